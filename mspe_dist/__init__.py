@@ -1,0 +1,1 @@
+"""The multivariate skew power exponential distribution."""
