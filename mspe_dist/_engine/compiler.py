@@ -29,3 +29,8 @@ def compiled(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile for compiled callers only, which is quicker. Python must not call the result."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inner_loop(function: Function) -> Function:
+    """A subroutine that allocates nothing, and so is compiled without reference counts."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
