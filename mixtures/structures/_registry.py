@@ -1,0 +1,53 @@
+"""The structures by name, and which lie inside which."""
+
+import inspect
+
+from ._base import Structure, is_built_in
+from ._decomposed import Decomposed
+
+_BY_NAME: dict[str, Structure] = {
+    kind.__name__: kind()  # type: ignore[abstract]
+    for kind in Decomposed.__subclasses__()
+}
+
+ALL_STRUCTURES = tuple(_BY_NAME)
+PAPER_STRUCTURES = ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVE", "VVV")
+
+
+def as_structure(value: object) -> Structure:
+    """The structure that a name, an instance or a subclass of `Structure` stands for."""
+    if isinstance(value, Structure):
+        return value
+    if isinstance(value, str):
+        if value in _BY_NAME:
+            return _BY_NAME[value]
+    if isinstance(value, type) and issubclass(value, Structure):
+        return _instance(value)
+    raise ValueError(
+        f"Unknown structure {value!r}. Pass one of {', '.join(ALL_STRUCTURES)}; FA1, FA2, ... for "
+        "that many factors; or a Structure object."
+    )
+
+
+def _instance(kind: type[Structure]) -> Structure:
+    if inspect.isabstract(kind):
+        missing = " and ".join(sorted(kind.__abstractmethods__))
+        raise ValueError(f"The structure {kind.__name__} is incomplete. Define {missing}.")
+    try:
+        inspect.signature(kind).bind()
+    except TypeError as error:
+        raise ValueError(
+            f"The structure {kind.__name__} takes arguments ({error}). Pass an instance of it."
+        ) from None
+    return kind()
+
+
+def is_nested(inner: Structure, outer: Structure) -> bool:
+    """Whether `outer` is certain to allow every set of matrices that `inner` allows."""
+    if inner == outer or outer == _BY_NAME["VVV"]:
+        return True
+    if not is_built_in(outer):
+        return False
+    if isinstance(inner, Decomposed) and isinstance(outer, Decomposed) and is_built_in(inner):
+        return all(a <= b for a, b in zip(inner._letters, outer._letters, strict=True))
+    return inner.diagonal and outer in (_BY_NAME["VVI"], _BY_NAME["VVE"])
