@@ -1,6 +1,53 @@
-"""The compiled engine."""
+"""The component steps and block functions: plain arrays in and out, with no checks.
 
-from .compiler import compiled, subroutine
+This is the one internal module that `mixtures` uses. Importing it loads Numba.
+"""
+
+from . import lanes, records
+from .ascent import Ascent, Point, Problem, State, Step
+from .compiler import compiled, inner_loop, subroutine
+from .factors import factorise
+from .kernel import accumulate_block, aligned, evaluate_block, new_sums, new_workspace, read_block
 from .matrices import cholesky, invert_lower, log_determinant
+from .moments import moment_start, skew_from_moments, weakest
+from .records import Components, Factors, Rules, Sums
+from .single import log_density, read_only, stack_of_one, weighted_sums
+from .special import exp, log
+from .steps import component_steps
 
-__all__ = ["cholesky", "compiled", "invert_lower", "log_determinant", "subroutine"]
+__all__ = [
+    "Ascent",
+    "Components",
+    "Factors",
+    "Point",
+    "Problem",
+    "Rules",
+    "State",
+    "Step",
+    "Sums",
+    "accumulate_block",
+    "aligned",
+    "cholesky",
+    "compiled",
+    "component_steps",
+    "evaluate_block",
+    "exp",
+    "factorise",
+    "inner_loop",
+    "invert_lower",
+    "lanes",
+    "log",
+    "log_density",
+    "log_determinant",
+    "moment_start",
+    "new_sums",
+    "new_workspace",
+    "read_block",
+    "read_only",
+    "records",
+    "skew_from_moments",
+    "stack_of_one",
+    "subroutine",
+    "weakest",
+    "weighted_sums",
+]

@@ -1,0 +1,177 @@
+"""A climb that never falls: accelerated steps, their fallbacks, and Aitken's stopping rule."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import FloatArray
+from .acceleration import extrapolate, find_direction, new_history, record
+from .records import Components, Factors, Rules, Sums
+
+# Fractions of the way from the M-step to the quasi-Newton point, tried in turn.
+_FRACTIONS = (1.0, 0.3)
+_NEWTON_LENGTHS = (0.3,)
+_SAFE_LENGTHS = (0.3, 0.05, 0.005, 1e-4)
+_ROUNDING = 1e-13
+
+
+class Point(NamedTuple):
+    """Parameters: the components, any further ones as a vector, and the scale step's memory."""
+
+    components: Components
+    extra: FloatArray
+    memory: Any = None
+
+
+class State(NamedTuple):
+    """A point after a pass over the rows. `totals` is whatever else the problem adds up."""
+
+    point: Point
+    factors: Factors
+    sums: Sums
+    objective: float
+    totals: Any = None
+
+
+class Step(NamedTuple):
+    """An M-step: where it leads, and the Gaussian problem that gave its scale matrices.
+
+    `extra` has three rows: the further parameters, their gradient, and their move.
+    """
+
+    point: Point
+    scatter: FloatArray
+    counts: FloatArray
+    extra: FloatArray
+
+
+class Problem(ABC):
+    """A likelihood to climb."""
+
+    rules: Rules
+
+    @abstractmethod
+    def e_step(self, point: Point, minorise: bool = False) -> State | None:
+        """Pass over the rows; None if the point has no density."""
+
+    @abstractmethod
+    def m_step(self, state: State, length: float = 1.0, minorise: bool = False) -> Step | None:
+        """Step from a state; None if the scale step fails."""
+
+    @abstractmethod
+    def scale_step(
+        self, moved: Point, scatter: FloatArray, counts: FloatArray, current: FloatArray
+    ) -> Point | None:
+        """`moved` with the scale matrices that the constraint makes of the scatter."""
+
+    @abstractmethod
+    def fault(self, state: State) -> str | None:
+        """Why the state is degenerate, if it is."""
+
+
+def aitken_gap(history: list[float], end: int) -> float:
+    """How far Aitken's estimate of the limit lies above the value before history[end]."""
+    earlier, later = history[end - 1] - history[end - 2], history[end] - history[end - 1]
+    if later <= 0.0:
+        return 0.0
+    return later / (1.0 - later / earlier) if later < earlier else math.inf
+
+
+class Ascent:
+    """One run from one start, which can be paused and taken further."""
+
+    def __init__(self, problem: Problem, start: State) -> None:
+        self.problem = problem
+        self.state = start
+        self.history: list[float] = []
+        self.converged = False
+        self.fault = problem.fault(start)
+        self._secants = new_history(start.point.components, problem.rules, len(start.point.extra))
+        self._n_pairs = -1
+        self._slope = math.inf
+
+    def run(self, tol: float, max_iter: int) -> "Ascent":
+        """Iterate until convergence, a fault, or `max_iter` iterations in all."""
+        self.converged = self._has_converged(tol)
+        while len(self.history) < max_iter and not (self.converged or self.fault):
+            self.state = self._iterate(self.state)
+            self.history.append(self.state.objective)
+            self.fault = self.problem.fault(self.state)
+            self.converged = self._has_converged(tol)
+        return self
+
+    def _has_converged(self, tol: float) -> bool:
+        # Accelerated gains are uneven, so one small gain proves little: Aitken's rule must hold
+        # twice running, and the last direction must have promised no more.
+        history = self.history
+        if len(history) < 4 or not history[-1] - history[-3] < tol:
+            return False
+        stuck = history[-1] == history[-3]
+        gap = max(aitken_gap(history, -1), aitken_gap(history, -2), self._slope)
+        return stuck or gap < tol
+
+    def _iterate(self, state: State) -> State:
+        step = self.problem.m_step(state)
+        if step is not None:
+            if better := self._accelerate(state, step):
+                return better
+            trial = self.problem.e_step(step.point)
+            if trial is not None and trial.objective > state.objective:
+                return trial
+            if trial is not None and self._within_rounding(state.objective - trial.objective):
+                self._n_pairs = -1
+                return state
+        return self._retreat(state)
+
+    def _within_rounding(self, change: float) -> bool:
+        size = abs(self.state.objective) + self.state.sums.scalars[:, 0].sum()
+        return bool(abs(change) <= _ROUNDING * size)
+
+    def _accelerate(self, state: State, step: Step) -> State | None:
+        problem, stepped = self.problem, step.point.components
+        if not record(
+            self._secants,
+            state.point.components,
+            state.factors,
+            state.sums,
+            problem.rules,
+            stepped,
+            step.scatter,
+            step.counts,
+            step.extra,
+        ):
+            self._n_pairs = -1
+            return None
+        fresh = self._n_pairs < 0
+        self._n_pairs, self._slope = find_direction(self._secants, self._n_pairs)
+        if fresh:
+            return None
+        for fraction in _FRACTIONS if self._slope > 0.0 else ():
+            extra = np.empty(len(state.point.extra))
+            components, scatter, definite = extrapolate(
+                self._secants, fraction, stepped, step.counts, problem.rules, extra
+            )
+            if definite:
+                moved = Point(components, extra, step.point.memory)
+                point = problem.scale_step(moved, scatter, step.counts, stepped.Sigma)
+                if better := self._if_better(point, state):
+                    return better
+        self._n_pairs = 0
+        return None
+
+    def _retreat(self, state: State) -> State:
+        """Shorter Newton steps, then minorise-maximise steps; at worst, stay."""
+        for lengths, minorise in (_NEWTON_LENGTHS, False), (_SAFE_LENGTHS, True):
+            base = (self.problem.e_step(state.point, True) if minorise else None) or state
+            for length in lengths:
+                step = self.problem.m_step(base, length, minorise)
+                if better := self._if_better(step.point if step else None, state):
+                    return better
+        self._n_pairs = -1
+        return state
+
+    def _if_better(self, point: Point | None, state: State) -> State | None:
+        trial = None if point is None else self.problem.e_step(point)
+        return trial if trial is not None and trial.objective > state.objective else None

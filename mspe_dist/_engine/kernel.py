@@ -1,0 +1,280 @@
+"""The row kernel: one component on one block of weighted rows.
+
+A block is stored transposed, (p, rows), so that rows lie along the vector lanes. `size` is its
+number of rows, rounded up to whole lanes; the padding repeats the last row and has no weight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import FloatArray
+from . import records as R
+from .compiler import inner_loop, subroutine
+from .lanes import WIDTH, if_less, load, splat, store, total
+from .records import Components, Factors, Rules, Sums
+from .special import exp, log, log_ndtr_and_mills
+
+# What `evaluate_block` leaves for each row, in rows 5g + these of Workspace.terms.
+DELTA, _LOG_DELTA, _POWER, _S, _MILLS = range(5)
+_N_TERMS = 5
+# Each row's factor in the sums: z times w, m, h and 2(β − 1)w/δ.
+_ZW, _ZM, _ZH, _ZBEND = range(4)
+
+
+class Workspace(NamedTuple):
+    """Scratch arrays for a block, small enough to stay in the cache."""
+
+    block: FloatArray
+    residuals: FloatArray
+    terms: FloatArray
+    factors: FloatArray
+
+
+@subroutine
+def aligned(rows: int, columns: int) -> FloatArray:
+    """An empty array that starts on a cache line."""
+    buffer = np.empty(rows * columns + 8)
+    skip = -(np.int64(buffer.ctypes.data) // 8) % 8
+    return buffer[skip : skip + rows * columns].reshape(rows, columns)
+
+
+@subroutine
+def new_workspace(n_components: int, dim: int) -> Workspace:
+    # An odd number of lane widths keeps the columns out of each other's cache sets.
+    rows = WIDTH * (15 if dim <= 12 else 11 if dim <= 28 else 7)
+    return Workspace(
+        aligned(dim, rows),
+        aligned(dim, rows),
+        aligned(_N_TERMS * n_components, rows),
+        aligned(4, rows),
+    )
+
+
+@subroutine
+def new_sums(n_components: int, dim: int) -> Sums:
+    return Sums(
+        np.zeros((n_components, R.N_SCALARS)),
+        np.zeros((n_components, 3, dim)),
+        np.zeros((n_components, 3, dim, dim)),
+    )
+
+
+@inner_loop
+def read_block(x: FloatArray, start: int, units: FloatArray, block: FloatArray) -> tuple[int, int]:
+    """Fill `block` with (x − units[0]) / units[1] from row `start`. Returns (rows, size)."""
+    rows = min(block.shape[1], x.shape[0] - start)
+    size = -(-rows // WIDTH) * WIDTH
+    for j in range(x.shape[1]):
+        for i in range(np.uint64(rows)):
+            block[j, i] = x[np.uint64(start) + i, j]
+        for i in range(rows, size):
+            block[j, i] = block[j, rows - 1]
+        origin, factor = units[0, j], 1.0 / units[1, j]
+        for i in range(0, size, WIDTH):
+            store(block, j, i, (load(block, j, i) - origin) * factor)
+    return rows, size
+
+
+@inner_loop
+def _subtract(block: FloatArray, size: int, mu: FloatArray, residuals: FloatArray) -> None:
+    for j in range(block.shape[0]):
+        for i in range(0, size, WIDTH):
+            store(residuals, j, i, load(block, j, i) - mu[j])
+
+
+@inner_loop
+def _distances(
+    r: FloatArray, size: int, whitener: FloatArray, diagonal: bool, floor: float, out: FloatArray
+) -> None:
+    """δ = |L⁻¹r|² + floor, two whitened coordinates at a time."""
+    dim = r.shape[0]
+    single = dim if diagonal else dim % 2
+    for i in range(0, size, WIDTH):
+        delta = splat(floor)
+        for j in range(single):
+            u = whitener[j, j] * load(r, j, i)
+            delta += u * u
+        for j in range(single, dim, 2):
+            u = splat(0.0)
+            v = whitener[j + 1, j + 1] * load(r, j + 1, i)
+            for k in range(j + 1):
+                column = load(r, k, i)
+                u += whitener[j, k] * column
+                v += whitener[j + 1, k] * column
+            delta += u * u + v * v
+        store(out, DELTA, i, delta)
+
+
+@inner_loop
+def _is_skewed(components: Components, rules: Rules, g: int) -> bool:
+    for j in range(components.eta.shape[1]):
+        if components.eta[g, j] != 0.0:
+            return True
+    return bool(rules.free[g, R.SKEWNESS] != R.FIXED)
+
+
+@inner_loop
+def evaluate_block(
+    work: Workspace,
+    size: int,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    g: int,
+    out: FloatArray,
+) -> None:
+    """Write component g's log-densities, constant − δ^β/2 + log 2Φ(s), to out[g]."""
+    r, terms = work.residuals, work.terms[_N_TERMS * g :]
+    beta, constant = components.beta[g], factors.scalars[g, R.LOG_CONSTANT]
+    _subtract(work.block, size, components.mu[g], r)
+    _distances(r, size, factors.whitener[g], rules.diagonal, factors.scalars[g, R.FLOOR], terms)
+
+    # Short loops let the processor overlap the long chains of steps inside log and exp.
+    normal = beta == 1.0 and rules.free[g, R.SHAPE] == R.FIXED
+    for i in range(0, size, WIDTH):
+        store(terms, _LOG_DELTA, i, splat(0.0) if normal else log(load(terms, DELTA, i)))
+    for i in range(0, size, WIDTH):
+        power = load(terms, DELTA, i) if normal else exp(beta * load(terms, _LOG_DELTA, i))
+        store(terms, _POWER, i, power)
+        store(out, g, i, constant - 0.5 * power)
+
+    if _is_skewed(components, rules, g):
+        for i in range(0, size, WIDTH):
+            s = splat(0.0)
+            for j in range(r.shape[0]):
+                s += components.eta[g, j] * load(r, j, i)
+            store(terms, _S, i, s)
+        for i in range(0, size, WIDTH):
+            log_ndtr, mills = log_ndtr_and_mills(load(terms, _S, i))
+            store(terms, _MILLS, i, mills)
+            store(out, g, i, load(out, g, i) + (log_ndtr + np.log(2.0)))
+
+
+@inner_loop
+def _add_moments(r: FloatArray, size: int, factor: FloatArray, out: FloatArray) -> None:
+    """Add Σ factor·r to the vector `out`."""
+    for j in range(r.shape[0]):
+        moment = splat(0.0)
+        for i in range(0, size, WIDTH):
+            moment += load(factor, 0, i) * load(r, j, i)
+        out[j] += total(moment)
+
+
+@inner_loop
+def _add_scatter(
+    r: FloatArray, size: int, factor: FloatArray, diagonal: bool, out: FloatArray
+) -> None:
+    """Add Σ factor·rr′ to the lower triangle of `out`, in 2 × 3 tiles that stay in registers."""
+    dim = r.shape[0]
+    single = dim if diagonal else dim % 2
+    for j in range(single):
+        a = splat(0.0)
+        for i in range(0, size, WIDTH):
+            column = load(r, j, i)
+            a += load(factor, 0, i) * column * column
+        out[j, j] += total(a)
+    for j in range(single, dim, 2):
+        for k in range(0, j + 2, 3):
+            k1, k2 = min(k + 1, j + 1), min(k + 2, j + 1)
+            a = a1 = a2 = b = b1 = b2 = splat(0.0)
+            for i in range(0, size, WIDTH):
+                weight = load(factor, 0, i)
+                upper, lower = weight * load(r, j, i), weight * load(r, j + 1, i)
+                column, column1, column2 = load(r, k, i), load(r, k1, i), load(r, k2, i)
+                a, a1, a2 = a + upper * column, a1 + upper * column1, a2 + upper * column2
+                b, b1, b2 = b + lower * column, b1 + lower * column1, b2 + lower * column2
+            out[j, k] += total(a)
+            out[j + 1, k] += total(b)
+            if k1 > k:
+                out[j, k1] += total(a1)
+                out[j + 1, k1] += total(b1)
+            if k2 > k1:
+                out[j, k2] += total(a2)
+                out[j + 1, k2] += total(b2)
+
+
+@inner_loop
+def _add_radial_sums(
+    terms: FloatArray,
+    size: int,
+    z: FloatArray,
+    beta: float,
+    floor: float,
+    factors: FloatArray,
+    out: FloatArray,
+) -> None:
+    count = w = power = power_log = power_log2 = power2 = core = splat(0.0)
+    for i in range(0, size, WIDTH):
+        weight, delta = load(z, 0, i), load(terms, DELTA, i)
+        t, log_delta = load(terms, _POWER, i), load(terms, _LOG_DELTA, i)
+        inverse = 1.0 / delta
+        zt = weight * t
+        zw = beta * zt * inverse
+        store(factors, _ZW, i, zw)
+        store(factors, _ZBEND, i, 2.0 * (beta - 1.0) * zw * inverse)
+        count += weight
+        w += zw
+        power += zt
+        power_log += zt * log_delta
+        power_log2 += zt * log_delta * log_delta
+        power2 += zt * t
+        core += if_less(delta, 2.0 * floor, weight, 0.0)
+    out[R.COUNT] += total(count)
+    out[R.W] += total(w)
+    out[R.POWER] += total(power)
+    out[R.POWER_LOG] += total(power_log)
+    out[R.POWER_LOG2] += total(power_log2)
+    out[R.POWER2] += total(power2)
+    out[R.CORE] += total(core)
+
+
+@inner_loop
+def _add_skewing_sums(
+    terms: FloatArray,
+    size: int,
+    z: FloatArray,
+    minorise: bool,
+    factors: FloatArray,
+    out: FloatArray,
+) -> None:
+    m = h = splat(0.0)
+    for i in range(0, size, WIDTH):
+        weight, s, mills = load(z, 0, i), load(terms, _S, i), load(terms, _MILLS, i)
+        # −(log Φ)″ rises to 1 in the left tail, where m + s cancels. The minoriser uses that bound.
+        zh = weight if minorise else weight * if_less(s, -1e4, 1.0, mills * (mills + s))
+        store(factors, _ZM, i, weight * mills)
+        store(factors, _ZH, i, zh)
+        m += weight * mills
+        h += zh
+    out[R.M] += total(m)
+    out[R.H] += total(h)
+
+
+@inner_loop
+def accumulate_block(
+    work: Workspace,
+    size: int,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    g: int,
+    z: FloatArray,
+    minorise: bool,
+    sums: Sums,
+) -> None:
+    """Add the block to component g's sums, with weights z[g]. It follows `evaluate_block`."""
+    r, terms, by = work.residuals, work.terms[_N_TERMS * g :], work.factors
+    scalars, vectors, matrices = sums.scalars[g], sums.vectors[g], sums.matrices[g]
+    beta = components.beta[g]
+    _subtract(work.block, size, components.mu[g], r)
+    _add_radial_sums(terms, size, z[g:], beta, factors.scalars[g, R.FLOOR], by, scalars)
+    _add_moments(r, size, by[_ZW:], vectors[R.W_R])
+    _add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
+    if beta > 1.0:
+        _add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
+    if _is_skewed(components, rules, g):
+        _add_skewing_sums(terms, size, z[g:], minorise, by, scalars)
+        _add_moments(r, size, by[_ZM:], vectors[R.M_R])
+        _add_moments(r, size, by[_ZH:], vectors[R.H_R])
+        _add_scatter(r, size, by[_ZH:], np.bool_(False), matrices[R.H_RR])

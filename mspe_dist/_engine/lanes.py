@@ -1,0 +1,176 @@
+"""A vector of `WIDTH` doubles as a Numba type: one row of data in each lane.
+
+Numba's own vectoriser gives up on calls to libm and reorders sums as it likes. With this type the
+kernel's arithmetic is vector arithmetic by construction, in a fixed order, and LLVM maps it to
+whatever registers the processor has. Numbers mix with lanes as they do with NumPy arrays.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+Lanes = Any
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_FUSABLE = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def _shuffle(builder: Any, vector: Any, order: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order))
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    if value.type == _DOUBLES:
+        return value
+    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * WIDTH)
+
+
+def _elementwise(result: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *(_broadcast(builder, value) for value in arguments))
+
+    return result, generate
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    operands = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+
+    @type_callable(function)
+    def infer(context: Any) -> Any:
+        return lambda a, b: _LANES if (a, b) in operands else None
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=_FUSABLE)
+
+    for pair in operands:
+        lower_builtin(function, *pair)(_elementwise(None, emit)[1])
+
+
+for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")]:
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, "i" + _name), _instruction)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, arguments[1:3])
+    return builder.bitcast(pointer, _DOUBLES.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """array[row, column : column + WIDTH], of a C-ordered array, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _LANES(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """array[row, column : column + WIDTH] = value, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = _broadcast(builder, arguments[3])
+        builder.store(value, _address(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, value), generate
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _elementwise(_LANES(types.float64), lambda builder, lanes: lanes)
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of the lanes, pairwise."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        while (half := vector.type.count // 2) > 0:
+            low = _shuffle(builder, vector, range(half))
+            vector = builder.fadd(low, _shuffle(builder, vector, range(half, 2 * half)))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return _elementwise(types.float64(_LANES), emit)
+
+
+@intrinsic
+def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """np.where(a < b, then, otherwise)."""
+
+    def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+    return _elementwise(_LANES(a, b, then, otherwise), emit)
+
+
+@intrinsic
+def shift_bits(typing: Any, lanes: Any, places: Any) -> Any:
+    """Shift each double's bits left by a constant number of places, or right if it is negative."""
+    if not isinstance(places, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shift = builder.shl if places.literal_value > 0 else builder.lshr
+        amount = ir.Constant(_INTEGERS, [abs(places.literal_value)] * WIDTH)
+        return builder.bitcast(shift(builder.bitcast(arguments[0], _INTEGERS), amount), _DOUBLES)
+
+    return _LANES(_LANES, places), generate
+
+
+@intrinsic
+def or_bits(typing: Any, a: Any, b: Any) -> Any:
+    """The bitwise or of doubles."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.or_(builder.bitcast(a, _INTEGERS), builder.bitcast(b, _INTEGERS))
+        return builder.bitcast(bits, _DOUBLES)
+
+    return _elementwise(_LANES(a, b), emit)
+
+
+@intrinsic
+def polynomial(typing: Any, lanes: Any, coefficients: Any) -> Any:
+    """Σ coefficients[k] x^k by Estrin's scheme, whose chain of dependent steps is short."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        power = arguments[0]
+        terms = [_broadcast(builder, c) for c in cgutils.unpack_tuple(builder, arguments[1])]
+        while len(terms) > 1:
+            paired = [
+                builder.fadd(low, builder.fmul(high, power, flags=_FUSABLE), flags=_FUSABLE)
+                for low, high in zip(terms[::2], terms[1::2], strict=False)
+            ]
+            terms = paired + terms[2 * len(paired) :]
+            power = builder.fmul(power, power)
+        return terms[0]
+
+    return _LANES(_LANES, coefficients), generate

@@ -1,0 +1,65 @@
+"""The values that pass between the row kernel and the component steps.
+
+Each holds a stack of K components, along its first axis. Notation: r = x − μ, δ = r′Σ⁻¹r plus the
+component's floor, s = η′r, and z is a row's weight in the component.
+"""
+
+from typing import NamedTuple
+
+from .._types import FloatArray, IntArray
+
+BETA_MIN, BETA_MAX = 0.1, 20.0
+
+# Columns of Rules.free. Components with the same number share that parameter; FIXED holds it.
+LOCATION, SKEWNESS, SHAPE, VOLUME = range(4)
+FIXED = -1
+
+
+class Components(NamedTuple):
+    """Parameters, with η = Σ^(−½) ψ for the skewness."""
+
+    mu: FloatArray
+    eta: FloatArray
+    beta: FloatArray
+    Sigma: FloatArray
+
+
+class Rules(NamedTuple):
+    """What a fit may move, and what it pays."""
+
+    free: IntArray  # (K, 4)
+    diagonal: bool  # Every Σ is diagonal.
+    floor: FloatArray  # R, (p, p): δ is raised by tr(Σ⁻¹R).
+    penalised: bool  # The priors on ψ and β apply.
+    edge: float  # The weight of (η′Rη)², which keeps the edge that Φ cuts as blunt as the floor.
+
+
+# Columns of Factors.scalars: log|Σ|, tr(Σ⁻¹R), the log of the density's constant, |ψ|², and the
+# penalty's derivatives in |ψ|² and in η′Rη.
+LOG_DET, FLOOR, LOG_CONSTANT, PSI_SQUARED, SKEW_SLOPE, EDGE_SLOPE = range(6)
+
+
+class Factors(NamedTuple):
+    """What is worked out from the parameters once a pass."""
+
+    whitener: FloatArray  # L⁻¹, where Σ = LL′.
+    precision: FloatArray
+    scalars: FloatArray
+
+
+# With w = βδ^(β−1), m = φ(s)/Φ(s) and h = m(m + s), Sums holds the sums over rows of z times:
+# 1, w, m, h;  δ^β, δ^β log δ, δ^β log²δ, δ^2β;  and whether the row lies within the floor of μ.
+COUNT, W, M, H, POWER, POWER_LOG, POWER_LOG2, POWER2, CORE = range(9)
+N_SCALARS = 9
+# wr, mr and hr.
+W_R, M_R, H_R = range(3)
+# wrr′; 2(β − 1)wrr′/δ, where β > 1; and hrr′. Only the lower triangles hold these sums.
+W_RR, BEND_RR, H_RR = range(3)
+
+
+class Sums(NamedTuple):
+    """All that the steps need from the rows. Sums of separate blocks add."""
+
+    scalars: FloatArray  # (K, N_SCALARS)
+    vectors: FloatArray  # (K, 3, p)
+    matrices: FloatArray  # (K, 3, p, p)

@@ -1,0 +1,147 @@
+"""The step in shape and volume together.
+
+With Σ scaled by e^v, the part of Q that moves is n [log k(β) − pv/2] − ½ Σ z (δe^(−v))^β. The log of
+that sum is a cumulant generating function in β, and one pass gives its first two cumulants.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import FloatArray
+from . import records as R
+from .compiler import inner_loop, subroutine
+from .matrices import cholesky, solve_factored
+from .penalties import SHAPE_PRECISION
+from .records import Factors, Rules, Sums
+from .special import digamma_and_trigamma
+
+_LONGEST_STEP = 0.7  # In log β: the two cumulants hold no further.
+
+
+@inner_loop
+def log_power_sum(sums: Sums, g: int, beta: float, new_beta: float, v: float) -> float:
+    """log Σ z (δe^(−v))^new_beta, from sums taken at `beta`."""
+    power = sums.scalars[g, R.POWER]
+    mean = sums.scalars[g, R.POWER_LOG] / power
+    variance = sums.scalars[g, R.POWER_LOG2] / power - mean * mean
+    change = new_beta - beta
+    return math.log(power) + change * (mean + 0.5 * change * variance) - new_beta * v
+
+
+@inner_loop
+def shape_derivatives(
+    sums: Sums, rules: Rules, g: int, beta: float, v: float
+) -> tuple[float, float, float, float]:
+    """∂Q/∂log β, and minus the second derivatives: β²∂²/∂β², ∂²/∂log β ∂v and ∂²/∂v²."""
+    count, power = sums.scalars[g, R.COUNT], sums.scalars[g, R.POWER]
+    mean = sums.scalars[g, R.POWER_LOG] / power
+    variance = sums.scalars[g, R.POWER_LOG2] / power - mean * mean
+    energy = 0.5 * power * math.exp(-beta * v)
+    tilt = beta * (mean - v)
+    shape = 0.5 * sums.vectors.shape[2] / beta
+    digamma, trigamma = digamma_and_trigamma(1.0 + shape)
+    constant = count * shape * (digamma + math.log(2.0))
+    prior = SHAPE_PRECISION if rules.penalised else 0.0
+    slope = constant - energy * tilt - prior * math.log(beta)
+    bend = 2.0 * constant + count * shape * shape * trigamma + prior
+    bend += energy * (tilt * tilt + beta * beta * variance)
+    return slope, bend, -energy * beta * (1.0 + tilt), energy * beta * beta
+
+
+@inner_loop
+def volume_cost(sums: Sums, factors: Factors, g: int) -> float:
+    """The derivative in v of what a larger volume pays: the determinant and the penalty on ψ."""
+    skew = factors.scalars[g, R.SKEW_SLOPE] * factors.scalars[g, R.PSI_SQUARED]
+    return float(0.5 * sums.vectors.shape[2] * sums.scalars[g, R.COUNT] + skew)
+
+
+@subroutine
+def _best_volumes(
+    sums: Sums,
+    factors: Factors,
+    rules: Rules,
+    beta: FloatArray,
+    new_beta: FloatArray,
+    shift: FloatArray,
+) -> FloatArray:
+    """Solve ∂Q/∂v = 0 in each group that shares a volume. In logs it is nearly linear in v."""
+    size = len(beta)
+    v = np.zeros(size)
+    for group in range(size):
+        shared = 0.0
+        for _ in range(50):
+            gain = slope = cost = 0.0
+            for g in range(size):
+                if rules.free[g, R.VOLUME] == group:
+                    log_sum = log_power_sum(sums, g, beta[g], new_beta[g], shared - shift[g])
+                    term = 0.5 * new_beta[g] * math.exp(min(log_sum, 600.0))
+                    gain += term
+                    slope += term * new_beta[g]
+                    cost += volume_cost(sums, factors, g)
+            if not gain > 0.0:
+                break
+            move = math.log(gain / cost) * gain / slope
+            shared += move
+            if abs(move) < 1e-7:
+                break
+        for g in range(size):
+            if rules.free[g, R.VOLUME] == group:
+                v[g] = shared
+    return v
+
+
+@subroutine
+def _newton_shapes(
+    sums: Sums, rules: Rules, beta: FloatArray, v: FloatArray, shift: FloatArray, length: float
+) -> FloatArray:
+    """A Newton step in log β, for Q maximised over the free volumes."""
+    size = len(beta)
+    step, curvature = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
+    for g in range(size):
+        i, j = rules.free[g, R.SHAPE], rules.free[g, R.VOLUME]
+        slope, bend, cross, stiffness = shape_derivatives(sums, rules, g, beta[g], v[g] - shift[g])
+        if i != R.FIXED:
+            step[i] += slope * length
+            curvature[i, i] += bend
+        if j != R.FIXED:
+            curvature[size + j, size + j] += stiffness
+            if i != R.FIXED:
+                curvature[size + j, i] += cross
+    for g in range(size):
+        i = rules.free[g, R.SHAPE]
+        if i != R.FIXED and (beta[g] >= R.BETA_MAX if step[i] >= 0.0 else beta[g] <= R.BETA_MIN):
+            step[i] = 0.0
+            for j in range(size):
+                curvature[size + j, i] = 0.0
+
+    lower = np.empty((2 * size, 2 * size))
+    new_beta = beta.copy()
+    ridge = 1e-10
+    while ridge < 1e3:
+        for i in range(2 * size):
+            for j in range(i):
+                lower[i, j] = curvature[i, j]
+            lower[i, i] = curvature[i, i] * (1.0 + ridge) + 1e-100
+        if cholesky(lower, lower):
+            solve_factored(lower, step)
+            for g in range(size):
+                if rules.free[g, R.SHAPE] != R.FIXED:
+                    move = min(max(step[rules.free[g, R.SHAPE]], -_LONGEST_STEP), _LONGEST_STEP)
+                    new_beta[g] = min(max(beta[g] * math.exp(move), R.BETA_MIN), R.BETA_MAX)
+            break
+        ridge = max(1e-4, 10.0 * ridge)
+    return new_beta
+
+
+@subroutine
+def shape_step(
+    sums: Sums, factors: Factors, rules: Rules, beta: FloatArray, shift: FloatArray, length: float
+) -> tuple[FloatArray, FloatArray]:
+    """New shapes and log volume factors. `shift` is how far log δ has moved since the sums."""
+    alone = _best_volumes(sums, factors, rules, beta, beta, shift)
+    new_beta = _newton_shapes(sums, rules, beta, alone, shift, length)
+    v = _best_volumes(sums, factors, rules, beta, new_beta, shift)
+    for g in range(len(v)):
+        v[g] -= (1.0 - length) * alone[g]
+    return new_beta, v
