@@ -7,6 +7,7 @@ constraint of your own.
 
 from ._base import Structure
 from ._decomposed import EEE, EEI, EEV, EII, EVE, EVI, EVV, VEE, VEI, VEV, VII, VVE, VVI, VVV
+from ._factor_analytic import FactorAnalytic
 
 __all__ = [
     "EEE",
@@ -23,5 +24,6 @@ __all__ = [
     "VVE",
     "VVI",
     "VVV",
+    "FactorAnalytic",
     "Structure",
 ]

@@ -1,9 +1,12 @@
 """The structures by name, and which lie inside which."""
 
 import inspect
+import re
 
 from ._base import Structure, is_built_in
 from ._decomposed import Decomposed
+from ._factor_analytic import FactorAnalytic
+from ._variances import IDENTITY
 
 _BY_NAME: dict[str, Structure] = {
     kind.__name__: kind()  # type: ignore[abstract]
@@ -21,6 +24,8 @@ def as_structure(value: object) -> Structure:
     if isinstance(value, str):
         if value in _BY_NAME:
             return _BY_NAME[value]
+        if match := re.fullmatch(r"FA([1-9][0-9]{0,8})", value):
+            return FactorAnalytic(int(match[1]))
     if isinstance(value, type) and issubclass(value, Structure):
         return _instance(value)
     raise ValueError(
@@ -48,6 +53,10 @@ def is_nested(inner: Structure, outer: Structure) -> bool:
         return True
     if not is_built_in(outer):
         return False
+    if isinstance(outer, FactorAnalytic):
+        if isinstance(inner, FactorAnalytic) and is_built_in(inner):
+            return inner.n_factors <= outer.n_factors
+        return inner.diagonal
     if isinstance(inner, Decomposed) and isinstance(outer, Decomposed) and is_built_in(inner):
         return all(a <= b for a, b in zip(inner._letters, outer._letters, strict=True))
     return inner.diagonal and outer in (_BY_NAME["VVI"], _BY_NAME["VVE"])
