@@ -1,0 +1,345 @@
+"""The one protocol through which a mixture sees its components, and the adapters to it."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import linalg, special, stats
+
+from mspe_dist._frozen import FrozenMSPE
+from mspe_dist._types import FloatArray
+
+_FrozenNormal = type(stats.multivariate_normal())
+_FrozenStudent = type(stats.multivariate_t())
+_LOG_2 = math.log(2)
+
+
+class Component(ABC):
+    """A law on `dim` dimensions. Points are (n, dim) arrays; nothing is checked or squeezed."""
+
+    dim: int
+    depth = 0  # levels of mixture in this component
+    n_laws = 1  # plain laws in it
+
+    @abstractmethod
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """log f(x): NaN for a row with a NaN, and otherwise −inf for a row with an infinity."""
+
+    def log_score(self, x: FloatArray) -> FloatArray:
+        """The log-density that decides memberships. Only noise makes it differ from log f."""
+        return self.log_density(x)
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        """log(−log f(x)) for finite rows where log f itself overflows; inf off the support."""
+        return np.full(len(x), np.inf)
+
+    @abstractmethod
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        """P(lower < X ≤ upper), the same at every call."""
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        """log P(X ≤ upper)."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.cdf(upper, None))
+
+    @abstractmethod
+    def draw(self, size: int, rng: Generator) -> FloatArray:
+        """Independent draws, of shape (size, dim), for a size of at least 1."""
+
+    @abstractmethod
+    def mean(self) -> FloatArray:
+        """The mean, not finite if the law has none."""
+
+    @abstractmethod
+    def cov(self) -> FloatArray:
+        """The covariance matrix, not finite if the law has none."""
+
+
+class PlainLaw(Component):
+    """A component that is not itself a mixture."""
+
+    @abstractmethod
+    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
+        """Pairs of points (2, n, dim) with a probability `levels` of the law further out.
+
+        The shares (2, n) of a pair sum to 1. With uniform levels, the points weighted by their
+        shares have this law, so small levels sample its tails.
+        """
+
+
+class _Elliptical(PlainLaw):
+    """A law whose density falls with δ = (x − centre)′ scale⁻¹ (x − centre), up to skewing."""
+
+    def __init__(self, law: Any, centre: FloatArray, scale: FloatArray) -> None:
+        self.law, self.centre, self.scale = law, centre, scale
+        self.dim = len(centre)
+
+    @cached_property
+    def _factor(self) -> FloatArray:
+        return np.linalg.cholesky(self.scale)
+
+    @abstractmethod
+    def _log_radii(self, levels: FloatArray) -> FloatArray:
+        """log R such that P(δ > R²) = levels."""
+
+    def _shrunk_residuals(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """(x − centre) / c and log c, with a c for each row that keeps products finite."""
+        half = x / 2 - self.centre / 2
+        size = np.maximum(np.abs(half).max(axis=1), np.finfo(float).tiny)
+        return half / size[:, None], np.log(size) + _LOG_2
+
+    def _log_delta(self, x: FloatArray) -> FloatArray:
+        """log δ, right also where δ overflows."""
+        residuals, log_size = self._shrunk_residuals(x)
+        whitened = linalg.solve_triangular(self._factor, residuals.T, lower=True)
+        with np.errstate(divide="ignore"):
+            return 2 * (np.log(np.hypot.reduce(np.abs(whitened), axis=0)) + log_size)
+
+    def _shares(self, residuals: FloatArray) -> FloatArray:
+        return np.full((2, len(residuals)), 0.5)
+
+    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
+        directions = rng.standard_normal((len(levels), self.dim))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        # Radii beyond the range of doubles are held at its edge, where the density is negligible.
+        radii = np.exp(np.minimum(self._log_radii(levels), 345))
+        residuals = radii[:, None] * (directions @ self._factor.T)
+        return self.centre + np.stack([residuals, -residuals]), self._shares(residuals)
+
+    def draw(self, size: int, rng: Generator) -> FloatArray:
+        return np.reshape(self.law.rvs(size=size, random_state=rng), (size, self.dim))
+
+
+def _power_exponential_log_radii(levels: FloatArray, dim: int, beta: float) -> FloatArray:
+    """log R at upper-tail probabilities `levels`, where R^(2β) ~ Gamma(dim / 2β, scale 2)."""
+    shape = dim / (2 * beta)
+    quantiles = special.gammainccinv(shape, levels)
+    # For a large β the quantile underflows, and there P(G ≤ g) = g^shape / Γ(shape + 1).
+    log_quantiles = (np.log1p(-levels) + special.gammaln(shape + 1)) / shape
+    np.log(quantiles, out=log_quantiles, where=quantiles > 1e-100)
+    return (log_quantiles + _LOG_2) / (2 * beta)
+
+
+class _SkewPowerExponential(_Elliptical):
+    """One of the frozen laws of `mspe_dist`."""
+
+    def __init__(self, law: FrozenMSPE) -> None:
+        super().__init__(law, law.mu, law.Sigma)
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        return np.reshape(self.law.logpdf(x), len(x))
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        # Far out, −log f is δ^β / 2, plus s² / 2 on the side where s = η′(x − μ) is negative.
+        residuals, log_size = self._shrunk_residuals(x)
+        with np.errstate(divide="ignore"):
+            log_s = np.log(np.maximum(-(residuals @ self.law.eta), 0)) + log_size
+        return np.logaddexp(self.law.beta * self._log_delta(x), 2 * log_s) - _LOG_2
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        return np.reshape(self.law.logcdf(upper), len(upper))
+
+    def mean(self) -> FloatArray:
+        return np.reshape(self.law.mean(), self.dim)
+
+    def cov(self) -> FloatArray:
+        return np.reshape(self.law.cov(), (self.dim, self.dim))
+
+    def _log_radii(self, levels: FloatArray) -> FloatArray:
+        return _power_exponential_log_radii(levels, self.dim, self.law.beta)
+
+    def _shares(self, residuals: FloatArray) -> FloatArray:
+        s = residuals @ self.law.eta
+        return special.ndtr(np.stack([s, -s]))
+
+
+class _SciPyElliptical(_Elliptical):
+    """What SciPy's normal and t laws share: their densities need help with rows far out."""
+
+    def __init__(self, law: Any, centre: FloatArray, scale: FloatArray, rank: int) -> None:
+        if rank < len(centre):
+            raise ValueError(
+                f"its scale matrix has rank {rank} in dimension {len(centre)}, so it has no "
+                "density to compare with the others. Give it a positive-definite matrix."
+            )
+        super().__init__(law, centre, scale)
+
+    @abstractmethod
+    def _far_log_density(self, log_delta: FloatArray) -> FloatArray:
+        """log f from log δ, for rows where δ overflows."""
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            values = np.reshape(self.law.logpdf(x), len(x))
+            failed = np.flatnonzero(~np.isfinite(values))
+            if failed.size:
+                values[failed] = np.where(np.isnan(x[failed]).any(axis=1), np.nan, -np.inf)
+                far = failed[np.isfinite(x[failed]).all(axis=1)]
+                if far.size:
+                    values[far] = self._far_log_density(self._log_delta(x[far]))
+        return values
+
+
+class _Normal(_SciPyElliptical):
+    """SciPy's frozen `multivariate_normal`."""
+
+    def __init__(self, law: Any) -> None:
+        super().__init__(law, law.mean, law.cov, law.cov_object.rank)
+
+    def _far_log_density(self, log_delta: FloatArray) -> FloatArray:
+        return -np.exp(log_delta - _LOG_2)
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        return self._log_delta(x) - _LOG_2
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        seeded = stats.multivariate_normal(self.centre, self.law.cov_object, seed=0)
+        return np.reshape(seeded.cdf(upper, lower_limit=lower), len(upper))
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        if self.dim > 1:
+            return super().log_cdf(upper)
+        return special.log_ndtr((upper[:, 0] - self.centre[0]) / self._factor[0, 0])
+
+    def mean(self) -> FloatArray:
+        return self.centre
+
+    def cov(self) -> FloatArray:
+        return self.scale
+
+    def _log_radii(self, levels: FloatArray) -> FloatArray:
+        return _power_exponential_log_radii(levels, self.dim, 1.0)
+
+
+class _Student(_SciPyElliptical):
+    """SciPy's frozen `multivariate_t`."""
+
+    def __init__(self, law: Any) -> None:
+        super().__init__(law, law.loc, law.shape, law.shape_info.rank)
+        self.df = float(law.df)
+
+    def _far_log_density(self, log_delta: FloatArray) -> FloatArray:
+        peak = self.law.logpdf(self.centre)
+        return peak - (self.df + self.dim) / 2 * np.logaddexp(0, log_delta - math.log(self.df))
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        with np.errstate(all="ignore"):
+            values = self.law.cdf(
+                upper, lower_limit=lower, maxpts=10_000 * self.dim, random_state=0
+            )
+        return np.reshape(values, len(upper))
+
+    def mean(self) -> FloatArray:
+        return self.centre if self.df > 1 else np.full(self.dim, np.nan)
+
+    def cov(self) -> FloatArray:
+        return self.scale * (self.df / (self.df - 2) if self.df > 2 else np.nan)
+
+    def _log_radii(self, levels: FloatArray) -> FloatArray:
+        # df / (df + δ) has the law Beta(df / 2, dim / 2).
+        ratio = special.betaincinv(self.df / 2, self.dim / 2, levels)
+        with np.errstate(divide="ignore"):
+            return (math.log(self.df) + np.log1p(-ratio) - np.log(ratio)) / 2
+
+
+class _Univariate(PlainLaw):
+    """One of SciPy's frozen continuous laws on the line."""
+
+    dim = 1
+
+    def __init__(self, law: Any) -> None:
+        with np.errstate(all="ignore"):
+            support = np.asarray(law.support(), dtype=float)
+        if support.shape != (2,) or np.isnan(support).any():
+            raise ValueError(
+                f"the parameters {law.args or law.kwds} do not make one {law.dist.name} law. "
+                "Give it valid scalar parameters."
+            )
+        self.law = law
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            values = self.law.logpdf(x[:, 0])
+        # Some of SciPy's formulas give inf − inf far out, where the density has vanished.
+        values[np.isinf(x[:, 0]) | (np.isnan(values) & ~np.isnan(x[:, 0]))] = -np.inf
+        return values
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        # SciPy does not tell how far log f overflows. Any law that can tell comes first, and a
+        # row within the support still comes before one outside it.
+        low, high = self.law.support()
+        return np.where((low < x[:, 0]) & (x[:, 0] < high), np.finfo(float).max, np.inf)
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return self.law.cdf(upper[:, 0]) - (0 if lower is None else self.law.cdf(lower[:, 0]))
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return self.law.logcdf(upper[:, 0])
+
+    def draw(self, size: int, rng: Generator) -> FloatArray:
+        return self.law.rvs(size=(size, 1), random_state=rng)
+
+    def mean(self) -> FloatArray:
+        return np.reshape(self.law.mean(), 1)
+
+    def cov(self) -> FloatArray:
+        return np.reshape(self.law.var(), (1, 1))
+
+    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
+        with np.errstate(all="ignore"):
+            points = np.stack([self.law.ppf(levels / 2), self.law.isf(levels / 2)])
+        return points[..., None], np.full(points.shape, 0.5)
+
+
+def adapt(law: Any) -> Component:
+    """The `Component` that stands for a frozen law. A `Component` stands for itself."""
+    if isinstance(law, Component):
+        return law
+    if isinstance(law, FrozenMSPE):
+        return _SkewPowerExponential(law)
+    # Mixture and UniformNoise are checking wrappers around a component of their own.
+    if isinstance(getattr(law, "_component", None), Component):
+        return law._component
+    # SciPy's multivariate laws share memory with the arrays that they were built from.
+    if isinstance(law, _FrozenNormal):
+        return _Normal(copy.deepcopy(law))
+    if isinstance(law, _FrozenStudent):
+        return _Student(copy.deepcopy(law))
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous):
+        return _Univariate(law)
+    raise ValueError(
+        f"it is of type {type(law).__name__}. Pass a frozen law of mspe_dist, such as "
+        "mspe(mu, Sigma, beta, psi); SciPy's frozen multivariate_normal, multivariate_t or a "
+        "continuous law such as gamma(2); a UniformNoise; or a Mixture."
+    )
+
+
+def describe(law: Any) -> str:
+    """A readable account of a component. SciPy's own `repr` gives only an address."""
+    if isinstance(law, _FrozenNormal):
+        return f"multivariate_normal(mean={show(law.mean)}, cov={show(law.cov)})"
+    if isinstance(law, _FrozenStudent):
+        return f"multivariate_t(loc={show(law.loc)}, shape={show(law.shape)}, df={law.df:g})"
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous):
+        arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
+        return f"{law.dist.name}({', '.join(arguments)})"
+    return repr(law)
+
+
+def show(values: FloatArray) -> str:
+    """An array on one line, shortened if it is large."""
+    text = np.array2string(
+        values, separator=", ", threshold=25, edgeitems=2, formatter={"float_kind": "{:g}".format}
+    )
+    return " ".join(text.split())
