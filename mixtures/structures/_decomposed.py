@@ -10,7 +10,7 @@ from mspe_dist._types import FloatArray
 
 from ._axes import principal_axes
 from ._base import BuiltIn, Structure, is_built_in
-from ._proportional import divided, equal_volume_divisors, pooled, proportional_volumes
+from ._proportional import divided, equal_volume_divisors, pooled, proportional
 from ._stiefel import common_axes
 from ._variances import EQUAL, IDENTITY, VARIABLE, along_axes, along_columns
 
@@ -36,7 +36,7 @@ class Decomposed(BuiltIn):
         if orientation != VARIABLE:
             return n_components + max(n_components, full_rank)
         if shape == EQUAL:
-            return n_components + full_rank + n_components - 1
+            return 2 * n_components + full_rank - 1
         return n_components + n_components * full_rank
 
     def at_one_component(self) -> Structure:
@@ -51,13 +51,14 @@ class Decomposed(BuiltIn):
         self, scatter: FloatArray, counts: FloatArray, current: FloatArray | None, memory: Any
     ) -> tuple[FloatArray, Any]:
         volume, shape, orientation = self._letters
+        start = scatter if current is None else current
         if orientation == IDENTITY:
-            return along_columns(scatter, counts, volume, shape), None
+            return along_columns(scatter, counts, start, volume, shape), None
         if orientation == VARIABLE:
-            spread, axes = principal_axes(scatter)
-            return along_axes(axes, spread, counts, volume, shape), None
-        axes, spread = common_axes(scatter, counts, current, memory, volume)
-        return along_axes(axes, spread, counts, volume, shape), axes
+            values, axes = principal_axes(scatter)
+            return along_axes(axes, values[:, None], counts, start, volume, shape), None
+        axes, rotated = common_axes(scatter, counts, current, memory, volume)
+        return along_axes(axes[None], rotated, counts, start, volume, shape), axes
 
 
 class EII(Decomposed):
@@ -159,7 +160,7 @@ class EEE(Decomposed):
     def _solve(
         self, scatter: FloatArray, counts: FloatArray, current: FloatArray | None, memory: Any
     ) -> tuple[FloatArray, Any]:
-        return pooled(scatter, counts, None), None
+        return pooled(scatter, counts), None
 
 
 class VEE(Decomposed):
@@ -177,8 +178,7 @@ class VEE(Decomposed):
     def _solve(
         self, scatter: FloatArray, counts: FloatArray, current: FloatArray | None, memory: Any
     ) -> tuple[FloatArray, Any]:
-        start = divided(scatter, counts) if current is None else current
-        return pooled(scatter, counts, proportional_volumes(scatter, counts, start)), None
+        return proportional(scatter, counts, scatter if current is None else current), None
 
 
 class EVE(Decomposed):

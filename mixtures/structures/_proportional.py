@@ -7,7 +7,9 @@ import numpy as np
 from mspe_dist._engine import cholesky, compiled, invert_lower, log_determinant
 from mspe_dist._types import FloatArray
 
-from ._variances import MAX_ALTERNATIONS, VOLUME_TOLERANCE
+# Variable volumes with an equal shape have no closed form, so the two are estimated in turn.
+MAX_ALTERNATIONS = 500
+VOLUME_TOLERANCE = 1e-9
 
 
 @compiled
@@ -24,8 +26,8 @@ def divided(scatter: FloatArray, divisors: FloatArray) -> FloatArray:
 
 
 @compiled
-def pooled(scatter: FloatArray, counts: FloatArray, volumes: FloatArray | None) -> FloatArray:
-    """λ_g C for each g, where C = Σ_g (scatter_g / λ_g) / Σ_g counts_g. None is λ_g = 1."""
+def pooled(scatter: FloatArray, counts: FloatArray) -> FloatArray:
+    """G copies of Σ_g scatter_g / Σ_g counts_g."""
     G, p, _ = scatter.shape
     Sigma = np.empty((G, p, p))
     total = 0.0
@@ -35,10 +37,10 @@ def pooled(scatter: FloatArray, counts: FloatArray, volumes: FloatArray | None) 
         for j in range(i + 1):
             entry = 0.0
             for g in range(G):
-                entry += scatter[g, i, j] if volumes is None else scatter[g, i, j] / volumes[g]
+                entry += scatter[g, i, j]
             entry /= total
             for g in range(G):
-                Sigma[g, i, j] = Sigma[g, j, i] = entry if volumes is None else entry * volumes[g]
+                Sigma[g, i, j] = Sigma[g, j, i] = entry
     return Sigma
 
 
@@ -58,38 +60,63 @@ def equal_volume_divisors(scatter: FloatArray, counts: FloatArray) -> FloatArray
     return divisors
 
 
+def proportional(scatter: FloatArray, counts: FloatArray, start: FloatArray) -> FloatArray:
+    """Σ_g = λ_g C, found by estimating C and λ in turn from the volumes of the matrices `start`."""
+    volumes, work = np.empty(len(counts)), np.empty((3, *scatter.shape[1:]))
+    Sigma = np.empty(scatter.shape)
+    if not _alternate(scatter, counts, start, volumes, work[0], work[1], work[2], Sigma):
+        Sigma.fill(np.nan)
+    return Sigma
+
+
 @compiled
-def proportional_volumes(scatter: FloatArray, counts: FloatArray, start: FloatArray) -> FloatArray:
-    """The λ_g of Σ_g = λ_g C, found by estimating C and λ in turn from the matrices `start`."""
+def _alternate(
+    scatter: FloatArray,
+    counts: FloatArray,
+    start: FloatArray,
+    volumes: FloatArray,
+    common: FloatArray,
+    lower: FloatArray,
+    inverse: FloatArray,
+    Sigma: FloatArray,
+) -> bool:
+    """Write the result to `Sigma`; the four arrays before it are scratch. False if singular."""
     G, p, _ = scatter.shape
-    volumes = np.empty(G)
-    common, inverse, precision = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
     total = 0.0
     for g in range(G):
         total += counts[g]
-        volumes[g] = 0.0
+        log_volume = 0.0
         for j in range(p):
-            volumes[g] += math.log(start[g, j, j]) / p
-        volumes[g] = math.exp(volumes[g]) if math.isfinite(volumes[g]) else 1.0
+            log_volume += math.log(start[g, j, j]) / p
+        volumes[g] = math.exp(log_volume) if math.isfinite(log_volume) else 1.0
     for _ in range(MAX_ALTERNATIONS):
         for g in range(G):
             weight = 1 / (volumes[g] * total)
             for i in range(p):
-                for j in range(p):
+                for j in range(i + 1):
                     common[i, j] = weight * scatter[g, i, j] + (common[i, j] if g else 0.0)
-        if not cholesky(common, common):
-            volumes[0] = np.nan
-            break
-        invert_lower(common, inverse)
-        np.dot(inverse.T, inverse, precision)
+        if not cholesky(common, lower):
+            return False
+        invert_lower(lower, inverse)
+        # C⁻¹, with the entries off the diagonal doubled to stand for both triangles.
+        for i in range(p):
+            for j in range(i + 1):
+                entry = 0.0
+                for k in range(i, p):
+                    entry += inverse[k, i] * inverse[k, j]
+                lower[i, j] = entry if i == j else 2 * entry
         moving = False
         for g in range(G):
             trace = 0.0
             for i in range(p):
-                for j in range(p):
-                    trace += precision[i, j] * scatter[g, i, j]
+                for j in range(i + 1):
+                    trace += lower[i, j] * scatter[g, i, j]
             moving |= abs(trace / (p * counts[g] * volumes[g]) - 1) > VOLUME_TOLERANCE
             volumes[g] = trace / (p * counts[g])
         if not moving:
             break
-    return volumes
+    for g in range(G):
+        for i in range(p):
+            for j in range(i + 1):
+                Sigma[g, i, j] = Sigma[g, j, i] = volumes[g] * common[i, j]
+    return True

@@ -6,11 +6,11 @@ import re
 from ._base import Structure, is_built_in
 from ._decomposed import Decomposed
 from ._factor_analytic import FactorAnalytic
-from ._variances import IDENTITY
 
 _BY_NAME: dict[str, Structure] = {
     kind.__name__: kind()  # type: ignore[abstract]
     for kind in Decomposed.__subclasses__()
+    if kind.__module__ == Decomposed.__module__
 }
 
 ALL_STRUCTURES = tuple(_BY_NAME)

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import cholesky, compiled, invert_lower, subroutine
+from mspe_dist._engine import cholesky, compiled, inner_loop, invert_lower, subroutine
 from mspe_dist._types import FloatArray
 
 from ._axes import principal_axes
@@ -22,7 +22,7 @@ from ._variances import EQUAL
 _COLD_STEPS = 500
 _WARM_STEPS = 12
 # A warm search ends when a step promises this fraction of what its first step promised.
-_WARM_REDUCTION = 1e-5
+_WARM_REDUCTION = 1e-4
 # Any search ends when a step promises less than this, in log-likelihood a row and a column.
 _TOLERANCE = 1e-14
 _HISTORY = 8
@@ -39,16 +39,20 @@ def common_axes(
     axes: FloatArray | None,
     volume: int,
 ) -> tuple[FloatArray, FloatArray]:
-    """Better axes, of shape (1, p, p), and each component's sums of squares along them."""
+    """Better axes than `axes`, or than those of `current`, and the scatters in them."""
     if axes is not None:
-        return _descend(scatter, counts, axes, volume, _WARM_STEPS, _WARM_REDUCTION)
-    return _descend(scatter, counts, _starts(scatter, current), volume, _COLD_STEPS, 0.0)
+        return _search(scatter, counts, axes, volume, _WARM_STEPS, _WARM_REDUCTION)[1:]
+    starts = _starts(scatter, counts, current)
+    values = np.array([_search(scatter, counts, start, volume, 0, 0.0)[0] for start in starts])
+    best = starts[np.where(np.isnan(values), np.inf, values).argmin()]
+    return _search(scatter, counts, best, volume, _COLD_STEPS, 0.0)[1:]
 
 
-def _starts(scatter: FloatArray, current: FloatArray | None) -> FloatArray:
+def _starts(scatter: FloatArray, counts: FloatArray, current: FloatArray | None) -> FloatArray:
     """The axes of the pooled scatter, of each scatter, of the columns and of `current`."""
     G, p, _ = scatter.shape
-    matrices = [scatter.sum(axis=0), *scatter, np.eye(p)]
+    # The axes of a component with too few rows would lead straight to a singular matrix.
+    matrices = [scatter.sum(axis=0), *scatter[counts > p + 1], np.eye(p)]
     if current is not None:
         # Matrices with common axes share them with any blend. Irrational weights keep the
         # blend's eigenvalues from tying, as they would in diag(1, 2) + diag(2, 1).
@@ -56,6 +60,28 @@ def _starts(scatter: FloatArray, current: FloatArray | None) -> FloatArray:
             weights = np.exp(np.arange(G) / G) / np.trace(current, axis1=1, axis2=2)
             matrices.append((weights[:, None, None] * current).sum(axis=0))
     return principal_axes(np.array(matrices))[1]
+
+
+def _search(
+    scatter: FloatArray,
+    counts: FloatArray,
+    start: FloatArray,
+    volume: int,
+    max_steps: int,
+    reduction: float,
+) -> tuple[float, FloatArray, FloatArray]:
+    """The objective, the axes and the B_g at the end of a descent from `start`."""
+    axes, rotated = start.copy(), np.empty(scatter.shape)
+    return _descend(scatter, counts, volume, max_steps, reduction, axes, rotated), axes, rotated
+
+
+@inner_loop
+def _inner(a: FloatArray, b: FloatArray) -> float:
+    """a′b. At these lengths a call to BLAS costs more than the sum."""
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
 
 
 @subroutine
@@ -86,7 +112,7 @@ def _objective(
     return math.log(all_weights) if volume == EQUAL else value / all_counts
 
 
-@subroutine
+@inner_loop
 def _derivatives(
     rotated: FloatArray, weights: FloatArray, gradient: FloatArray, curvature: FloatArray
 ) -> None:
@@ -107,33 +133,38 @@ def _derivatives(
             k += 1
 
 
-@subroutine
+@inner_loop
 def _direction(
-    gradient: FloatArray, curvature: FloatArray, history: FloatArray, stored: int, out: FloatArray
+    gradient: FloatArray,
+    curvature: FloatArray,
+    history: FloatArray,
+    stored: int,
+    shares: FloatArray,
+    out: FloatArray,
 ) -> float:
     """The two-loop recursion of L-BFGS. Returns the slope along the direction.
 
-    `history` is a ring of pairs: a step, and the change that it made in the gradient.
+    `history` is a ring of pairs: a step, and the change that it made in the gradient. `shares`
+    is scratch.
     """
     size = len(gradient)
     kept = stored if stored < _HISTORY else _HISTORY
-    shares = np.empty((_HISTORY, 2))
     for k in range(size):
         out[k] = -gradient[k]
     for age in range(kept):
         pair = history[(stored - 1 - age) % _HISTORY]
-        shares[age, 0] = np.dot(pair[0], pair[1])
-        shares[age, 1] = share = np.dot(pair[0], out) / shares[age, 0]
+        shares[age, 0] = _inner(pair[0], pair[1])
+        shares[age, 1] = share = _inner(pair[0], out) / shares[age, 0]
         for k in range(size):
             out[k] -= share * pair[1, k]
     for k in range(size):
         out[k] /= curvature[k]
     for age in range(kept - 1, -1, -1):
         pair = history[(stored - 1 - age) % _HISTORY]
-        share = shares[age, 1] - np.dot(pair[1], out) / shares[age, 0]
+        share = shares[age, 1] - _inner(pair[1], out) / shares[age, 0]
         for k in range(size):
             out[k] += share * pair[0, k]
-    return np.dot(gradient, out)
+    return _inner(gradient, out)
 
 
 @subroutine
@@ -159,39 +190,31 @@ def _retract(axes: FloatArray, angles: FloatArray, length: float, out: FloatArra
 def _descend(
     scatter: FloatArray,
     counts: FloatArray,
-    starts: FloatArray,
     volume: int,
     max_steps: int,
     reduction: float,
-) -> tuple[FloatArray, FloatArray]:
-    """Descend from the best of `starts`."""
+    axes: FloatArray,
+    rotated: FloatArray,
+) -> float:
+    """Move `axes` downhill, fill in each B_g, and return the objective."""
     G, p, _ = scatter.shape
     size = p * (p - 1) // 2
-    rotated, weights = np.empty((G, p, p)), np.empty(G)
+    weights = np.empty(G)
     gradient, curvature, angles = np.empty(size), np.empty(size), np.empty(size)
-    history = np.empty((_HISTORY, 2, size))
-    axes, trial = np.empty((1, p, p)), np.empty((1, p, p))
+    history, shares = np.empty((_HISTORY, 2, size)), np.empty((_HISTORY, 2))
+    trial = np.empty((p, p))
+    value = _objective(scatter, counts, axes, volume, rotated, weights)
 
-    best, value = 0, np.inf
-    for start in range(len(starts)):
-        candidate = _objective(scatter, counts, starts[start], volume, rotated, weights)
-        if candidate < value:
-            best, value = start, candidate
-    for i in range(p):
-        for j in range(p):
-            axes[0, i, j] = starts[best, i, j]
-    if len(starts) > 1:
-        _objective(scatter, counts, axes[0], volume, rotated, weights)
-
-    stored, enough = np.int64(0), _TOLERANCE
+    # Numba would compile `_direction` a second time for a literal 0.
+    stored, enough = 0 * G, _TOLERANCE
     for step in range(max_steps):
         pair = history[stored % _HISTORY]
         _derivatives(rotated, weights, gradient, curvature)
         if step > 0:
             for k in range(size):
                 pair[1, k] += gradient[k]
-            stored = stored + 1 if np.dot(pair[0], pair[1]) > 0 else 0
-        slope = _direction(gradient, curvature, history, stored, angles)
+            stored = stored + 1 if _inner(pair[0], pair[1]) > 0 else 0
+        slope = _direction(gradient, curvature, history, stored, shares, angles)
         if not enough < -slope < np.inf:
             break
         if step == 0:
@@ -201,21 +224,19 @@ def _descend(
             if length * abs(angles[k]) > _MAX_ANGLE:
                 length = _MAX_ANGLE / abs(angles[k])
         for _ in range(_HALVINGS):
-            _retract(axes[0], angles, length, trial[0])
-            candidate = _objective(scatter, counts, trial[0], volume, rotated, weights)
+            _retract(axes, angles, length, trial)
+            candidate = _objective(scatter, counts, trial, volume, rotated, weights)
             if candidate <= value + _ARMIJO * length * slope or -length * slope < _TOLERANCE:
                 break
             length /= 2
         if not candidate < value:
-            _objective(scatter, counts, axes[0], volume, rotated, weights)
+            _objective(scatter, counts, axes, volume, rotated, weights)
             break
-        axes, trial, value = trial, axes, candidate
+        value = candidate
+        for i in range(p):
+            for j in range(p):
+                axes[i, j] = trial[i, j]
         pair = history[stored % _HISTORY]
         for k in range(size):
             pair[0, k], pair[1, k] = length * angles[k], -gradient[k]
-
-    spread = np.empty((G, p))
-    for g in range(G):
-        for j in range(p):
-            spread[g, j] = rotated[g, j, j]
-    return axes, spread
+    return value

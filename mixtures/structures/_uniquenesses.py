@@ -22,7 +22,8 @@ _WARM_STEPS = 4
 _COLD_TOLERANCE = 1e-9
 _WARM_TOLERANCE = 1e-3
 _NEGLIGIBLE = 1e-14
-_EXACT_FIT = 1e-8
+_ROUNDING = 4e-15
+_EXACT_FIT = 1e-10
 _BACKTRACKS = 8
 # A uniqueness that fell to the floor in one step would often be trapped at a poor maximum there.
 _LARGEST_FALL = 0.9
@@ -66,7 +67,20 @@ def factor_step(
         fitted = loadings @ loadings.transpose(0, 2, 1)
         diagonal = np.einsum("gii->gi", fitted)
         diagonal += fit.uniquenesses
+        _refuse_collapse(fit.uniquenesses, diagonal)
         return (fitted + fitted.transpose(0, 2, 1)) * (units / 2), fit.uniquenesses / diagonal
+
+
+def _refuse_collapse(uniquenesses: FloatArray, diagonal: FloatArray) -> None:
+    """Raise if only the floor keeps the likelihood finite.
+
+    The slope in log ψ_i is (Σ_ii − 1) / ψ_i. In a Heywood case it vanishes with ψ_i.
+    """
+    if ((uniquenesses < 2 * _FLOOR) & (diagonal - 1 > 0.1 * uniquenesses)).any():
+        raise np.linalg.LinAlgError(
+            "The factors of a component fit its rows exactly, so its scale matrix is singular. "
+            "Use fewer components or factors, or drop columns that others determine."
+        )
 
 
 def _standardised(matrices: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -107,8 +121,8 @@ def _recover(current: FloatArray, q: int) -> FloatArray:
     attempts = [(k, _first_guess(correlation, k)) for k in range(1, q + 1)]
     attempts += [(q, attempts[-1][1] ** power / 2) for power in (0.0, 0.5, 2.0)]
     for k, start in attempts:
-        unsolved = np.flatnonzero(misfit > _NEGLIGIBLE)
-        if misfit.max() < _EXACT_FIT or not len(unsolved):
+        unsolved = np.flatnonzero(misfit > _EXACT_FIT)
+        if not len(unsolved):
             break
         fit = _descend(correlation[unsolved], np.maximum(start[unsolved], _FLOOR), k)
         gap = fit.objective - saturated[unsolved]
@@ -152,15 +166,17 @@ def _descend(
         if not searching.any():
             break
         step[~searching] = 0
+        # Near the floor the largest eigenvalue is huge, and its rounding hides a small fall.
+        rounding = _ROUNDING * fit.values[:, -1]
+        ceiling = fit.objective + np.where(promise < rounding, rounding, 0)
         for attempt in range(_BACKTRACKS + 1):
             moved = fit.uniquenesses * (1 + step.clip(-_LARGEST_FALL, _LARGEST_RISE))
             trial = _profile(correlation, np.maximum(moved, floor), q)
-            worse = searching & (trial.objective > fit.objective)
+            worse = searching & (trial.objective > ceiling)
             if not worse.any():
                 fit = trial
                 break
-            # A rise after so small a promise is rounding, which no shorter step would cure.
-            searching &= ~worse | ((promise > _COLD_TOLERANCE) & (attempt < _BACKTRACKS - 1))
+            searching &= ~worse | (attempt < _BACKTRACKS - 1)
             step[worse] /= 4
             step[~searching] = 0
         searching &= promise > tolerance

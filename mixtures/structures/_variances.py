@@ -8,101 +8,102 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import compiled, subroutine
+from mspe_dist._engine import compiled
 from mspe_dist._types import FloatArray
+
+from ._proportional import MAX_ALTERNATIONS, VOLUME_TOLERANCE
 
 # The letters of a structure's name, as compiled code takes them.
 IDENTITY, EQUAL, VARIABLE = range(3)
 
-# Variable volumes with an equal shape have no closed form, so the two are estimated in turn.
-MAX_ALTERNATIONS = 500
-VOLUME_TOLERANCE = 1e-9
+
+def along_columns(
+    scatter: FloatArray, counts: FloatArray, start: FloatArray, volume: int, shape: int
+) -> FloatArray:
+    """The best diagonal matrices."""
+    Sigma = np.zeros(scatter.shape)
+    _best_variances(scatter, counts, start, volume, shape, Sigma)
+    return Sigma
 
 
-@subroutine
-def geometric_mean(values: FloatArray) -> float:
-    """The geometric mean, without overflow."""
-    total = 0.0
-    for j in range(len(values)):
-        total += math.log(values[j])
-    return math.exp(total / len(values))
+def along_axes(
+    axes: FloatArray,
+    spread: FloatArray,
+    counts: FloatArray,
+    start: FloatArray,
+    volume: int,
+    shape: int,
+) -> FloatArray:
+    """The best matrices whose eigenvectors are the columns of `axes`: one set, or G sets."""
+    Sigma = np.empty(start.shape)
+    _best_variances(spread, counts, start, volume, shape, Sigma)
+    _turn(axes, Sigma)
+    return Sigma
 
 
-@subroutine
-def best_variances(spread: FloatArray, counts: FloatArray, volume: int, shape: int) -> FloatArray:
-    """The (G, p) variances that maximise −½ Σ_gj [counts_g log v_gj + spread_gj / v_gj]."""
-    G, p = spread.shape
-    variances = np.empty((G, p))
+@compiled
+def _best_variances(
+    spread: FloatArray,
+    counts: FloatArray,
+    start: FloatArray,
+    volume: int,
+    shape: int,
+    out: FloatArray,
+) -> None:
+    """Set the diagonals of `out` to maximise −½ Σ_gj [counts_g log v_gj + spread_gj / v_gj].
+
+    `spread` is the diagonal of a (G, p, p) array, or the one row of a (G, 1, p) array. The traces
+    of the matrices `start` are the first guess at the volumes.
+    """
+    G, p, _ = out.shape
+    stride = spread.shape[1] > 1
     volumes = np.empty(G)
-    total = 0.0
+    total = common = 0.0
     for g in range(G):
         total += counts[g]
-        volumes[g] = 1.0
+        trace = 0.0
+        for j in range(p):
+            trace += start[g, j, j]
+        volumes[g] = trace if volume == VARIABLE and 0 < trace < math.inf else 1.0
     for _ in range(MAX_ALTERNATIONS):
-        # The shapes for these volumes, up to a factor that the volumes then absorb.
+        # The best shapes for these volumes, up to a factor that the volumes then absorb.
+        for j in range(p):
+            pooled = 0.0
+            for g in range(G):
+                pooled += spread[g, j * stride, j] / volumes[g]
+            for g in range(G):
+                entry = spread[g, j * stride, j] if shape == VARIABLE else pooled / total
+                out[g, j, j] = 1.0 if shape == IDENTITY else entry
+        common, moving = 0.0, False
         for g in range(G):
-            size = geometric_mean(spread[g]) if volume == EQUAL and shape == VARIABLE else 1.0
+            trace = log_size = 0.0
             for j in range(p):
-                if shape == IDENTITY:
-                    variances[g, j] = 1.0
-                elif shape == VARIABLE:
-                    variances[g, j] = spread[g, j] / size
-                elif g > 0:
-                    variances[g, j] = variances[0, j]
-                else:
-                    variances[0, j] = 0.0
-                    for h in range(G):
-                        variances[0, j] += spread[h, j] / (volumes[h] * total)
-        pooled, moving = 0.0, False
-        for g in range(G):
-            trace = 0.0
-            for j in range(p):
-                trace += spread[g, j] / variances[g, j]
-            pooled += trace / (p * total)
-            moving |= abs(trace / (p * counts[g] * volumes[g]) - 1) > VOLUME_TOLERANCE
-            volumes[g] = trace / (p * counts[g])
+                trace += spread[g, j * stride, j] / out[g, j, j]
+                if volume == EQUAL and shape == VARIABLE:
+                    log_size += math.log(out[g, j, j])
+            size = math.exp(log_size / p)
+            common += trace * size / (p * total)
+            own = 1 / size if volume == EQUAL else trace / (p * counts[g])
+            moving |= abs(own - volumes[g]) > VOLUME_TOLERANCE * own
+            volumes[g] = own
         if not (moving and volume == VARIABLE and shape == EQUAL):
             break
     for g in range(G):
         for j in range(p):
-            variances[g, j] *= pooled if volume == EQUAL else volumes[g]
-    return variances
+            out[g, j, j] *= volumes[g] * (common if volume == EQUAL else 1.0)
 
 
 @compiled
-def along_columns(scatter: FloatArray, counts: FloatArray, volume: int, shape: int) -> FloatArray:
-    """The best diagonal matrices."""
-    G, p, _ = scatter.shape
-    spread = np.empty((G, p))
-    for g in range(G):
-        for j in range(p):
-            spread[g, j] = scatter[g, j, j]
-    variances = best_variances(spread, counts, volume, shape)
-    Sigma = np.empty((G, p, p))
-    for g in range(G):
-        for i in range(p):
-            for j in range(p):
-                Sigma[g, i, j] = 0.0
-            Sigma[g, i, i] = variances[g, i]
-    return Sigma
-
-
-@compiled
-def along_axes(
-    axes: FloatArray, spread: FloatArray, counts: FloatArray, volume: int, shape: int
-) -> FloatArray:
-    """The best matrices whose eigenvectors are the columns of `axes`: one set, or G sets."""
-    G, p = spread.shape
-    variances = best_variances(spread, counts, volume, shape)
-    Sigma = np.empty((G, p, p))
+def _turn(axes: FloatArray, Sigma: FloatArray) -> None:
+    """Replace each matrix by D diag(its diagonal) D′, exactly symmetric."""
+    G, p, _ = Sigma.shape
     scaled = np.empty((p, p))
     for g in range(G):
         own = axes[g % len(axes)]
-        for i in range(p):
-            for j in range(p):
-                scaled[j, i] = own[i, j] * variances[g, j]
+        for j in range(p):
+            for i in range(p):
+                scaled[j, i] = own[i, j] * Sigma[g, j, j]
         np.dot(own, scaled, Sigma[g])
         for i in range(p):
             for j in range(i):
                 Sigma[g, j, i] = Sigma[g, i, j]
-    return Sigma
