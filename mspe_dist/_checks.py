@@ -80,19 +80,30 @@ def _unwrap_covariance(Sigma: Any) -> Any:
     return 1.0 if Sigma is None else Sigma
 
 
-def dimension(mu: Any, Sigma: Any, skewness: Any, skewness_name: str = "psi") -> int:
+def dimension(
+    mu: Any, Sigma: Any, psi: Any, names: tuple[str, str, str] = ("mu", "Sigma", "psi")
+) -> int:
     """The dimension that the first parameter with a length implies, or else 1."""
-    for name, value in (
-        ("mu", mu),
-        ("Sigma", _unwrap_covariance(Sigma)),
-        (skewness_name, skewness),
-    ):
+    for name, value in zip(names, (mu, _unwrap_covariance(Sigma), psi), strict=True):
         shape = () if value is None else real_array(value, name).shape
         if 0 in shape:
             raise ValueError(f"{name} is empty, but the dimension must be at least 1.")
         if shape:
-            return int(np.prod(shape)) if name != "Sigma" else shape[0]
+            return shape[0] if name == names[1] else int(np.prod(shape))
     return 1
+
+
+def square_matrix(value: ArrayLike, dim: int, name: str) -> FloatArray:
+    """A finite (dim, dim) matrix. A single number is that multiple of the identity."""
+    matrix = finite_array(value, name)
+    if matrix.ndim == 0:
+        return matrix * np.eye(dim)
+    if matrix.shape != (dim, dim):
+        raise ValueError(
+            f"{name} has shape {matrix.shape}, but the distribution has dimension {dim}. "
+            f"Pass a number or a matrix of shape ({dim}, {dim})."
+        )
+    return matrix
 
 
 def scale_matrix(Sigma: Any, dim: int, name: str = "Sigma") -> FloatArray:
@@ -153,6 +164,22 @@ def points(x: ArrayLike, dim: int, name: str = "x") -> FloatArray:
             f"{dim}. Pass an array of shape (..., {dim})."
         )
     return array
+
+
+def limits(lower_limit: ArrayLike | None, x: ArrayLike, dim: int) -> tuple[FloatArray, FloatArray]:
+    """The two corners of each box, broadcast to one shape (..., dim)."""
+    end = points(x, dim)
+    start = real_array(-np.inf if lower_limit is None else lower_limit, "lower_limit")
+    if start.ndim > 0:
+        start = points(start, dim, "lower_limit")
+    try:
+        start, end = np.broadcast_arrays(start, end)
+    except ValueError:
+        raise ValueError(
+            f"lower_limit has shape {start.shape}, which does not broadcast against the shape "
+            f"{end.shape} of x. Pass one lower limit, or one for each point."
+        ) from None
+    return start, end
 
 
 def sample_shape(size: Any) -> tuple[int, ...]:

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import erfcx, log_ndtr
 
 from mspe_dist._law import Law
 from mspe_dist._types import FloatArray, IntArray
 
 _LOG_2 = math.log(2.0)
 _BLOCK_ENTRIES = 2**16
+# From this many rows the compiled kernel repays the time that it takes to load.
+_COMPILED_ROWS = 50_000
 
 
 def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
@@ -21,6 +23,26 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
 
 def log_density(law: Law, x: FloatArray) -> FloatArray:
     """log f = log k − ½ log|Σ| − δ^β / 2 + log 2Φ(s) for each row of x."""
+    if len(x) < _COMPILED_ROWS:
+        return _plain_log_density(law, x)
+    from mspe_dist import _engine
+
+    out = _engine.log_density(np.ascontiguousarray(x), law.mu, law.cholesky, law.beta, law.eta)
+    # The kernel marks the rows that it cannot do with NaN, and a minimum is NaN if any entry is.
+    if np.isnan(out.min()):
+        declined = np.isnan(out)
+        out[declined] = _plain_log_density(law, x[declined])
+    return out
+
+
+def log_mills(s: FloatArray) -> FloatArray:
+    """log m(s), where m = φ / Φ is the slope of log Φ."""
+    left = -np.log(erfcx(-np.minimum(s, 0) / math.sqrt(2))) + _LOG_2
+    right = -0.5 * np.square(np.clip(s, 0, 1e150)) - log_ndtr(np.maximum(s, 0))
+    return np.where(s < 0, left, right) - 0.5 * math.log(2 * math.pi)
+
+
+def _plain_log_density(law: Law, x: FloatArray) -> FloatArray:
     out = np.empty(len(x))
     with np.errstate(all="ignore"):
         for rows in row_blocks(*x.shape):

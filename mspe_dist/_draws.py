@@ -1,4 +1,10 @@
-"""Independent draws."""
+"""Independent draws.
+
+NumPy makes uniform numbers several times faster than normal or gamma ones, and its elementary
+functions are vectorised. So every variate here is made from uniforms, in cache-sized blocks.
+"""
+
+import math
 
 import numpy as np
 from numpy.random import Generator, RandomState
@@ -6,6 +12,8 @@ from numpy.random import Generator, RandomState
 from mspe_dist._density import row_blocks
 from mspe_dist._law import Law
 from mspe_dist._types import FloatArray
+
+_LOG_LARGEST_RADIUS = 700.0
 
 
 def fast_generator(source: Generator | RandomState) -> Generator:
@@ -16,12 +24,117 @@ def fast_generator(source: Generator | RandomState) -> Generator:
 def exact_draws(law: Law, size: int, rng: Generator) -> FloatArray:
     """Independent rows: a symmetric draw z, turned into −z with probability Φ(−slant′z)."""
     out = np.empty((size, law.dim))
-    shape = law.dim / (2 * law.beta)
-    for rows in row_blocks(size, law.dim):
+    for rows in row_blocks(size, law.dim + 4):
         n = rows.stop - rows.start
-        z = rng.standard_normal((n, law.dim))
-        log_gamma = np.log(rng.gamma(shape + 1, 2, n)) - rng.exponential(size=n) / shape
-        z *= (np.exp(log_gamma / (2 * law.beta)) / np.linalg.norm(z, axis=1))[:, None]
-        z *= np.copysign(1.0, z @ law.slant + rng.standard_normal(n))[:, None]
-        out[rows] = z @ law.cholesky.T + law.mu
+        z, stretch = _directions_and_stretch(n, law.dim, law.beta, rng)
+        if law.psi.any():
+            side = law.slant @ z
+            side *= stretch
+            side += _normals(n, rng)
+            np.copysign(stretch, side, out=stretch)
+        z *= stretch
+        colour(law, z.T, out[rows])
     return out
+
+
+def symmetric_draws(size: int, dim: int, beta: float, rng: Generator) -> FloatArray:
+    """Rows from the standard MPE law."""
+    z, stretch = _directions_and_stretch(size, dim, beta, rng)
+    return (z * stretch).T
+
+
+def colour(law: Law, z: FloatArray, out: FloatArray) -> None:
+    """Write μ + L z for each row z."""
+    np.matmul(z, law.cholesky.T, out=out)
+    if law.dim > 4:
+        out += law.mu
+    else:
+        # Broadcasting along so short an axis is slow.
+        for column, shift in zip(out.T, law.mu, strict=True):
+            column += shift
+
+
+def _directions_and_stretch(
+    size: int, dim: int, beta: float, rng: Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Columns in uniform directions, and the factors that make them standard MPE draws."""
+    if beta == 1:
+        return _normals(dim * size, rng).reshape(dim, size), np.ones(size)
+    radii = radial_draws(size, dim, beta, rng)
+    if dim == 1:
+        return np.copysign(1.0, rng.random((1, size)) - 0.5), radii
+    if dim == 2:
+        return _circle(size, 1.0, rng), radii
+    z = _normals(dim * size, rng).reshape(dim, size)
+    radii /= np.sqrt(np.einsum("ij,ij->j", z, z))
+    return z, radii
+
+
+def radial_draws(size: int, dim: int, beta: float, rng: Generator) -> FloatArray:
+    """Radii of a standard MPE law: R^(2β) ~ Gamma(dim / 2β, scale 2)."""
+    shape = dim / (2 * beta)
+    # A gamma variate of small shape a underflows. It is Gamma(a + 1) U^(1/a), so work in logs.
+    log_radii = _log_gammas(size, shape if shape >= 1 else shape + 1, rng)
+    log_radii += math.log(2)
+    log_radii *= 0.5 / beta
+    if shape < 1:
+        log_radii += _log_uniforms(size, rng) / dim
+    if log_radii.max() > _LOG_LARGEST_RADIUS:
+        raise ValueError(
+            f"At beta = {beta:g} draws lie about 1e{log_radii.max() / math.log(10):.0f} from mu, "
+            "at the end of the range of floats or beyond it. Use a larger beta."
+        )
+    return np.exp(log_radii, out=log_radii)
+
+
+def _log_gammas(size: int, shape: float, rng: Generator) -> FloatArray:
+    """Logs of Gamma(shape ≥ 1) variates, by Marsaglia and Tsang's rejection from d (1 + c N)³."""
+    d = shape - 1 / 3
+    # Fewer than 5% / shape are rejected, so one round is nearly always enough.
+    tries = int(size * (1 + 0.055 / shape) + 0.5 * math.sqrt(size)) + 2
+    normal = _normals(tries, rng)
+    root = normal / math.sqrt(9 * d)
+    root += 1
+    with np.errstate(invalid="ignore", divide="ignore"):
+        log_cube = np.log(root)
+    log_cube *= 3
+    # Accept if log U < N²/2 + d (1 − cube + log cube). A negative root gives NaN, and fails.
+    bound = log_cube - root * root * root
+    bound += 1
+    bound *= 2 * d
+    bound += np.square(normal, out=normal)
+    bound *= 0.5
+    accepted = log_cube[_log_uniforms(tries, rng) < bound][:size]
+    accepted += math.log(d)
+    if len(accepted) < size:
+        return np.concatenate([accepted, _log_gammas(size - len(accepted), shape, rng)])
+    return accepted
+
+
+def _normals(size: int, rng: Generator) -> FloatArray:
+    """Standard normal variates, by Box and Muller's transform."""
+    pairs = (size + 1) // 2
+    radii = _log_uniforms(pairs, rng)
+    radii *= -2
+    return _circle(pairs, np.sqrt(radii, out=radii), rng).reshape(-1)[:size]
+
+
+def _circle(size: int, radii: FloatArray | float, rng: Generator) -> FloatArray:
+    """Columns r (cos θ, sin θ) with θ uniform, from tan(θ/2), which costs less than either."""
+    out = np.empty((2, size))
+    cosine, sine = out
+    rng.random(out=sine)
+    sine *= math.pi
+    np.tan(sine, out=sine)
+    np.square(sine, out=cosine)
+    cosine += 1
+    np.divide(2 * radii, cosine, out=cosine)
+    sine *= cosine
+    cosine -= radii
+    return out
+
+
+def _log_uniforms(size: int, rng: Generator) -> FloatArray:
+    uniforms = rng.random(size)
+    np.subtract(1, uniforms, out=uniforms)
+    return np.log(uniforms, out=uniforms)

@@ -1,27 +1,65 @@
-"""Laws with fixed parameters."""
+"""Laws with fixed parameters. Input is checked here, and results are shaped as SciPy's are."""
 
 import math
+import warnings
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mspe_dist import _checks, _density, _draws, _moments
+from mspe_dist import _cdf, _chain, _checks, _density, _draws, _moments
 from mspe_dist._law import Law, psi_from_eta
 from mspe_dist._types import FloatArray
+from mspe_dist._warnings import AccuracyWarning
 
 _Frozen = TypeVar("_Frozen", bound="FrozenMSPE")
 
 
-def _squeeze(values: FloatArray) -> Any:
+def _squeeze(values: np.ndarray) -> Any:
     return values.squeeze()[()]
 
 
-class FrozenMSPE:
-    """A multivariate skew power exponential law with fixed parameters."""
+class Seeded:
+    """Something that draws from its own stream, or else from NumPy's global one."""
+
+    __slots__ = ("_seed",)
+
+    @property
+    def random_state(self) -> np.random.Generator | np.random.RandomState:
+        """The stream that `rvs` uses when it is given none. It may be set to any seed."""
+        return _checks.random_source(self._seed)
+
+    @random_state.setter
+    def random_state(self, seed: Any) -> None:
+        self._seed = None if seed is None else _checks.random_source(seed)
+
+
+class FrozenMSPE(Seeded):
+    """A multivariate skew power exponential law with fixed parameters, as `mspe(...)` makes it.
+
+    Parameters
+    ----------
+    mu, Sigma, beta, psi
+        Location, scale, shape and skewness. See `multivariate_skew_powerexp`.
+    seed : None, int, Generator or RandomState, optional
+        The stream that `rvs` uses when it is given none.
+
+    Examples
+    --------
+    >>> from mspe_dist import mspe
+    >>> law = mspe([0, 0], [[2, 1], [1, 2]], beta=0.8, psi=[3, -1])
+    >>> law
+    mspe(mu=[0.0, 0.0], Sigma=[[2.0, 1.0], [1.0, 2.0]], beta=0.8, psi=[3.0, -1.0])
+    >>> law.logpdf(law.rvs(5, random_state=0)).shape
+    (5,)
+    """
+
+    __slots__ = ("__weakref__", "_law")
 
     family: ClassVar[str] = "mspe"
-    _parameter_names: ClassVar[tuple[str, ...]] = ("mu", "Sigma", "beta", "psi")
+    _public_name: ClassVar[str] = "mspe"
+    # The parameters that the family holds fixed, and that its constructor therefore lacks.
+    _implied: ClassVar[dict[str, float]] = {}
 
     def __init__(
         self,
@@ -38,92 +76,366 @@ class FrozenMSPE:
             _checks.positive_number(beta, "beta"),
             _checks.vector(psi, dim, "psi"),
         )
-        self._seed = None if seed is None else _checks.random_source(seed)
+        self.random_state = seed
 
     @classmethod
     def from_eta(
         cls: type[_Frozen], mu: ArrayLike, Sigma: Any, beta: float, eta: ArrayLike, seed: Any = None
     ) -> _Frozen:
-        """The law whose skewing factor is Φ(η′(x − μ))."""
-        dim = _checks.dimension(mu, Sigma, eta, "eta")
+        """The law whose skewing factor is Φ(η′(x − μ)), so that ψ = Σ^½ η.
+
+        Examples
+        --------
+        >>> FrozenMSPE.from_eta([0, 0], [4, 9], 0.8, [1, 1]).psi.tolist()
+        [2.0, 3.0]
+        """
+        dim = _checks.dimension(mu, Sigma, eta, ("mu", "Sigma", "eta"))
         Sigma = _checks.scale_matrix(Sigma, dim)
         psi = psi_from_eta(Sigma, _checks.vector(eta, dim, "eta"))
-        values: dict[str, Any] = {"mu": mu, "Sigma": Sigma, "beta": beta, "psi": psi}
-        return cls(**{name: values[name] for name in cls._parameter_names}, seed=seed)
+        return cls._from_parameters(mu, Sigma, beta, psi, seed)
+
+    @classmethod
+    def _from_parameters(
+        cls: type[_Frozen], mu: Any, Sigma: Any, beta: Any, psi: Any, seed: Any = None
+    ) -> _Frozen:
+        values = {"mu": mu, "Sigma": Sigma, "beta": beta, "psi": psi}
+        for name, implied in cls._implied.items():
+            if np.any(values.pop(name) != implied):
+                raise ValueError(
+                    f"{cls.__name__} has {name} = {implied:g}. Use FrozenMSPE for other values."
+                )
+        return cls(**values, seed=seed)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("mu", "Sigma", "beta", "psi")
+        return {name: getattr(self, name) for name in names if name not in self._implied}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (*self._arguments().values(), self._seed)
+
+    def __repr__(self) -> str:
+        def shown(value: Any) -> str:
+            exact: Any = {"float_kind": lambda number: repr(float(number))}
+            text = np.array2string(
+                np.asarray(value), separator=", ", threshold=36, edgeitems=2, formatter=exact
+            )
+            return " ".join(text.split())
+
+        arguments = ", ".join(f"{name}={shown(value)}" for name, value in self._arguments().items())
+        return f"{self._public_name}({arguments})"
 
     @property
     def mu(self) -> FloatArray:
+        """The location μ. It is the mean only if ψ = 0."""
         return self._law.mu
 
     @property
     def Sigma(self) -> FloatArray:
+        """The scale matrix Σ. It is the covariance only if β = 1 and ψ = 0."""
         return self._law.Sigma
 
     @property
     def beta(self) -> float:
+        """The shape β: tails are heavier than normal below 1, and lighter above."""
         return self._law.beta
 
     @property
     def psi(self) -> FloatArray:
+        """The skewness ψ."""
         return self._law.psi
 
     @property
     def eta(self) -> FloatArray:
+        """η = Σ^(−½) ψ, the skewness in the units of x."""
         return self._law.eta
 
     @property
     def dim(self) -> int:
+        """The number of coordinates."""
         return self._law.dim
 
     def logpdf(self, x: ArrayLike) -> Any:
+        """The log density.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., dim)
+            Points. In one dimension the last axis may be left out.
+
+        Returns
+        -------
+        ndarray or float
+            One value a point, with axes of length 1 removed. It is −inf at a point with an infinite
+            coordinate, and NaN at one with a NaN.
+
+        Examples
+        --------
+        >>> print(f"{FrozenMSPE(psi=50).logpdf(-3):.3f}")
+        -11260.655
+        """
         x = _checks.points(x, self.dim)
-        return _squeeze(
-            _density.log_density(self._law, x.reshape(-1, self.dim)).reshape(x.shape[:-1])
-        )
+        values = _density.log_density(self._law, x.reshape(-1, self.dim))
+        return _squeeze(values.reshape(x.shape[:-1]))
 
     def pdf(self, x: ArrayLike) -> Any:
-        return np.exp(self.logpdf(x))
+        """The density. See `logpdf`."""
+        with np.errstate(over="ignore", under="ignore"):
+            return np.exp(self.logpdf(x))
 
     def mahalanobis(self, x: ArrayLike) -> Any:
+        """The distance √δ, where δ = (x − μ)′ Σ⁻¹ (x − μ). Shapes are as for `logpdf`.
+
+        Under the law, δ^β is Gamma(dim / 2β, scale 2) whatever ψ is.
+
+        Examples
+        --------
+        >>> print(f"{FrozenMSPE([0, 0]).mahalanobis([3e300, 4e300]):.3g}")
+        5e+300
+        """
         x = _checks.points(x, self.dim)
         return _squeeze(_density.distance(self._law, x.reshape(-1, self.dim)).reshape(x.shape[:-1]))
 
-    def rvs(self, size: Any = 1, random_state: Any = None) -> Any:
+    def cdf(
+        self,
+        x: ArrayLike,
+        *,
+        lower_limit: ArrayLike | None = None,
+        maxpts: int | None = None,
+        abseps: float = 5e-5,
+        releps: float = 1e-3,
+        rng: Any = None,
+    ) -> Any:
+        """The probability that every coordinate lies between `lower_limit` and `x`.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., dim)
+            Upper limits, which may be infinite.
+        lower_limit : array_like, optional
+            Lower limits, broadcast against `x`; −inf by default. As in SciPy, each coordinate whose
+            limits are reversed changes the sign of the result.
+        maxpts : int, optional
+            The most evaluations of an integrand for each point; 1,000,000 × dim by default. The
+            first 3,072 are always made.
+        abseps, releps : float
+            The absolute and the relative error to reach, as three standard errors. In one
+            dimension the result is good to about twelve digits, whatever they are.
+        rng : None, int, Generator or RandomState, optional
+            Shifts the quasi-Monte Carlo points. By default they are the same in every call.
+
+        Returns
+        -------
+        ndarray or float
+
+        Warns
+        -----
+        AccuracyWarning
+            If `maxpts` is reached while the error is above `abseps`.
+
+        Examples
+        --------
+        >>> law = FrozenMSPE([0, 0], beta=0.7)
+        >>> print(f"{law.cdf([0, 0]):.3f} {law.cdf([np.inf, 0], lower_limit=[0, -np.inf]):.3f}")
+        0.250 0.250
+        """
+        log_size, sign = self._box(x, lower_limit, maxpts, abseps, releps, rng, in_logs=False)
+        with np.errstate(under="ignore"):
+            return _squeeze(sign * np.exp(log_size) + 0.0)
+
+    def logcdf(
+        self,
+        x: ArrayLike,
+        *,
+        lower_limit: ArrayLike | None = None,
+        maxpts: int | None = None,
+        abseps: float = 5e-5,
+        releps: float = 1e-3,
+        rng: Any = None,
+    ) -> Any:
+        """The log of `cdf`, which stays accurate to `releps` where `cdf` underflows.
+
+        As in SciPy, the result is complex if reversed limits make a probability negative. It warns
+        if either tolerance is missed.
+
+        Examples
+        --------
+        >>> print(f"{FrozenMSPE([0, 0]).logcdf([-40, -40]):.1f}")
+        -1609.2
+        """
+        log_size, sign = self._box(x, lower_limit, maxpts, abseps, releps, rng, in_logs=True)
+        negative = (sign < 0) & (log_size > -np.inf)
+        return _squeeze(log_size + 1j * np.pi * negative if negative.any() else log_size)
+
+    def _box(
+        self,
+        x: ArrayLike,
+        lower_limit: ArrayLike | None,
+        maxpts: int | None,
+        abseps: float,
+        releps: float,
+        rng: Any,
+        *,
+        in_logs: bool,
+    ) -> tuple[FloatArray, FloatArray]:
+        start, end = _checks.limits(lower_limit, x, self.dim)
+        tolerance = _cdf.Tolerance(
+            _checks.positive_number(abseps, "abseps"),
+            _checks.positive_number(releps, "releps"),
+            1_000_000 * self.dim if maxpts is None else _checks.whole_number(maxpts, "maxpts", 1),
+        )
+        generator = _draws.fast_generator(_checks.random_source(0 if rng is None else rng))
+        found = _cdf.box_probabilities(
+            self._law, start.reshape(-1, self.dim), end.reshape(-1, self.dim), tolerance, generator
+        )
+        is_met = tolerance.is_met if in_logs else tolerance.absolute_error_is_met
+        if not is_met(found.log_size, found.error):
+            warnings.warn(
+                f"{tolerance.max_points} points left a relative error of up to "
+                f"{found.error.max():.1e}, short of abseps={abseps:g} and releps={releps:g}. "
+                "Raise maxpts, or ask for less.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return found.log_size.reshape(end.shape[:-1]), found.sign.reshape(end.shape[:-1])
+
+    def rvs(
+        self,
+        size: Any = 1,
+        random_state: Any = None,
+        method: str = "exact",
+        *,
+        burn_in: int | None = None,
+        thin: int | None = None,
+    ) -> Any:
+        """Random draws.
+
+        Parameters
+        ----------
+        size : int or tuple of ints, default 1
+        random_state : None, int, Generator or RandomState, optional
+        method : {"exact", "mh"}, default "exact"
+            "exact" gives independent draws. "mh" runs the chain of `mh_chain`.
+        burn_in, thin : int, optional
+            For "mh" only. See `mh_chain`.
+
+        Returns
+        -------
+        ndarray or float
+            Of shape `(*size, dim)`, with axes of length 1 removed.
+
+        Examples
+        --------
+        >>> FrozenMSPE(psi=[3, 0, 1]).rvs((4, 2), random_state=0).shape
+        (4, 2, 3)
+        """
         shape = _checks.sample_shape(size)
-        source = _checks.random_source(self._seed if random_state is None else random_state)
-        draws = _draws.exact_draws(self._law, math.prod(shape), _draws.fast_generator(source))
+        if method == "mh":
+            steps = _chain.Schedule.checked(math.prod(shape), burn_in, thin)
+            draws, _ = _chain.run_chain(self._law, steps, self._generator(random_state))
+        elif method != "exact":
+            raise ValueError(f"method is {method!r}, but must be 'exact' or 'mh'.")
+        elif burn_in is not None or thin is not None:
+            raise ValueError("Exact draws have no burn_in or thin. Drop them, or pass method='mh'.")
+        else:
+            draws = _draws.exact_draws(self._law, math.prod(shape), self._generator(random_state))
         return _squeeze(draws.reshape(*shape, self.dim))
 
+    def mh_chain(
+        self,
+        size: int,
+        random_state: Any = None,
+        *,
+        burn_in: int | None = None,
+        thin: int | None = None,
+    ) -> _chain.Chain:
+        """The draws of `rvs(method="mh")`, with their acceptance rate and effective sample size.
+
+        Proposals are independent draws of the symmetric law, and a rejection repeats the state.
+        The chain's distance from the target at least halves with each step.
+
+        Parameters
+        ----------
+        size : int
+            The number of states to keep.
+        random_state : None, int, Generator or RandomState, optional
+        burn_in : int, default 60
+            Steps to discard first. The default leaves a bias below 1e-18.
+        thin : int, default 10
+            Keep every `thin`-th state. The default leaves a correlation below 0.001.
+
+        Returns
+        -------
+        Chain
+
+        Examples
+        --------
+        >>> FrozenMSPE([0, 0]).mh_chain(100, random_state=0).acceptance_rate
+        1.0
+        """
+        steps = _chain.Schedule.checked(_checks.whole_number(size, "size", 1), burn_in, thin)
+        draws, accepted = _chain.run_chain(self._law, steps, self._generator(random_state))
+        return _chain.Chain(
+            draws, accepted / (steps.size * steps.thin), _chain.effective_size(draws)
+        )
+
+    def _generator(self, random_state: Any) -> np.random.Generator:
+        seed = self._seed if random_state is None else random_state
+        return _draws.fast_generator(_checks.random_source(seed))
+
     def mean(self) -> FloatArray:
+        """The mean, of shape (dim,). It differs from μ unless ψ = 0.
+
+        Examples
+        --------
+        >>> FrozenMSPE(psi=[1, 0]).mean().round(3).tolist()
+        [0.564, 0.0]
+        """
         return self.mu + _moments.mean_shift(self._law)
 
     def cov(self) -> FloatArray:
+        """The covariance matrix, of shape (dim, dim). It differs from Σ unless the law is normal.
+
+        Examples
+        --------
+        >>> FrozenMSPE([0, 0], beta=0.5).cov().round(3).tolist()
+        [[12.0, 0.0], [0.0, 12.0]]
+        """
         return _moments.covariance(self._law)
 
+    def entropy(self) -> float:
+        """The differential entropy, in nats.
 
-class FrozenMPE(FrozenMSPE):
-    """A multivariate power exponential law (ψ = 0) with fixed parameters."""
+        Examples
+        --------
+        >>> round(FrozenMSPE().entropy(), 4)
+        1.4189
+        """
+        return _moments.entropy(self._law)
 
-    family = "mpe"
-    _parameter_names = ("mu", "Sigma", "beta")
+    def affine(self: _Frozen, A: ArrayLike, b: ArrayLike | None = None) -> _Frozen:
+        """The law of `A @ X + b`, which is of the same family and draws from the same stream.
 
-    def __init__(
-        self, mu: ArrayLike | None = None, Sigma: Any = 1, beta: float = 1, seed: Any = None
-    ) -> None:
-        super().__init__(mu, Sigma, beta, None, seed)
+        Parameters
+        ----------
+        A : array_like, shape (dim, dim), or float
+            An invertible matrix, or a number that multiplies every coordinate.
+        b : array_like, shape (dim,), optional
 
-
-class FrozenSkewNormal(FrozenMSPE):
-    """A multivariate skew-normal law (β = 1) with fixed parameters."""
-
-    family = "skewnorm"
-    _parameter_names = ("mu", "Sigma", "psi")
-
-    def __init__(
-        self,
-        mu: ArrayLike | None = None,
-        Sigma: Any = 1,
-        psi: ArrayLike | None = None,
-        seed: Any = None,
-    ) -> None:
-        super().__init__(mu, Sigma, 1.0, psi, seed)
+        Examples
+        --------
+        >>> FrozenMSPE(0, 1, 0.5, 3).affine(-2, 1)
+        mspe(mu=[1.0], Sigma=[[4.0]], beta=0.5, psi=[-3.0])
+        """
+        A = _checks.square_matrix(A, self.dim, "A")
+        b = _checks.vector(b, self.dim, "b")
+        with np.errstate(all="ignore"):
+            mu, root = A @ self.mu + b, A @ self._law.cholesky
+            Sigma = root @ root.T
+        try:
+            Sigma = _checks.scale_matrix(Sigma, self.dim, "A Sigma A′")
+        except ValueError as error:
+            raise ValueError(f"A must be invertible, and not nearly singular. {error}") from None
+        # Rows of unit length keep the pivoting sound when the new coordinates differ in scale.
+        spread = np.sqrt(np.diag(Sigma))
+        eta = np.linalg.solve(root.T / spread, self._law.slant) / spread
+        return self.from_eta(mu, Sigma, self.beta, eta, self._seed)

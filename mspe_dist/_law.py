@@ -10,18 +10,24 @@ from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
 
-def root_rotation(cholesky: FloatArray) -> FloatArray:
-    """The orthogonal Q that turns the Cholesky factor into the symmetric root: Σ^½ = L Q.
+def jacobi_svd(cholesky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """U, the diagonal of S, and V, where L′ = U S V′ and so Σ^½ = V S V′.
 
-    With L′ = U S V′ it is U V′. Jacobi's SVD keeps its accuracy however the columns of L′ are
-    scaled, which an eigendecomposition of Σ does not.
+    Jacobi's method keeps its accuracy however the columns of L′ are scaled, which an
+    eigendecomposition of Σ does not.
     """
     if not np.tril(cholesky, -1).any():
-        return np.eye(len(cholesky))
+        return np.eye(len(cholesky)), np.diag(cholesky), np.eye(len(cholesky))
     # joba=0 asks for accuracy under column scaling; jobr=0 and jobp=0 keep the smallest columns.
-    _, left, right, _, _, info = lapack.dgejsv(cholesky.T, joba=0, jobr=0, jobp=0)
+    values, left, right, work, _, info = lapack.dgejsv(cholesky.T, joba=0, jobr=0, jobp=0)
     if info != 0:
         raise ValueError("The square root of Sigma was not found. Rescale the coordinates.")
+    return left, values * (work[0] / work[1]), right
+
+
+def root_rotation(cholesky: FloatArray) -> FloatArray:
+    """The orthogonal Q = U V′ that turns the Cholesky factor into the symmetric root: Σ^½ = L Q."""
+    left, _, right = jacobi_svd(cholesky)
     return left @ right.T
 
 
@@ -54,6 +60,11 @@ class Law:
         for array in (mu, Sigma, psi, cholesky, slant, eta):
             array.setflags(write=False)
         return cls(mu, Sigma, beta, psi, cholesky, slant, eta)
+
+    @classmethod
+    def of_eta(cls, mu: FloatArray, Sigma: FloatArray, beta: float, eta: FloatArray) -> "Law":
+        """The law whose skewing factor is Φ(η′(x − μ))."""
+        return cls.of(mu, Sigma, beta, psi_from_eta(Sigma, eta))
 
     @property
     def dim(self) -> int:

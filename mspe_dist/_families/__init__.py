@@ -1,0 +1,1 @@
+"""The three families. Each method freezes a law and asks it, so the formulas live elsewhere."""

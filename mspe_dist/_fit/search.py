@@ -1,0 +1,145 @@
+"""Climbs from several starts, and the choice among their ends."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mspe_dist import _checks
+from mspe_dist._fit import newton, starts
+from mspe_dist._fit.derivatives import objective
+from mspe_dist._fit.problem import PARAMETERS, FitProblem
+from mspe_dist._law import Law
+
+# Starts are compared on at most this many rows for each dimension, after this many iterations.
+_SCREENING_ROWS = 5000
+_SCREENING_ITERATIONS = 40
+_FINALISTS = 3
+
+
+@dataclass(frozen=True)
+class Climb:
+    """The end of a climb. `fault` says why it is no estimate, if it is none."""
+
+    law: Law
+    objective: float
+    n_iter: int
+    converged: bool
+    fault: str | None = None
+
+
+def best_climb(problem: FitProblem, tol: float, max_iter: int) -> Climb:
+    """The best interior maximum that the starts lead to."""
+    if not problem.free_mask.any():
+        law = Law.of(*(problem.fixed[name] for name in PARAMETERS))
+        return Climb(law, objective(problem, law), 0, True)
+    if problem.penalised:
+        tol *= min(problem.weights.mean(), 1.0)
+    else:
+        problem = replace(problem, weights=problem.weights / problem.weights.mean())
+
+    start = starts.symmetric_start(problem)
+    if not np.any(problem.fixed.get("psi", 1)):
+        best = _climb(problem, start, tol, max_iter)
+    else:
+        best = _best_skewed(problem, start, tol, max_iter)
+    if best.fault:
+        raise ValueError(
+            f"The likelihood of these rows has no usable maximum: {best.fault}. That happens when "
+            "many rows are tied or lie in one plane, when a few lie very far from the rest, or "
+            "when the fixed parameters are far from the data. Check the rows, or change what is "
+            "fixed."
+        )
+    return best
+
+
+def _best_skewed(problem: FitProblem, start: Law, tol: float, max_iter: int) -> Climb:
+    sample = _screening_sample(problem)
+    brief = min(_SCREENING_ITERATIONS, max_iter)
+    unskewed = replace(sample, fixed={**sample.fixed, "psi": np.zeros(sample.dim)})
+    symmetric = _climb(unskewed, start, tol, brief).law
+    if problem.is_free("psi"):
+        laws = [*starts.skewed_starts(sample, symmetric), symmetric]
+    else:
+        laws = list(starts.fixed_skew_starts(sample, symmetric))
+
+    def merit(climb: Climb) -> tuple[bool, bool, float]:
+        # With μ on a row the likelihood grows without bound as β falls. That spike is no estimate,
+        # so an end on β's floor wins only if no start settles anywhere else.
+        on_floor = problem.beta_is_at_bound(climb.law) and climb.law.beta < 1
+        return climb.fault is None, not on_floor, climb.objective
+
+    def resumed(on: FitProblem, climb: Climb, spent: int) -> Climb:
+        if climb.fault or spent >= max_iter or (climb.converged and spent > 0):
+            return climb
+        further = _climb(on, climb.law, tol, max_iter - spent)
+        return replace(further, n_iter=spent + further.n_iter)
+
+    screened = sorted((_climb(sample, law, tol, brief) for law in laws), key=merit, reverse=True)
+    ends: list[Climb] = []
+    for climb in screened:
+        if len(ends) >= _FINALISTS and merit(max(ends, key=merit))[:2] == (True, True):
+            break
+        ends.append(resumed(sample, climb, climb.n_iter))
+    if sample is problem:
+        return max(ends, key=merit)
+
+    distinct: list[Climb] = []
+    for end in sorted(ends, key=merit, reverse=True)[:_FINALISTS]:
+        if all(
+            abs(end.objective - other.objective) > 1e-3 * sample.weights.mean()
+            for other in distinct
+        ):
+            distinct.append(end)
+    return max((_climb(problem, end.law, tol, max_iter) for end in distinct), key=merit)
+
+
+def _screening_sample(problem: FitProblem) -> FitProblem:
+    """The problem itself if it is small, or else a fixed draw of its rows by weight."""
+    size = _SCREENING_ROWS * max(problem.dim, 4)
+    if len(problem.x) <= 2 * size:
+        return problem
+    shares = problem.weights / problem.weights.sum()
+    counts = np.random.default_rng(0).multinomial(size, shares)
+    rows = np.flatnonzero(counts)
+    return replace(problem, x=problem.x[rows], weights=counts[rows].astype(np.float64))
+
+
+def _climb(problem: FitProblem, start: Law, tol: float, max_iter: int) -> Climb:
+    """One monotone climb. If it degenerates, its law is the start."""
+    from mspe_dist._maximise import maximise
+
+    fixed_psi = problem.fixed.get("psi")
+    if fixed_psi is not None and fixed_psi.any() and problem.is_free("Sigma"):
+        # The engine holds η while Σ moves, but here it is ψ that must stay.
+        law, n_iter, converged = newton.maximise(problem, start, tol, max_iter)
+        found, status = (law.mu, law.Sigma, law.beta, law.eta), "ok"
+        value = objective(problem, law)
+    else:
+        free = {"eta" if name == "psi" else name for name in PARAMETERS if problem.is_free(name)}
+        end = maximise(
+            problem.x,
+            problem.weights,
+            (start.mu, start.Sigma, start.beta, start.eta),
+            free=free,
+            penalised=problem.penalised,
+            tol=tol,
+            max_iter=max_iter,
+        )
+        found, status = (end.mu, end.Sigma, end.beta, end.eta), end.status
+        value, n_iter, converged = end.objective, end.n_iter, end.converged
+
+    mu, Sigma, beta, eta = (problem.fixed.get(n, v) for n, v in zip(PARAMETERS, found, strict=True))
+    try:
+        Sigma = _checks.scale_matrix(Sigma, problem.dim)
+    except ValueError:
+        status = "the scale matrix collapsed"
+    if status != "ok" or not np.isfinite(value):
+        return Climb(
+            start, -np.inf, n_iter, False, status if status != "ok" else "a row has no density"
+        )
+    law = (
+        Law.of_eta(mu, Sigma, beta, eta)
+        if fixed_psi is None
+        else Law.of(mu, Sigma, beta, fixed_psi)
+    )
+    return Climb(law, value, n_iter, converged)
