@@ -65,7 +65,7 @@ class Blend(Component):
         self.n_laws = sum(part.n_laws for part in components)
         self.n_components = len(components)
         self.positions = np.flatnonzero(weights > 0)
-        self.parts = [components[position] for position in self.positions]
+        self.parts = [components[position] for position in self.positions.tolist()]
         self.weights = weights[self.positions] / weights.sum()
         self._log_weights = np.log(self.weights)[:, None]
 

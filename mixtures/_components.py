@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -82,7 +83,7 @@ class _Elliptical(PlainLaw):
 
     @cached_property
     def _factor(self) -> FloatArray:
-        return np.linalg.cholesky(self.scale)
+        return np.asarray(np.linalg.cholesky(self.scale), dtype=np.float64)
 
     @abstractmethod
     def _log_radii(self, levels: FloatArray) -> FloatArray:
@@ -274,10 +275,20 @@ class _Univariate(PlainLaw):
         return values
 
     def remoteness(self, x: FloatArray) -> FloatArray:
-        # SciPy does not tell how far log f overflows. Any law that can tell comes first, and a
-        # row within the support still comes before one outside it.
+        # SciPy does not tell how far log f overflows, so carry on the power of |x| that −log f
+        # follows just before it does.
         low, high = self.law.support()
-        return np.where((low < x[:, 0]) & (x[:, 0] < high), np.finfo(float).max, np.inf)
+        values = np.where((low < x[:, 0]) & (x[:, 0] < high), np.finfo(float).max, np.inf)
+        ladder = np.exp2(np.arange(1024.0))
+        for side in (-1, 1):
+            rows = np.flatnonzero(np.isfinite(values) & (side * x[:, 0] > 0))
+            depths = -self.log_density(side * ladder[:, None])
+            rungs = np.flatnonzero(np.isfinite(depths) & (depths > 0))[-2:]
+            if len(rungs) == 2:
+                start, height = np.log(ladder[rungs]), np.log(depths[rungs])
+                slope = np.diff(height) / np.diff(start)
+                values[rows] = height[1] + slope * (np.log(side * x[rows, 0]) - start[1])
+        return values
 
     def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
         with np.errstate(all="ignore"):
@@ -297,7 +308,9 @@ class _Univariate(PlainLaw):
         return np.reshape(self.law.var(), (1, 1))
 
     def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
-        with np.errstate(all="ignore"):
+        # Some quantile functions warn that they lose accuracy at levels of negligible mass.
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
             points = np.stack([self.law.ppf(levels / 2), self.law.isf(levels / 2)])
         return points[..., None], np.full(points.shape, 0.5)
 

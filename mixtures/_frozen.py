@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mixtures._blend import row_chunks
 from mixtures._components import Component
-from mspe_dist._checks import points, random_source, real_array, sample_shape
+from mspe_dist._checks import limits, points, random_source, sample_shape
 from mspe_dist._draws import fast_generator
 from mspe_dist._types import FloatArray
 
@@ -108,22 +108,11 @@ class FrozenLaw:
         ndarray or float
             One value for each point, as accurate as the components' own `cdf`.
         """
-        limits = [self._points(x)]
-        if lower_limit is not None:
-            lower = real_array(lower_limit, "lower_limit")
-            lower = self._points(lower, "lower_limit") if lower.ndim else lower
-            try:
-                limits = list(np.broadcast_arrays(limits[0], lower))
-            except ValueError as error:
-                raise ValueError(
-                    f"lower_limit has shape {np.shape(lower_limit)}, which does not broadcast "
-                    f"against the shape {np.shape(x)} of x. Pass one point, or one for each of x."
-                ) from error
-
-        def probability(upper: FloatArray, lower: FloatArray | None = None) -> FloatArray:
-            return self._component.cdf(upper, lower)
-
-        return self._map(_skipping_nan(probability), *limits).squeeze()[()]
+        if lower_limit is None:
+            below = _skipping_nan(lambda upper: self._component.cdf(upper, None))
+            return self._map(below, self._points(x)).squeeze()[()]
+        lower, upper = limits(lower_limit, x, self.dim)
+        return self._map(_skipping_nan(self._component.cdf), upper, lower).squeeze()[()]
 
     def logcdf(self, x: ArrayLike) -> FloatArray:
         """Log of `cdf`. Arguments and shapes are those of `logpdf`."""
@@ -160,11 +149,11 @@ class FrozenLaw:
 def _skipping_nan(function: Callable[..., FloatArray]) -> Callable[..., FloatArray]:
     """Give NaN for rows with a NaN, which numerical integrators must never see."""
 
-    def wrapped(*limits: FloatArray) -> FloatArray:
-        known = ~np.isnan(limits).any(axis=(0, 2))
-        values = np.full(len(known), np.nan)
+    def wrapped(*corners: FloatArray) -> FloatArray:
+        known = ~np.isnan(np.hstack(corners)).any(axis=1)
+        values = np.full(len(corners[0]), np.nan)
         if known.any():
-            values[known] = function(*(limit[known] for limit in limits))
+            values[known] = function(*(corner[known] for corner in corners))
         return values
 
     return wrapped

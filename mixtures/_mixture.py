@@ -65,16 +65,22 @@ class Mixture(FrozenLaw):
 
     _component: Blend
     _components: tuple[Any, ...]
+    _snapshots: tuple[Any, ...]
     _weights: FloatArray
 
     def __init__(self, components: Iterable[Any], weights: ArrayLike | None = None) -> None:
         laws = _listed(components)
         checked = _checked_weights(weights, len(laws))
-        blend = Blend(_adapted(laws), checked)
+        adapters = _adapted(laws)
+        blend = Blend(adapters, checked)
         check_nesting(blend.depth)
         check_component_count(blend.n_laws)
         check_size(1, blend.dim)
-        vars(self).update(_component=blend, _components=laws, _weights=checked)
+        # An adapter's own copy of a law is safe from changes to the arrays that it was built from.
+        snapshots = tuple(getattr(a, "law", law) for a, law in zip(adapters, laws, strict=True))
+        vars(self).update(
+            _component=blend, _components=laws, _snapshots=snapshots, _weights=checked
+        )
 
     @property
     def components(self) -> tuple[Any, ...]:
@@ -87,10 +93,10 @@ class Mixture(FrozenLaw):
         return self._weights
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.components, self.weights)
+        return type(self), (self._snapshots, self.weights)
 
     def __repr__(self) -> str:
-        lines = [f"{describe(law)}," for law in self.components[:_SHOWN_COMPONENTS]]
+        lines = [f"{describe(law)}," for law in self._snapshots[:_SHOWN_COMPONENTS]]
         if len(self.components) > _SHOWN_COMPONENTS:
             lines.append(f"... {len(self.components) - _SHOWN_COMPONENTS} more")
         body = textwrap.indent("\n".join(lines), "    ")
