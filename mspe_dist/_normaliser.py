@@ -1,4 +1,4 @@
-"""The constant of the power exponential density.
+"""The constants of the power exponential law.
 
 This is scalar Python, so that NumPy code calls it and the engine compiles it.
 """
@@ -19,3 +19,9 @@ def log_normaliser(dim: int, beta: float) -> float:
         - math.lgamma(1.0 + shape)
         - shape * math.log(2.0)
     )
+
+
+def log_moment(order: float, dim: int, beta: float) -> float:
+    """log E[R^order], where R² = δ. The symmetric law's covariance is E[R²] Σ / p."""
+    shape, step = dim / (2 * beta), order / (2 * beta)
+    return step * math.log(2.0) + math.lgamma(shape + step) - math.lgamma(shape)

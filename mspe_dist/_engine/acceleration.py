@@ -4,7 +4,7 @@ The M-step is a gradient step, preconditioned by the complete-data information. 
 that preconditioner misses from the last few steps and gradients (Jamshidian and Jennrich's QN2, in
 limited memory), and the gradients come free with the sums.
 
-It works on one flat vector: the caller's own coordinates, then for each component μ, η, log β, the
+It works on one flat vector: the caller's own coordinates, then for each component μ, η, η′μ, log β, the
 log volume, and the precision matrix scaled to determinant 1. Most constraints on Σ are linear there.
 """
 
@@ -16,7 +16,7 @@ from .._types import FloatArray
 from . import records as R
 from .compiler import compiled, inner_loop
 from .lanes import WIDTH, load, splat, store, total
-from .location import location_gradient
+from .location import hold_edge, location_gradient
 from .matrices import invert, multiply, trace_of_product
 from .records import Components, Factors, Rules, Sums
 from .shape import shape_derivatives, volume_cost
@@ -31,7 +31,7 @@ _LAST, _DIRECTION, _RESIDUAL, _PAIRS = 3, 6, 7, 8
 def new_history(components: Components, rules: Rules, n_extra: int) -> FloatArray:
     size, dim = components.mu.shape
     entries = dim if rules.diagonal else dim * (dim + 1) // 2
-    length = n_extra + size * (2 * dim + 2 + entries)
+    length = n_extra + size * (2 * dim + 3 + entries)
     return np.zeros((_PAIRS + 3 * MEMORY, -(-length // WIDTH) * WIDTH))
 
 
@@ -82,10 +82,16 @@ def record(
             step[at + dim + j] = stepped.eta[g, j] - components.eta[g, j]
             gradient[at + dim + j] = slopes[dim + j]
         at += 2 * dim
+        position[at] = step[at] = 0.0
+        for j in range(dim):
+            position[at] += components.mu[g, j] * components.eta[g, j]
+            step[at] += stepped.mu[g, j] * stepped.eta[g, j]
+        step[at] -= position[at]
+        at += 1
 
         beta = components.beta[g]
         position[at], step[at] = math.log(beta), math.log(stepped.beta[g] / beta)
-        gradient[at] = shape_derivatives(sums, rules, g, beta, 0.0)[0]
+        gradient[at] = shape_derivatives(sums, factors, rules, g, beta, 0.0)[0]
 
         # What the constrained M-step leaves of its scatter is normal to the constraint. It is
         # taken out of the gradient, or a curved constraint would mislead the secants.
@@ -159,6 +165,8 @@ def find_direction(history: FloatArray, n_pairs: int) -> tuple[int, float]:
 def extrapolate(
     history: FloatArray,
     fraction: float,
+    components: Components,
+    factors: Factors,
     stepped: Components,
     counts: FloatArray,
     rules: Rules,
@@ -183,6 +191,14 @@ def extrapolate(
         for j in range(dim):
             mu[g, j], eta[g, j] = target[at + j], target[at + dim + j]
         at += 2 * dim
+        slip = -target[at]
+        for j in range(dim):
+            slip += mu[g, j] * eta[g, j]
+        at += 1
+        if rules.free[g, R.LOCATION] != R.FIXED and rules.free[g, R.SKEWNESS] != R.FIXED:
+            hold_edge(
+                components.Sigma[g], factors.scalars[g, R.SPREAD], eta[g], slip, mu[g], root[0]
+            )
         if rules.free[g, R.SHAPE] != R.FIXED and R.BETA_MIN < beta[g] < R.BETA_MAX:
             beta[g] = min(max(math.exp(target[at]), R.BETA_MIN), R.BETA_MAX)
         v = target[at + 1]

@@ -151,7 +151,14 @@ class Ascent:
         for fraction in _FRACTIONS if self._slope > 0.0 else ():
             extra = np.empty(len(state.point.extra))
             components, scatter, definite = extrapolate(
-                self._secants, fraction, stepped, step.counts, problem.rules, extra
+                self._secants,
+                fraction,
+                state.point.components,
+                state.factors,
+                stepped,
+                step.counts,
+                problem.rules,
+                extra,
             )
             if definite:
                 moved = Point(components, extra, step.point.memory)

@@ -235,6 +235,7 @@ def _add_skewing_sums(
     size: int,
     z: FloatArray,
     minorise: bool,
+    guard: float,
     factors: FloatArray,
     out: FloatArray,
 ) -> None:
@@ -242,7 +243,8 @@ def _add_skewing_sums(
     for i in range(0, size, WIDTH):
         weight, s, mills = load(z, 0, i), load(terms, _S, i), load(terms, _MILLS, i)
         # −(log Φ)″ rises to 1 in the left tail, where m + s cancels. The minoriser uses that bound.
-        zh = weight if minorise else weight * if_less(s, -1e4, 1.0, mills * (mills + s))
+        bend = if_less(s, -1e4, 1.0, mills * (mills + s)) + guard / (1.0 + s * s)
+        zh = weight if minorise else weight * bend
         store(factors, _ZM, i, weight * mills)
         store(factors, _ZH, i, zh)
         m += weight * mills
@@ -274,7 +276,7 @@ def accumulate_block(
     if beta > 1.0:
         _add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
     if _is_skewed(components, rules, g):
-        _add_skewing_sums(terms, size, z[g:], minorise, by, scalars)
+        _add_skewing_sums(terms, size, z[g:], minorise, rules.guard, by, scalars)
         _add_moments(r, size, by[_ZM:], vectors[R.M_R])
         _add_moments(r, size, by[_ZH:], vectors[R.H_R])
         _add_scatter(r, size, by[_ZH:], np.bool_(False), matrices[R.H_RR])

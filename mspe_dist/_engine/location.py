@@ -1,17 +1,18 @@
 """The step in location and skewness together."""
 
-import numpy as np
+import math
 
 from .._types import FloatArray
 from . import records as R
-from .compiler import inner_loop, subroutine
+from .compiler import inner_loop
 from .matrices import cholesky, multiply, solve_factored
 from .records import Components, Factors, Rules, Sums
 
-# At ψ = 0 the joint Hessian of a skew-normal law is singular, so it always gets a little ridge.
-_LEAST_RIDGE = 0.01
-# The longest move of μ, squared, in the component's own standard deviations.
-_REACH = 1.0
+# The likelihood is concave in (μ, η) but for the product of the two in s = η′(x − μ), and at ψ = 0
+# that makes a skew-normal law's Hessian singular. These shares of that term are tried in turn.
+_COUPLINGS = (0.95, 0.8, 0.4, 0.0)
+# The longest moves, squared: of μ in standard deviations, and of s as a part of its own size.
+_TRAVEL, _TURN = 0.5, 0.15
 
 
 @inner_loop
@@ -41,30 +42,49 @@ def location_curvature(
     sums: Sums,
     rules: Rules,
     g: int,
-    minorise: bool,
+    coupling: float,
     lean: FloatArray,
     out: FloatArray,
 ) -> None:
-    """The lower triangle of minus the Hessian of Q in (a, η).
+    """The lower triangle of minus the Hessian of Q in (a, η), which is exact at a coupling of 1.
 
-    For β < 1 the curvature in μ is that of the tangent minoriser of −δ^β. With `minorise`, so is
-    that of log Φ, whose minoriser is a parabola in s. The penalties' curvatures are upper bounds.
+    For β < 1 the curvature in μ is that of the tangent minoriser of −δ^β, and the penalties'
+    curvatures are upper bounds. A fixed μ or η is cut loose from the rest.
     """
     dim = len(lean)
     Sigma, matrices = components.Sigma[g], sums.matrices[g]
-    w, h = sums.scalars[g, R.W], sums.scalars[g, R.H]
-    m = 0.0 if minorise else sums.scalars[g, R.M]
+    w, m, h = sums.scalars[g, R.W], sums.scalars[g, R.M], sums.scalars[g, R.H]
     skew, edge = factors.scalars[g, R.SKEW_SLOPE], factors.scalars[g, R.EDGE_SLOPE]
     for j in range(dim):
         for k in range(j + 1):
             out[j, k] = w * Sigma[j, k] + matrices[R.BEND_RR, j, k] + h * lean[j] * lean[k]
+    if rules.free[g, R.SKEWNESS] == R.FIXED:
+        return
+    joint = rules.free[g, R.LOCATION] != R.FIXED
+    for j in range(dim):
+        for k in range(j + 1):
             prior = 2.0 * skew * Sigma[j, k] + 6.0 * edge * rules.floor[j, k]
             out[dim + j, dim + k] = matrices[R.H_RR, j, k] + prior
         for k in range(dim):
-            out[dim + j, k] = m * Sigma[j, k] - sums.vectors[g, R.H_R, j] * lean[k]
+            cross = coupling * m * Sigma[j, k] - sums.vectors[g, R.H_R, j] * lean[k]
+            out[dim + j, k] = cross if joint else 0.0
 
 
-@subroutine
+@inner_loop
+def hold_edge(
+    Sigma: FloatArray, spread: float, eta: FloatArray, slip: float, mu: FloatArray, lean: FloatArray
+) -> None:
+    """Move μ along Ση to take `slip` from η′μ, fully if the edge that Φ cuts is sharp.
+
+    The likelihood depends on η′μ far more than on the rest of μ, and is nearly quadratic in
+    (η, η′μ). A straight step in (μ, η) bends that product, and this puts it back.
+    """
+    factor = slip * spread / (1.0 + spread * multiply(Sigma, eta, lean))
+    for j in range(len(mu)):
+        mu[j] -= factor * lean[j]
+
+
+@inner_loop
 def location_step(
     components: Components,
     factors: Factors,
@@ -73,34 +93,44 @@ def location_step(
     g: int,
     length: float,
     minorise: bool,
-) -> FloatArray:
-    """A Newton step in (a, η), with as much ridge as it needs."""
-    dim = components.mu.shape[1]
-    gradient, step, scratch = np.empty(2 * dim), np.zeros(2 * dim), np.empty(dim)
-    curvature = np.empty((2 * dim, 2 * dim))
-    location_gradient(components, factors, sums, rules, g, scratch, gradient)
-    location_curvature(components, factors, sums, rules, g, minorise, scratch, curvature)
+    scratch: FloatArray,
+    curvature: FloatArray,
+    move: FloatArray,
+    eta: FloatArray,
+) -> None:
+    """A Newton step within a trust region: write μ's move to `move`, and add η's to `eta`.
 
-    first = dim if rules.free[g, R.LOCATION] == R.FIXED else 0
-    size = (dim if rules.free[g, R.SKEWNESS] == R.FIXED else 2 * dim) - first
-    joint = size == 2 * dim
-    lower = np.empty((size, size))
-    spread = sums.scalars[g, R.COUNT] / sums.scalars[g, R.W]
-    ridge = _LEAST_RIDGE if joint else 0.0
-    for _ in range(12):
-        for j in range(first, first + size):
-            step[j] = gradient[j] * length
-            for k in range(first, j + 1):
-                within = (j < dim) == (k < dim)
-                lower[j - first, k - first] = curvature[j, k] * (1.0 + ridge * within)
-        if cholesky(lower, lower):
-            solve_factored(lower, step[first:])
-            if not joint or multiply(components.Sigma[g], step[:dim], scratch) <= _REACH * spread:
-                return step
-        ridge = 4.0 * max(ridge, _LEAST_RIDGE)
-        if ridge > 1.0 and first + size > dim:
-            # With its rows far from the edge that Φ cuts, the data say nothing of some ways of η.
-            for j in range(dim):
-                for k in range(j + 1):
-                    curvature[dim + j, dim + k] += 1e-6 * spread * components.Sigma[g, j, k]
-    return np.zeros(2 * dim)
+    With `minorise`, the sums hold the curvature of log Φ's quadratic minoriser, and this is the
+    minorise-maximise step. `scratch` is (3, 2p), and `curvature` is (2p, 2p), or (p, p) if η is fixed.
+    """
+    dim, size = len(move), len(curvature)
+    Sigma, spread = components.Sigma[g], factors.scalars[g, R.SPREAD]
+    step, lean, turned = scratch[0], scratch[1, :dim], scratch[2, :dim]
+    free_mu = rules.free[g, R.LOCATION] != R.FIXED
+    sharpness = 1.0 / spread + factors.scalars[g, R.PSI_SQUARED]
+    reach = math.inf
+    for coupling in _COUPLINGS:
+        if coupling > 0.0 and (minorise or size == dim):
+            continue
+        location_gradient(components, factors, sums, rules, g, lean, step)
+        location_curvature(components, factors, sums, rules, g, coupling, lean, curvature)
+        for j in range(0 if free_mu else dim):
+            step[j] = 0.0
+        reach = math.inf
+        if cholesky(curvature, curvature):
+            solve_factored(curvature, step)
+            reach = multiply(Sigma, step[:dim], move) / (_TRAVEL * spread)
+            if size == dim:
+                reach = 0.0
+            else:
+                reach = max(reach, multiply(Sigma, step[dim:], turned) / (_TURN * sharpness))
+            if reach <= 1.0:
+                break
+    shorten = length / math.sqrt(max(reach, 1.0))
+    slip = 0.0
+    for j in range(dim):
+        move[j] = move[j] * shorten if shorten > 0.0 else 0.0
+        if size > dim and shorten > 0.0:
+            eta[j] += shorten * step[dim + j]
+            slip += shorten * step[dim + j] * move[j]
+    hold_edge(Sigma, spread, eta, slip, move, lean)

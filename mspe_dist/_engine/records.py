@@ -32,11 +32,14 @@ class Rules(NamedTuple):
     floor: FloatArray  # R, (p, p): δ is raised by tr(Σ⁻¹R).
     penalised: bool  # The priors on ψ and β apply.
     edge: float  # The weight of (η′Rη)², which keeps the edge that Φ cuts as blunt as the floor.
+    # Newton's method sees no curvature in rows far from the edge that Φ cuts, and would throw the
+    # edge across them. As in an interior-point method, h is raised by guard / (1 + s²).
+    guard: float = 0.08
 
 
-# Columns of Factors.scalars: log|Σ|, tr(Σ⁻¹R), the log of the density's constant, |ψ|², and the
-# penalty's derivatives in |ψ|² and in η′Rη.
-LOG_DET, FLOOR, LOG_CONSTANT, PSI_SQUARED, SKEW_SLOPE, EDGE_SLOPE = range(6)
+# Columns of Factors.scalars: log|Σ|, tr(Σ⁻¹R), the log of the density's constant, the factor c
+# in the symmetric law's covariance cΣ, |ψ|², and the penalty's derivatives in |ψ|² and in η′Rη.
+LOG_DET, FLOOR, LOG_CONSTANT, SPREAD, PSI_SQUARED, SKEW_SLOPE, EDGE_SLOPE = range(7)
 
 
 class Factors(NamedTuple):

@@ -31,7 +31,7 @@ def log_power_sum(sums: Sums, g: int, beta: float, new_beta: float, v: float) ->
 
 @inner_loop
 def shape_derivatives(
-    sums: Sums, rules: Rules, g: int, beta: float, v: float
+    sums: Sums, factors: Factors, rules: Rules, g: int, beta: float, v: float
 ) -> tuple[float, float, float, float]:
     """∂Q/∂log β, and minus the second derivatives: β²∂²/∂β², ∂²/∂log β ∂v and ∂²/∂v²."""
     count, power = sums.scalars[g, R.COUNT], sums.scalars[g, R.POWER]
@@ -46,6 +46,14 @@ def shape_derivatives(
     slope = constant - energy * tilt - prior * math.log(beta)
     bend = 2.0 * constant + count * shape * shape * trigamma + prior
     bend += energy * (tilt * tilt + beta * beta * variance)
+    skew = factors.scalars[g, R.SKEW_SLOPE] * factors.scalars[g, R.PSI_SQUARED]
+    if skew > 0.0:
+        # The penalty on ψ grows with log c, which is log 2/β + log Γ(upper) − log Γ(shape).
+        upper = shape + 1.0 / beta
+        digamma_upper, trigamma_upper = digamma_and_trigamma(1.0 + upper)
+        fall = math.log(2.0) / beta + upper * digamma_upper - shape * digamma
+        slope += skew * fall
+        bend += skew * (2.0 * fall + upper * upper * trigamma_upper - shape * shape * trigamma)
     return slope, bend, -energy * beta * (1.0 + tilt), energy * beta * beta
 
 
@@ -93,14 +101,22 @@ def _best_volumes(
 
 @subroutine
 def _newton_shapes(
-    sums: Sums, rules: Rules, beta: FloatArray, v: FloatArray, shift: FloatArray, length: float
+    sums: Sums,
+    factors: Factors,
+    rules: Rules,
+    beta: FloatArray,
+    v: FloatArray,
+    shift: FloatArray,
+    length: float,
 ) -> FloatArray:
     """A Newton step in log β, for Q maximised over the free volumes."""
     size = len(beta)
     step, curvature = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
     for g in range(size):
         i, j = rules.free[g, R.SHAPE], rules.free[g, R.VOLUME]
-        slope, bend, cross, stiffness = shape_derivatives(sums, rules, g, beta[g], v[g] - shift[g])
+        slope, bend, cross, stiffness = shape_derivatives(
+            sums, factors, rules, g, beta[g], v[g] - shift[g]
+        )
         if i != R.FIXED:
             step[i] += slope * length
             curvature[i, i] += bend
@@ -140,7 +156,7 @@ def shape_step(
 ) -> tuple[FloatArray, FloatArray]:
     """New shapes and log volume factors. `shift` is how far log δ has moved since the sums."""
     alone = _best_volumes(sums, factors, rules, beta, beta, shift)
-    new_beta = _newton_shapes(sums, rules, beta, alone, shift, length)
+    new_beta = _newton_shapes(sums, factors, rules, beta, alone, shift, length)
     v = _best_volumes(sums, factors, rules, beta, new_beta, shift)
     for g in range(len(v)):
         v[g] -= (1.0 - length) * alone[g]

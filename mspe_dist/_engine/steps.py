@@ -23,7 +23,7 @@ def _moved_scatter(
     """
     w, wr, matrices = sums.scalars[g, R.W], sums.vectors[g, R.W_R], sums.matrices[g]
     growth = bend = 0.0
-    for j in range(len(a)):
+    for j in range(len(move)):
         growth += a[j] * (w * move[j] - 2.0 * wr[j])
         for k in range(j if rules.diagonal else 0, j + 1):
             about = w * (move[j] * move[k] + rules.floor[j, k]) - wr[j] * move[k] - move[j] * wr[k]
@@ -62,14 +62,28 @@ def component_steps(
     mu, eta, Sigma = components.mu.copy(), components.eta.copy(), components.Sigma.copy()
     scatter, counts = np.zeros((size, dim, dim)), np.empty(size)
     shift, trace, vector = np.empty(size), np.empty(size), np.empty(dim)
+    scratch = np.empty((3, 2 * dim))
 
     for g in range(size):
-        step = location_step(components, factors, sums, rules, g, length, minorise)
-        multiply(Sigma[g], step[:dim], vector)
+        order = dim if rules.free[g, R.SKEWNESS] == R.FIXED else 2 * dim
+        curvature = np.empty((order, order))
+        location_step(
+            components,
+            factors,
+            sums,
+            rules,
+            g,
+            length,
+            minorise,
+            scratch,
+            curvature,
+            vector,
+            eta[g],
+        )
         for j in range(dim):
             mu[g, j] += vector[j]
-            eta[g, j] += step[dim + j]
-        growth, bend = _moved_scatter(sums, rules, g, step[:dim], vector, scatter[g])
+        multiply(factors.precision[g], vector, scratch[0])
+        growth, bend = _moved_scatter(sums, rules, g, scratch[0], vector, scatter[g])
         before = components.beta[g] * sums.scalars[g, R.POWER]
         trace[g] = max(before + growth, 1e-14 * before)
         shift[g] = math.log((trace[g] + bend) / before)
