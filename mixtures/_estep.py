@@ -1,0 +1,161 @@
+"""The E-step: memberships, and the sums that they weight, in one pass over the rows."""
+
+from typing import Any
+
+import numpy as np
+
+from mspe_dist._engine import (
+    Components,
+    Factors,
+    Rules,
+    Sums,
+    accumulate_block,
+    aligned,
+    compiled,
+    evaluate_block,
+    exp,
+    inner_loop,
+    log,
+    new_sums,
+    new_workspace,
+    read_block,
+)
+from mspe_dist._engine import lanes as L
+from mspe_dist._types import FloatArray, IntArray
+
+from ._rows import Block, Rows
+
+# Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
+# component; the entropy of the memberships; and from COUNTS on, each component's weight of rows.
+LOG_LIKELIHOOD, DOUBT, ENTROPY, COUNTS = range(4)
+
+_IMPOSSIBLE = -1e300
+NO_MEMBERSHIPS = np.empty((0, 0))
+
+
+@inner_loop
+def _read_companions(
+    weights: FloatArray,
+    labels: IntArray,
+    foreign: FloatArray,
+    start: int,
+    rows: int,
+    size: int,
+    z: FloatArray,
+) -> None:
+    """Complete z: foreign log-densities, none for a labelled row's other classes, then weights."""
+    n_components = z.shape[0] - 1
+    for i in range(size):
+        z[n_components, i] = 0.0 if i >= rows else weights[start + i] if len(weights) else 1.0
+    for k in range(foreign.shape[1]):
+        for i in range(size):
+            value = foreign[min(start + i, len(foreign) - 1), k]
+            z[n_components - foreign.shape[1] + k, i] = max(value, _IMPOSSIBLE)
+    for i in range(rows if len(labels) else 0):
+        for g in range(n_components if labels[start + i] >= 0 else 0):
+            if g != labels[start + i]:
+                z[g, i] = _IMPOSSIBLE
+
+
+@inner_loop
+def _to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
+    """Turn log-densities into memberships times the row weights, which are z's last row."""
+    n_components = len(log_weights)
+    log_likelihood = doubt = entropy = L.splat(0.0)
+    for i in range(0, size, L.WIDTH):
+        top = L.load(z, 0, i) + log_weights[0]
+        for g in range(1, n_components):
+            joint = L.load(z, g, i) + log_weights[g]
+            top = L.if_less(top, joint, joint, top)
+        mass = lag = L.splat(0.0)
+        for g in range(n_components):
+            gap = L.load(z, g, i) + log_weights[g] - top
+            odds = exp(gap)
+            L.store(z, g, i, odds)
+            mass += odds
+            lag -= odds * gap
+        weight, log_mass = L.load(z, n_components, i), log(mass)
+        share = weight / mass
+        for g in range(n_components):
+            L.store(z, g, i, L.load(z, g, i) * share)
+        log_likelihood += weight * (top + log_mass)
+        doubt += weight * log_mass
+        entropy += weight * log_mass + share * lag
+    totals[LOG_LIKELIHOOD] += L.total(log_likelihood)
+    totals[DOUBT] += L.total(doubt)
+    totals[ENTROPY] += L.total(entropy)
+    for g in range(n_components):
+        count = L.splat(0.0)
+        for i in range(0, size, L.WIDTH):
+            count += L.load(z, g, i)
+        totals[COUNTS + g] += L.total(count)
+
+
+@compiled
+def _pass(
+    block: Block,
+    units: FloatArray,
+    log_weights: FloatArray,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    minorise: bool,
+    memberships: FloatArray,
+) -> tuple[Sums, FloatArray]:
+    n_fitted, dim = components.mu.shape
+    work, sums = new_workspace(n_fitted, dim), new_sums(n_fitted, dim)
+    z = aligned(len(log_weights) + 1, work.block.shape[1])
+    totals = np.zeros(COUNTS + len(log_weights))
+    for start in range(0, len(block.x), work.block.shape[1]):
+        rows, size = read_block(block.x, start, units, work.block)
+        for g in range(n_fitted):
+            evaluate_block(work, size, components, factors, rules, g, z)
+        _read_companions(block.weights, block.labels, block.foreign, start, rows, size, z)
+        _to_memberships(z, size, log_weights, totals)
+        for g in range(n_fitted):
+            accumulate_block(work, size, components, factors, rules, g, z, minorise, sums)
+        for g in range(len(memberships)):
+            for i in range(rows):
+                memberships[g, start + i] = z[g, i]
+    return sums, totals
+
+
+def _block_sums(block: Block, *arguments: Any) -> tuple[Sums, FloatArray]:
+    return _pass(block, *arguments, NO_MEMBERSHIPS)
+
+
+def _block_memberships(block: Block, n_components: int, *arguments: Any) -> FloatArray:
+    z = np.empty((n_components, len(block.x)))
+    _pass(block, *arguments, False, z)
+    return z
+
+
+def sum_over_rows(
+    rows: Rows,
+    units: FloatArray,
+    log_weights: FloatArray,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    minorise: bool,
+) -> tuple[Sums, FloatArray]:
+    """The components' sums and the totals, added in the order of the blocks."""
+    parts = iter(rows.map(_block_sums, units, log_weights, components, factors, rules, minorise))
+    sums, totals = next(parts)
+    for more_sums, more_totals in parts:
+        sums = Sums(*map(np.add, sums, more_sums))
+        totals = totals + more_totals
+    return sums, totals
+
+
+def weighted_memberships(
+    rows: Rows,
+    units: FloatArray,
+    log_weights: FloatArray,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+) -> FloatArray:
+    """Memberships of the fitted components times the row weights, (G, n)."""
+    arguments = len(components.beta), units, log_weights, components, factors, rules
+    return np.hstack(list(rows.map(_block_memberships, *arguments)))

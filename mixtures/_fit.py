@@ -1,0 +1,67 @@
+"""The outcome of fitting one model."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mspe_dist._engine import Ascent, Point
+from mspe_dist._types import FloatArray
+
+from ._estep import COUNTS, DOUBT, ENTROPY, LOG_LIKELIHOOD
+from ._flaws import flaw
+from ._gem import GEM
+from ._model import Model
+
+OK = "ok"
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`point` is in the fit's units, and the likelihoods are in the user's.
+
+    `objective` is the penalised log-likelihood that was climbed; `history` has it by iteration.
+    `doubt` is −Σ log max_g z_ig, and `entropy` is −Σ z_ig log z_ig.
+    """
+
+    model: Model
+    status: str
+    point: Point | None = None
+    objective: float = math.nan
+    log_likelihood: float = math.nan
+    doubt: float = math.nan
+    entropy: float = math.nan
+    counts: FloatArray = field(default_factory=lambda: np.empty(0))
+    history: FloatArray = field(default_factory=lambda: np.empty(0))
+    converged: bool = False
+
+    @property
+    def ok(self) -> bool:
+        return self.status == OK
+
+
+def status_of(run: Ascent) -> str:
+    assert isinstance(run.problem, GEM)
+    return run.fault or flaw(run.problem, run.state) or OK
+
+
+def conclude(model: Model, run: Ascent) -> Fit:
+    """The fit at which a run stands."""
+    gem, state = run.problem, run.state
+    assert isinstance(gem, GEM)
+    if run.fault:
+        return Fit(model, run.fault, history=np.array(run.history))
+    totals = gem.plain_totals(state)
+    jacobian = gem.rows.total_weight * gem.data.log_jacobian
+    return Fit(
+        model,
+        status_of(run),
+        state.point,
+        state.objective - jacobian,
+        float(totals[LOG_LIKELIHOOD]) - jacobian,
+        float(totals[DOUBT]),
+        float(totals[ENTROPY]),
+        totals[COUNTS:],
+        np.array(run.history) - jacobian,
+        run.converged,
+    )
