@@ -35,7 +35,7 @@ def psi_from_eta(Sigma: FloatArray, eta: FloatArray) -> FloatArray:
     """ψ = Σ^½ η."""
     if not eta.any():
         return np.zeros_like(eta)
-    cholesky = np.linalg.cholesky(Sigma)
+    cholesky = np.asarray(np.linalg.cholesky(Sigma), np.float64)
     return root_rotation(cholesky).T @ (cholesky.T @ eta)
 
 
@@ -54,7 +54,7 @@ class Law:
     @classmethod
     def of(cls, mu: FloatArray, Sigma: FloatArray, beta: float, psi: FloatArray) -> "Law":
         """Factorise Σ. The arrays become the law's own, and read-only."""
-        cholesky = np.linalg.cholesky(Sigma)
+        cholesky = np.asarray(np.linalg.cholesky(Sigma), np.float64)
         slant = root_rotation(cholesky) @ psi if psi.any() else np.zeros_like(psi)
         eta = solve_triangular(cholesky, slant, lower=True, trans="T", check_finite=False)
         for array in (mu, Sigma, psi, cholesky, slant, eta):

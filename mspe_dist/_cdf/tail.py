@@ -18,6 +18,7 @@ from mspe_dist._types import FloatArray
 # Beyond this the log density at the highest point is the answer, to ten digits.
 _LOG_REMOTE = -1e13
 _ROUNDS = 12
+_BINS = 32
 # The scale of a t law with two degrees of freedom that best covers a unit normal.
 _T_SCALE = 0.85
 
@@ -35,8 +36,40 @@ def tail_probability(box: Box, cubature: Cubature) -> Estimate:
         proposal, settled = proposal.refitted(pilot)
         if settled:
             break
-    *_, estimate = cubature.refinements(lambda points: proposal.draw(points)[1])
+
+    def log_weights(points: FloatArray) -> FloatArray:
+        warped, log_jacobian = _warp(points, edges)
+        return proposal.draw(warped)[1] + log_jacobian
+
+    edges = np.tile(np.linspace(0, 1, _BINS + 1), (len(peak), 1))
+    # What the proposal's shape misses in each coordinate multiplies up as the dimension grows.
+    for _ in range(min(len(peak) - 2, 4)):
+        pilot = cubature.points(0, 1024)
+        edges = _levelled(edges, pilot, log_weights(pilot))
+    *_, estimate = cubature.refinements(log_weights)
     return estimate
+
+
+def _warp(points: FloatArray, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Map each coordinate's equal bins onto those between its edges, and give the log Jacobian."""
+    position = points * _BINS
+    bins = position.astype(np.intp)
+    widths = np.take_along_axis(np.diff(edges), bins, axis=1)
+    warped = np.take_along_axis(edges, bins, axis=1) + (position - bins) * widths
+    return warped, np.log(widths * _BINS).sum(axis=0)
+
+
+def _levelled(edges: FloatArray, points: FloatArray, log_weights: FloatArray) -> FloatArray:
+    """Edges moved towards giving each bin an equal share of the integral, as in VEGAS."""
+    if not np.isfinite(log_weights.max()):
+        return edges
+    weights = np.exp(log_weights - log_weights.max())
+    moved = np.empty_like(edges)
+    for k, coordinate in enumerate(points):
+        shares = np.bincount((coordinate * _BINS).astype(np.intp), weights, _BINS) / weights.sum()
+        below = np.concatenate([[0], np.cumsum(shares + 0.5 / _BINS)])
+        moved[k] = np.interp(np.linspace(0, below[-1], _BINS + 1), below, edges[k])
+    return moved
 
 
 def _highest_point(box: Box) -> FloatArray:

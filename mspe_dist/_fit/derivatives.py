@@ -6,6 +6,7 @@ conditioned as the statistical problem is, however Σ is scaled.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import digamma, gammainc, polygamma
@@ -43,12 +44,20 @@ class Coordinates:
 
 def objective(problem: FitProblem, law: Law) -> float:
     """The log-likelihood, less the penalty if there is one."""
-    from mspe_dist._engine.penalties import penalty
-
     value = problem.log_likelihood(law)
     if problem.penalised:
-        value -= penalty(law.skewness**2, problem.is_free("psi"), law.beta, problem.is_free("beta"))
+        lean = math.exp(_log_variance(law.dim, law.beta)) * law.skewness**2
+        penalty = _penalty_formula("penalty")
+        value -= penalty(lean, problem.is_free("psi"), law.beta, problem.is_free("beta"))
     return value
+
+
+def _penalty_formula(name: str) -> Callable[..., float]:
+    """One of the engine's penalty functions as plain Python. Only compiled code may call theirs."""
+    from mspe_dist._engine import penalties
+
+    function = getattr(penalties, name)
+    return getattr(function, "py_func", function)
 
 
 def has_rough_peak(law: Law) -> bool:
@@ -188,18 +197,33 @@ def _from_slant_to_psi(
 def _subtract_penalty(
     problem: FitProblem, law: Law, at: Coordinates, gradient: FloatArray, hessian: FloatArray
 ) -> None:
-    from mspe_dist._engine.penalties import SHAPE_PRECISION, skew_slope
+    from mspe_dist._engine.penalties import SHAPE_PRECISION
 
+    skew_slope = _penalty_formula("skew_slope")
     if problem.is_free("beta"):
         gradient[at.beta] -= SHAPE_PRECISION * math.log(law.beta)
         hessian[at.beta, at.beta] -= SHAPE_PRECISION
-    if problem.is_free("psi"):
-        squared = law.skewness**2
-        step = 1e-5 * (1 + squared)
-        bend = (skew_slope(squared + step) - skew_slope(squared - step)) / (2 * step)
-        gradient[at.psi] -= 2 * skew_slope(squared) * law.psi
-        hessian[at.psi, at.psi] -= 2 * skew_slope(squared) * np.eye(law.dim)
-        hessian[at.psi, at.psi] -= 4 * bend * np.outer(law.psi, law.psi)
+    if not problem.is_free("psi"):
+        return
+    # The rest is a function of the lean c(β) |ψ|², which is the mean of s².
+    h = 1e-3
+    below, here, above = (_log_variance(law.dim, law.beta * math.exp(b)) for b in (-h, 0, h))
+    rate, turn = (above - below) / (2 * h), (above - 2 * here + below) / h**2
+    c, both = math.exp(here), slice(at.beta, at.size)
+    lean = c * law.skewness**2
+    first = np.concatenate([[lean * rate], 2 * c * law.psi])
+    second = 2 * c * np.eye(law.dim + 1)
+    second[0] = second[:, 0] = rate * first
+    second[0, 0] += lean * turn
+    step = 1e-5 * (1 + lean)
+    bend = (skew_slope(lean + step) - skew_slope(lean - step)) / (2 * step)
+    gradient[both] -= skew_slope(lean) * first
+    hessian[both, both] -= skew_slope(lean) * second + bend * np.outer(first, first)
+
+
+def _log_variance(dim: int, beta: float) -> float:
+    """log c, where c = E[R²] / p."""
+    return log_moment(2, dim, beta) - math.log(dim)
 
 
 def parameter_jacobian(law: Law) -> FloatArray:

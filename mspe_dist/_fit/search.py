@@ -1,5 +1,6 @@
 """Climbs from several starts, and the choice among their ends."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from mspe_dist._fit.derivatives import objective
 from mspe_dist._fit.problem import PARAMETERS, FitProblem
 from mspe_dist._law import Law
 
-# Starts are compared on at most this many rows for each dimension, after this many iterations.
+# Starts are compared on about this many rows for each dimension.
 _SCREENING_ROWS = 5000
-_SCREENING_ITERATIONS = 40
+_SHORT_CLIMB, _LONG_CLIMB = 40, 200
 _FINALISTS = 3
 
 
@@ -53,44 +54,62 @@ def best_climb(problem: FitProblem, tol: float, max_iter: int) -> Climb:
 
 
 def _best_skewed(problem: FitProblem, start: Law, tol: float, max_iter: int) -> Climb:
+    """Short climbs from every start, longer ones from the best few, and then a full one."""
     sample = _screening_sample(problem)
-    brief = min(_SCREENING_ITERATIONS, max_iter)
+    short, long = min(_SHORT_CLIMB, max_iter), min(_LONG_CLIMB, max_iter)
     unskewed = replace(sample, fixed={**sample.fixed, "psi": np.zeros(sample.dim)})
-    symmetric = _climb(unskewed, start, tol, brief).law
+    symmetric = _climb(unskewed, start, tol, short).law
+
+    def screened(laws: Iterable[Law]) -> list[Climb]:
+        return [_climb(sample, law, tol, short) for law in laws]
+
     if problem.is_free("psi"):
-        laws = [*starts.skewed_starts(sample, symmetric), symmetric]
+        skewed = starts.SkewedStarts(sample, symmetric)
+        ends = screened([*skewed.from_the_rows(), symmetric])
+        ends += screened(skewed.like(_ranked(sample, ends)[0].law))
     else:
-        laws = list(starts.fixed_skew_starts(sample, symmetric))
+        ends = screened(starts.fixed_skew_starts(sample, symmetric))
 
-    def merit(climb: Climb) -> tuple[bool, bool, float]:
-        # With μ on a row the likelihood grows without bound as β falls. That spike is no estimate,
-        # so an end on β's floor wins only if no start settles anywhere else.
-        on_floor = problem.beta_is_at_bound(climb.law) and climb.law.beta < 1
-        return climb.fault is None, not on_floor, climb.objective
-
-    def resumed(on: FitProblem, climb: Climb, spent: int) -> Climb:
-        if climb.fault or spent >= max_iter or (climb.converged and spent > 0):
-            return climb
-        further = _climb(on, climb.law, tol, max_iter - spent)
-        return replace(further, n_iter=spent + further.n_iter)
-
-    screened = sorted((_climb(sample, law, tol, brief) for law in laws), key=merit, reverse=True)
-    ends: list[Climb] = []
-    for climb in screened:
-        if len(ends) >= _FINALISTS and merit(max(ends, key=merit))[:2] == (True, True):
+    finalists: list[Climb] = []
+    for end in _ranked(sample, ends):
+        finalists.append(_resumed(sample, end, tol, long))
+        if sum(_is_interior(sample, climb) for climb in finalists) == _FINALISTS:
             break
-        ends.append(resumed(sample, climb, climb.n_iter))
-    if sample is problem:
-        return max(ends, key=merit)
+    if sample is not problem:
+        leaders = _ranked(sample, finalists)[:_FINALISTS]
+        finalists = [_climb(problem, climb.law, tol, short) for climb in leaders]
+    return _resumed(problem, _ranked(problem, finalists)[0], tol, max_iter)
 
-    distinct: list[Climb] = []
-    for end in sorted(ends, key=merit, reverse=True)[:_FINALISTS]:
-        if all(
-            abs(end.objective - other.objective) > 1e-3 * sample.weights.mean()
-            for other in distinct
-        ):
-            distinct.append(end)
-    return max((_climb(problem, end.law, tol, max_iter) for end in distinct), key=merit)
+
+def _is_interior(problem: FitProblem, climb: Climb) -> bool:
+    """Whether a climb kept off β's floor.
+
+    With μ on a row the likelihood grows without bound as β falls. That spike is no estimate, so an
+    end on the floor wins only if no start settles anywhere else.
+    """
+    return not (climb.fault or (problem.beta_is_at_bound(climb.law) and climb.law.beta < 1))
+
+
+def _ranked(problem: FitProblem, climbs: list[Climb]) -> list[Climb]:
+    """The best first, and without those that ended at the same height as a better one."""
+
+    def merit(climb: Climb) -> tuple[bool, float]:
+        return _is_interior(problem, climb), climb.objective
+
+    ranked: list[Climb] = []
+    same = 1e-4 * min(problem.weights.mean(), 1.0)
+    for climb in sorted(climbs, key=merit, reverse=True):
+        if not (ranked and abs(ranked[-1].objective - climb.objective) < same):
+            ranked.append(climb)
+    return ranked
+
+
+def _resumed(problem: FitProblem, climb: Climb, tol: float, max_iter: int) -> Climb:
+    """The climb taken on until it converges, or has had `max_iter` iterations in all."""
+    if climb.fault or climb.converged or climb.n_iter >= max_iter:
+        return climb
+    further = _climb(problem, climb.law, tol, max_iter - climb.n_iter)
+    return replace(further, n_iter=climb.n_iter + further.n_iter)
 
 
 def _screening_sample(problem: FitProblem) -> FitProblem:

@@ -14,7 +14,9 @@ from mspe_dist._types import FloatArray
 
 # For a mild and a sharp skew: the share of rows behind μ, and the slant per standard deviation.
 _MILD, _SHARP = (0.25, 1.0), (0.03, 5.0)
-_MOST_AXES = 6
+_DEPTHS = (_MILD, (0.1, 2.5), _SHARP, (0.008, 20.0), (0.0, 100.0))
+_MOST_AXES = 4
+_EDGE_ROWS, _EDGE_TRIALS, _EDGE_STEPS, _EDGE_TILT = 4000, 32, 25, 3.0
 
 
 def symmetric_start(problem: FitProblem) -> Law:
@@ -35,48 +37,94 @@ def symmetric_start(problem: FitProblem) -> Law:
     return _start(problem, centre, Sigma, problem.fixed.get("beta", 1.0), np.zeros(problem.dim))
 
 
-def skewed_starts(problem: FitProblem, symmetric: Law) -> Iterator[Law]:
+class SkewedStarts:
     """Starts away from ψ = 0, which is a stationary point of the skew-normal likelihood."""
-    from mspe_dist._engine import moment_start
 
-    mu, Sigma, eta = moment_start(problem.x, problem.weights)
-    if np.isfinite(Sigma).all() and np.isfinite(eta).all() and _is_definite(Sigma):
-        yield _start(problem, mu, Sigma, problem.fixed.get("beta", 1.0), eta)
+    def __init__(self, problem: FitProblem, symmetric: Law) -> None:
+        self._problem, self._symmetric = problem, symmetric
+        self._shares = problem.weights / problem.weights.sum()
+        self._z = symmetric.whiten(problem.x - symmetric.mu)
+        # Heavy tails make third moments noise, so bound each row's pull.
+        radii = np.maximum(distance(symmetric, problem.x), 1e-300)
+        self._cap = weighted_quantile(radii, self._shares, 0.9)
+        bounded = self._z / np.maximum(radii, self._cap)[:, None]
+        self._mean = self._shares @ bounded
+        self._centred = bounded - self._mean
 
-    z = symmetric.whiten(problem.x - symmetric.mu)
-    radii = distance(symmetric, problem.x)
-    shares = problem.weights / problem.weights.sum()
-    # Heavy tails make third moments noise, so bound each row's pull.
-    cap = weighted_quantile(radii, shares, 0.9)
-    bounded = z * np.minimum(1 / cap, 1 / np.maximum(radii, 1e-300))[:, None]
-    mean = shares @ bounded
-    centred = bounded - mean
-    third = (shares * (centred**2).sum(axis=1)) @ centred
-    lean = third if problem.is_free("mu") else mean
+    def from_the_rows(self) -> Iterator[Law]:
+        """Skewed as the third moments suggest, the opposite way, and away from sharp edges."""
+        from mspe_dist._engine import moment_start
 
-    trials = [(lean, _MILD), (lean, _SHARP), (-lean, _MILD)]
-    if problem.dim > 1:
-        # An edge in the data often follows an axis, as when a measurement cannot be negative.
-        axes = symmetric.cholesky / np.linalg.norm(symmetric.cholesky, axis=1)[:, None]
-        along = centred @ axes.T
-        skews = np.nan_to_num(shares @ along**3 / (shares @ along**2) ** 1.5)
-        for j in np.argsort(-np.abs(skews))[:_MOST_AXES]:
-            trials.append((math.copysign(1, skews[j]) * axes[j], _SHARP))
+        problem, shares, centred = self._problem, self._shares, self._centred
+        mu, Sigma, eta = moment_start(problem.x, problem.weights)
+        if np.isfinite(eta).all() and _is_definite(Sigma):
+            yield _start(problem, mu, Sigma, problem.fixed.get("beta", 1.0), eta)
 
-    for direction, (behind, steepness) in trials:
+        third = (shares * (centred**2).sum(axis=1)) @ centred
+        lean = third if problem.is_free("mu") else self._mean
+        yield from self._along(lean, _MILD, _SHARP)
+        yield from self._along(-lean, _MILD, _SHARP)
+        if problem.dim > 1:
+            for edge in self._sharpest_edges():
+                yield from self._along(edge, _SHARP)
+            # An edge in the data often follows an axis, as when a measurement cannot be negative.
+            cholesky = self._symmetric.cholesky
+            axes = cholesky / np.linalg.norm(cholesky, axis=1)[:, None]
+            along = centred @ axes.T
+            skews = np.nan_to_num(shares @ along**3 / (shares @ along**2) ** 1.5)
+            for j in np.argsort(-np.abs(skews))[:_MOST_AXES]:
+                yield from self._along(math.copysign(1, skews[j]) * axes[j], _SHARP)
+
+    def like(self, found: Law) -> Iterator[Law]:
+        """Skewed the same way as a fit, with μ at each depth: maxima lie in a line along η."""
+        yield from self._along(self._symmetric.cholesky.T @ found.eta, *_DEPTHS)
+
+    def _sharpest_edges(self) -> list[FloatArray]:
+        """The directions behind which the rows end most abruptly.
+
+        Light tails make a skewed law half a ball, whose third moments say little. Its flat side
+        still has the thinnest tail: it minimises E[exp(−t u′w)] over unit u, for whitened rows w.
+        """
+        step = math.ceil(len(self._z) / _EDGE_ROWS)
+        rows, shares = self._centred[::step], self._shares[::step]
+        shares = shares / shares.sum()
+        variances, axes = np.linalg.eigh((rows.T * shares) @ rows)
+        whitener = axes / np.sqrt(np.maximum(variances, 1e-12 * variances[-1] + 1e-100))
+        rows = (rows - shares @ rows) @ whitener
+
+        units = np.random.default_rng(0).standard_normal((_EDGE_TRIALS, self._problem.dim))
+        for _ in range(_EDGE_STEPS):
+            units /= np.linalg.norm(units, axis=1)[:, None]
+            tilted = shares * np.exp(np.minimum(-_EDGE_TILT * units @ rows.T, 300))
+            heights = tilted.sum(axis=1)
+            pull = tilted @ rows / heights[:, None]
+            units += (pull - units * (pull * units).sum(axis=1)[:, None]) / (2 * _EDGE_TILT)
+        units /= np.linalg.norm(units, axis=1)[:, None]
+
+        distinct: list[FloatArray] = []
+        for unit in units[np.argsort(heights)]:
+            if len(distinct) < 3 and all(unit @ other < 0.95 for other in distinct):
+                distinct.append(unit)
+        return [whitener @ unit for unit in distinct]
+
+    def _along(self, direction: FloatArray, *kinds: tuple[float, float]) -> Iterator[Law]:
+        problem, symmetric = self._problem, self._symmetric
         length = np.linalg.norm(direction)
         unit = direction / length if length > 0 else np.eye(problem.dim)[0]
-        deviation = cap * math.sqrt(shares @ (centred @ unit) ** 2)
+        deviation = self._cap * math.sqrt(self._shares @ (self._centred @ unit) ** 2)
         if not deviation > 0:
-            continue
-        back = weighted_quantile(z @ unit, shares, behind) if problem.is_free("mu") else 0.0
-        step = symmetric.cholesky @ unit
-        Sigma = symmetric.Sigma + min((back / deviation) ** 2, 4) * np.outer(step, step)
+            return
+        projections, step = self._z @ unit, symmetric.cholesky @ unit
         eta = solve_triangular(symmetric.cholesky, unit, lower=True, trans="T") / deviation
-        if _is_definite(Sigma):
-            yield _start(
-                problem, symmetric.mu + back * step, Sigma, symmetric.beta, steepness * eta
-            )
+        for behind, steepness in kinds:
+            back = weighted_quantile(projections, self._shares, behind) * problem.is_free("mu")
+            # Off the row, where the cusp of a heavy-tailed law would hold μ.
+            back -= 1e-3 * deviation / steepness
+            Sigma = symmetric.Sigma + min((back / deviation) ** 2, 4) * np.outer(step, step)
+            if _is_definite(Sigma):
+                yield _start(
+                    problem, symmetric.mu + back * step, Sigma, symmetric.beta, steepness * eta
+                )
 
 
 def fixed_skew_starts(problem: FitProblem, symmetric: Law) -> Iterator[Law]:
@@ -92,7 +140,7 @@ def _is_definite(Sigma: FloatArray) -> bool:
         np.linalg.cholesky(Sigma)
     except np.linalg.LinAlgError:
         return False
-    return True
+    return bool(np.isfinite(Sigma).all())
 
 
 def _start(
@@ -105,7 +153,7 @@ def _start(
         radii = distance(Law.of_eta(mu, Sigma, beta, 0 * eta), problem.x)
         power = np.average((radii / radii.max()) ** (2 * beta), weights=problem.weights)
         Sigma = Sigma * (radii.max() * (beta * power / problem.dim) ** (0.5 / beta)) ** 2
-        if not (np.isfinite(Sigma).all() and _is_definite(Sigma)):
+        if not _is_definite(Sigma):
             raise ValueError(
                 f"At beta = {beta:g} the Sigma of these rows is singular or outside the range of "
                 "floats. Rescale x, drop nearly dependent columns, or fix a beta nearer to 1."
