@@ -1,6 +1,6 @@
 """Check the fit of one distribution: how often its 95% intervals cover the truth.
 
-    python benchmarks/coverage.py [--fits 500] [--data DIR]
+    python benchmarks/interval_coverage.py [--fits 500] [--data DIR]
 
 With --data, it also sets skew-normal fits of four data sets beside those of R's `sn::msn.mle`.
 The exit status is 1 if a coverage is outside 92–98% or a fit falls short of R's.
