@@ -19,6 +19,8 @@ def real_array(value: Any, name: str) -> FloatArray:
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Drop or fill them first.")
     try:
+        if value is None:
+            raise TypeError("it is None")
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")

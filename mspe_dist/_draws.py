@@ -45,7 +45,11 @@ def symmetric_draws(size: int, dim: int, beta: float, rng: Generator) -> FloatAr
 
 def colour(law: Law, z: FloatArray, out: FloatArray) -> None:
     """Write μ + L z for each row z."""
-    np.matmul(z, law.cholesky.T, out=out)
+    try:
+        with np.errstate(over="raise"):
+            np.matmul(z, law.cholesky.T, out=out)
+    except FloatingPointError:
+        raise ValueError("The draws are beyond the range of floats. Use a smaller Sigma.") from None
     if law.dim > 4:
         out += law.mu
     else:

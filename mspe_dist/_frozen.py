@@ -215,7 +215,7 @@ class FrozenMSPE(Seeded):
             Lower limits, broadcast against `x`; −inf by default. As in SciPy, each coordinate whose
             limits are reversed changes the sign of the result.
         maxpts : int, optional
-            The most evaluations of an integrand for each point; 1,000,000 × dim by default. The
+            The most evaluations of an integrand for each point; 5,000,000 by default. The
             first 3,072 are always made.
         abseps, releps : float
             The absolute and the relative error to reach, as three standard errors. In one
@@ -281,7 +281,7 @@ class FrozenMSPE(Seeded):
         tolerance = _cdf.Tolerance(
             _checks.positive_number(abseps, "abseps"),
             _checks.positive_number(releps, "releps"),
-            1_000_000 * self.dim if maxpts is None else _checks.whole_number(maxpts, "maxpts", 1),
+            5_000_000 if maxpts is None else _checks.whole_number(maxpts, "maxpts", 1),
         )
         generator = _draws.fast_generator(_checks.random_source(0 if rng is None else rng))
         found = _cdf.box_probabilities(

@@ -49,6 +49,8 @@ def _mean_cosine(log_y: FloatArray, dim: int) -> FloatArray:
 def covariance(law: Law) -> FloatArray:
     """E[R²] Σ / p − dd′."""
     factor = 1.0 if law.beta == 1 else _radius_moment(2, law) / law.dim
+    if math.isinf(factor * float(law.Sigma.max())):
+        raise ValueError("The covariance is beyond the range of floats. Rescale the coordinates.")
     shift = mean_shift(law)
     return factor * law.Sigma - np.outer(shift, shift)
 

@@ -53,9 +53,14 @@ class FitProblem:
             )
         fixed = _checked_fixed(fixed, x.shape[1])
         problem = cls(np.ascontiguousarray(x[used]), weights[used], fixed, bool(penalty))
-        if problem.is_free("Sigma"):
-            with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
+            if problem.is_free("Sigma"):
                 problem._check_spread(names)
+            elif problem.is_free("beta") and not problem.centre_and_spread[1].any():
+                raise ValueError(
+                    "Every row of x is at one point, which says nothing of beta. Pass rows that "
+                    "differ, or pass fix_beta."
+                )
         return problem
 
     @property

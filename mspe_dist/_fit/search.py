@@ -6,15 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mspe_dist import _checks
+from mspe_dist._density import distance, log_density
 from mspe_dist._fit import newton, starts
 from mspe_dist._fit.derivatives import objective
 from mspe_dist._fit.problem import PARAMETERS, FitProblem
 from mspe_dist._law import Law
+from mspe_dist._types import FloatArray
 
 # Starts are compared on about this many rows for each dimension.
 _SCREENING_ROWS = 5000
 _SHORT_CLIMB, _LONG_CLIMB = 40, 200
 _FINALISTS = 3
+# A mean log density below this has overflowed, or is about to.
+_HOPELESS = -1e100
+# The largest useful median of s: past it a sharper edge gains about a millionth of a nat for each row.
+_STEEPEST = 1e7
 
 
 @dataclass(frozen=True)
@@ -82,23 +88,32 @@ def _best_skewed(problem: FitProblem, start: Law, tol: float, max_iter: int) -> 
 
 
 def _is_interior(problem: FitProblem, climb: Climb) -> bool:
-    """Whether a climb kept off β's floor.
-
-    With μ on a row the likelihood grows without bound as β falls. That spike is no estimate, so an
-    end on the floor wins only if no start settles anywhere else.
-    """
+    """Whether a climb is sound, and kept off β's floor."""
     return not (climb.fault or (problem.beta_is_at_bound(climb.law) and climb.law.beta < 1))
+
+
+def _merit(problem: FitProblem, climb: Climb) -> float:
+    """The objective, without the gain from a spike.
+
+    With μ on a row the likelihood grows without bound as β falls, which is no estimate. So on β's
+    floor the row nearest to μ, with its ties, earns only what the other rows do on average.
+    """
+    if climb.fault or _is_interior(problem, climb):
+        return climb.objective
+    radii = distance(climb.law, problem.x)
+    spike = radii == radii.min()
+    if spike.all():
+        return climb.objective
+    heights = log_density(climb.law, problem.x)
+    usual = np.average(heights[~spike], weights=problem.weights[~spike])
+    return climb.objective - float(problem.weights[spike] @ (heights[spike] - usual))
 
 
 def _ranked(problem: FitProblem, climbs: list[Climb]) -> list[Climb]:
     """The best first, and without those that ended at the same height as a better one."""
-
-    def merit(climb: Climb) -> tuple[bool, float]:
-        return _is_interior(problem, climb), climb.objective
-
     ranked: list[Climb] = []
     same = 1e-4 * min(problem.weights.mean(), 1.0)
-    for climb in sorted(climbs, key=merit, reverse=True):
+    for climb in sorted(climbs, key=lambda climb: _merit(problem, climb), reverse=True):
         if not (ranked and abs(ranked[-1].objective - climb.objective) < same):
             ranked.append(climb)
     return ranked
@@ -152,13 +167,24 @@ def _climb(problem: FitProblem, start: Law, tol: float, max_iter: int) -> Climb:
         Sigma = _checks.scale_matrix(Sigma, problem.dim)
     except ValueError:
         status = "the scale matrix collapsed"
-    if status != "ok" or not np.isfinite(value):
+    if status != "ok" or not value > _HOPELESS * problem.weights.sum():
         return Climb(
             start, -np.inf, n_iter, False, status if status != "ok" else "a row has no density"
         )
-    law = (
-        Law.of_eta(mu, Sigma, beta, eta)
-        if fixed_psi is None
-        else Law.of(mu, Sigma, beta, fixed_psi)
-    )
-    return Climb(law, value, n_iter, converged)
+    if fixed_psi is not None:
+        return Climb(Law.of(mu, Sigma, beta, fixed_psi), value, n_iter, converged)
+    if problem.is_free("mu"):
+        mu, eta = _blunted(problem.x, mu, eta)
+    return Climb(Law.of_eta(mu, Sigma, beta, eta), value, n_iter, converged)
+
+
+def _blunted(x: FloatArray, mu: FloatArray, eta: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """μ and η, eased if the edge is so sharp that rounding μ could put a row on its thin side."""
+    s = (x - mu) @ eta
+    middle = np.argpartition(s, len(s) // 2)[len(s) // 2]
+    excess = max(s[middle] / _STEEPEST, 1e-14 * np.abs(mu) @ np.abs(eta))
+    if excess <= 1 or s.min() < -excess or s[middle] <= 6 * excess:
+        return mu, eta
+    # Step away from the rows until the nearest has Φ(s) = 1 − 1e-9.
+    inward = (x[middle] - mu) / s[middle]
+    return mu - max(6 * excess - s.min(), 0) * inward, eta / excess

@@ -15,12 +15,13 @@ from mspe_dist._types import FloatArray
 # For a mild and a sharp skew: the share of rows behind μ, and the slant per standard deviation.
 _MILD, _SHARP = (0.25, 1.0), (0.03, 5.0)
 _DEPTHS = (_MILD, (0.1, 2.5), _SHARP, (0.008, 20.0), (0.0, 100.0))
+_SHAPES = (1.0, 0.4, 0.15)
 _MOST_AXES = 4
 _EDGE_ROWS, _EDGE_TRIALS, _EDGE_STEPS, _EDGE_TILT = 4000, 32, 25, 3.0
 
 
 def symmetric_start(problem: FitProblem) -> Law:
-    """The mean and scatter of the rows, with wild ones pulled in, and ψ = 0."""
+    """The mean and scatter of the rows, with wild ones pulled in, at the best of a few shapes."""
     centre, spread = problem.centre_and_spread
     residuals, _ = problem.tamed_residuals()
     shares = problem.weights / problem.weights.sum()
@@ -34,7 +35,9 @@ def symmetric_start(problem: FitProblem) -> Law:
         Sigma = scatter * np.outer(spread, spread)
     else:
         Sigma = problem.fixed["Sigma"]
-    return _start(problem, centre, Sigma, problem.fixed.get("beta", 1.0), np.zeros(problem.dim))
+    shapes = _SHAPES if problem.is_free("beta") else [problem.fixed["beta"]]
+    laws = (_start(problem, centre, Sigma, beta, np.zeros(problem.dim)) for beta in shapes)
+    return max(laws, key=problem.log_likelihood)
 
 
 class SkewedStarts:

@@ -111,6 +111,24 @@ def test_unbounded_skewness_is_reported_and_the_penalty_bounds_it():
     assert 1 < multivariate_skewnorm.fit(x, penalty=True)[2][0] < 20
 
 
+@pytest.mark.parametrize("origin", [0, 1e9])
+def test_an_unbounded_fit_keeps_its_likelihood_through_rounding(origin):
+    x = np.abs(np.random.default_rng(0).normal(size=(30, 2)))
+    with pytest.warns(FitWarning, match="psi is unbounded"):
+        result = multivariate_skewnorm.fit_result(x + origin)
+    assert (
+        result.log_likelihood
+        > stats.halfnorm.logpdf(x[:, 0]).sum()
+        + stats.norm.logpdf(x[:, 1], x[:, 1].mean(), x[:, 1].std()).sum()
+    )
+
+
+def test_very_heavy_tails_are_fitted_at_their_centre():
+    x = np.random.default_rng(0).standard_cauchy((500, 3)) ** 3
+    with pytest.warns(FitWarning, match="lower bound"):
+        assert np.abs(mspe.fit(x)[0]).max() < 1
+
+
 def test_a_shape_at_its_bound_is_reported():
     with pytest.warns(FitWarning, match="upper bound"):
         assert_allclose(mpe.fit(np.linspace(0, 1, 200))[2], 20)
@@ -174,7 +192,7 @@ def test_the_covariance_inverts_the_finite_difference_hessian(fixed, penalty):
 
     def objective(t):
         lean = mpe.cov([0, 0], beta=t[5])[0, 0] * t[6:] @ t[6:]
-        cost = 0.876 * np.log1p(0.856 * lean) + 0.5 * np.log(t[5]) ** 2
+        cost = 0.876 * np.log1p(0.856 * lean) * ("psi" not in fixed) + 0.5 * np.log(t[5]) ** 2
         return log_likelihood(t, weights) - penalty * cost
 
     steps = 1e-4 * np.eye(8)[free]
@@ -208,6 +226,8 @@ def test_a_laplace_location_has_the_standard_error_of_a_median():
         (pd.DataFrame({"a": [1, 2, 3, 4], "b": [1, np.nan, 0, 2]}), {}, "row 1, column 'b'"),
         (pd.DataFrame(X, columns=["a", "b"]).assign(c=3.0), {}, r"constant in the columns \['c'\]"),
         (np.column_stack([X, X[:, 0] ** 2, X.sum(axis=1)]), {}, r"\[0, 1, 3\].*dependent"),
+        (np.ones((5, 2)), {"fix_Sigma": 1}, "at one point"),
+        (X * 1e6, {"fix_Sigma": 1, "fix_beta": 50}, "no usable maximum"),
         (X[:2], {}, "2 rows.*at least 3"),
         (X * 1e200, {}, "Rescale"),
         (np.empty((0, 2)), {}, "must hold rows"),
