@@ -1,1 +1,9 @@
-"""Mixtures of skew power exponential distributions."""
+"""Mixtures of skew power exponential distributions, for clustering and classification."""
+
+from ._classifier import MSPEClassifier
+from ._estimator import MSPEMixture
+from ._mixture import Mixture
+from ._noise import UniformNoise
+from ._search import MSPESearch
+
+__all__ = ["MSPEClassifier", "MSPEMixture", "MSPESearch", "Mixture", "UniformNoise"]

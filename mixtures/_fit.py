@@ -39,6 +39,10 @@ class Fit:
     def ok(self) -> bool:
         return self.status == OK
 
+    def merit(self) -> tuple[bool, float]:
+        """What ranks fits of one model: soundness, then the objective."""
+        return self.ok, -math.inf if self.point is None else self.objective
+
 
 def status_of(run: Ascent) -> str:
     assert isinstance(run.problem, GEM)

@@ -35,6 +35,10 @@ class Model:
     def is_gaussian(self) -> bool:
         return self.beta == 1 and not self.skew
 
+    def family_rank(self) -> tuple[bool, int, str]:
+        """Sorts the families so that each comes after those that it contains."""
+        return self.skew, {"equal": 1, "variable": 2}.get(str(self.beta), 0), str(self.beta)
+
     def gaussian(self) -> "Model":
         return replace(self, beta=1.0, skew=False)
 

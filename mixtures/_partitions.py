@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from mspe_dist._types import FloatArray, IntArray
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 _TREE_ROWS = 600
 
@@ -83,7 +83,14 @@ def random_memberships(n_groups: int, n_rows: int, rng: np.random.Generator) -> 
     return rng.dirichlet(np.ones(n_groups), n_rows).T
 
 
-def agreeing_with(memberships: FloatArray, known: FloatArray) -> FloatArray:
-    """Memberships in the order that best fits the labelled rows, which keep their own."""
-    _, order = linear_sum_assignment(known @ memberships.T, maximize=True)
-    return np.where(known.any(axis=0), known, memberships[order])
+def halves(x: FloatArray, weights: FloatArray) -> BoolArray:
+    """The rows that lie across the mean from the first row, along the main axis."""
+    centred = x - weights @ x / weights.sum()
+    scores = centred @ np.linalg.eigh((centred.T * weights) @ centred)[1][:, -1]
+    return np.asarray(scores * scores[0] < 0)
+
+
+def agreeing_with(labels: IntArray, known: FloatArray) -> IntArray:
+    """The partition renumbered to fit the known memberships best. Those rows keep their class."""
+    _, classes = linear_sum_assignment(one_hot(labels, len(known)) @ known.T, maximize=True)
+    return np.where(known.any(axis=0), known.argmax(axis=0), classes[labels])

@@ -54,6 +54,7 @@ class Rows(ABC):
         self.x, self.weights, self.labels = x, weights, labels
         self.foreign = np.empty((1, 0)) if foreign is None else foreign
         self.n_rows, self.dim = x.shape
+        self.on_pass: Callable[[], object] | None = None
         self.total_weight = float(self.n_rows if weights is None else weights.sum())
 
     @abstractmethod
@@ -97,6 +98,8 @@ class ArrayRows(Rows):
         return make_block(self.x[rows], *self.companions(rows))
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> Iterable[Result]:
+        if self.on_pass is not None:
+            self.on_pass()
         if self._only is not None:
             return (function(self._only, *arguments),)
 

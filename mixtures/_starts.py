@@ -10,7 +10,7 @@ from mspe_dist._types import FloatArray
 
 from ._gem import GEM
 
-_NOISE_WEIGHT = 0.05
+NOISE_WEIGHT = 0.05
 
 
 class Groups(NamedTuple):
@@ -35,13 +35,14 @@ def group_moments(x: FloatArray, z: FloatArray, ridge: FloatArray) -> Groups:
     return Groups(counts, means, scatter)
 
 
-def gaussian_start(gem: GEM, groups: Groups) -> Point | None:
-    """The Gaussian M-step on the groups."""
+def gaussian_start(gem: GEM, groups: Groups, near: Point | None = None) -> Point | None:
+    """The Gaussian M-step on the groups. An iterative one sets out from `near`."""
     counts, means, scatter = groups
     n_foreign = gem.rows.foreign.shape[1]
-    weights = np.append(counts / counts.sum(), np.full(n_foreign, _NOISE_WEIGHT))
+    weights = np.append(counts / counts.sum(), np.full(n_foreign, NOISE_WEIGHT))
     components = Components(means, np.zeros_like(means), np.ones(len(counts)), scatter)
-    return gem.scale_step(Point(components, np.log(weights / weights.sum())), scatter, counts, None)
+    point = Point(components, np.log(weights / weights.sum()), near.memory if near else None)
+    return gem.scale_step(point, scatter, counts, near.components.Sigma if near else None)
 
 
 def with_shape(point: Point, beta: float) -> Point:
@@ -58,8 +59,7 @@ def _log_median(beta: FloatArray | float, dim: int) -> FloatArray:
 
 def with_skewness(gem: GEM, point: Point, x: FloatArray, z: FloatArray) -> Point | None:
     """Skew-normal components that match the third moments of the groups z, (G, n)."""
-    ridge = gem.data.floor + 1e-6 * np.diag(gem.data.spread**2)
-    counts, means, scatter = group_moments(x, z, ridge)
+    counts, means, scatter = group_moments(x, z, gem.data.ridge)
     shifts, eta = np.empty_like(means), np.empty_like(means)
     for g, weights in enumerate(z):
         shifts[g], eta[g] = skew_from_moments(x - means[g], weights, scatter[g] / counts[g])

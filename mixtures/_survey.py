@@ -1,6 +1,6 @@
 """What a fit learns about its table before it starts: units, rounding, wild rows and a sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from ._checks import check_finite
 from ._rows import ArrayRows, Block, Rows
+from .structures import Structure
 
 # A value is wild when it lies this many interdecile ranges from its column's median.
 _WILD = 10.0
@@ -66,6 +67,21 @@ class Survey:
         """What a log-density gains in the fit's units."""
         return float(np.log(self.units[1]).sum())
 
+    @property
+    def ridge(self) -> FloatArray:
+        """What keeps a start's covariance matrices definite."""
+        return self.floor + 1e-8 * np.diag(self.spread**2)
+
+    def supports(self, structure: Structure, n_components: int) -> bool:
+        """Whether there are enough distinct rows for the structure's matrices."""
+        return structure.rows_needed(n_components, self.rows.dim) <= self.sample.n_rows
+
+    def without_wild_rows(self) -> "Survey":
+        """The survey of the sample's tame rows."""
+        index = np.flatnonzero(self.tame)
+        sample = ArrayRows(self.sample.x[index], *self.sample.companions(index))
+        return replace(self, rows=sample, sample=sample, complete=True, tame=self.tame[index])
+
     def sample_x(self) -> FloatArray:
         """The sample in the fit's units."""
         return np.asarray((self.sample.x - self.units[0]) / self.units[1])
@@ -82,7 +98,7 @@ def survey(
     names: Any = None,
 ) -> Survey:
     """Look the table over, in one pass and a sample."""
-    index = _sample_index(rows, sample_size, rng)
+    index = sample_index(rows.n_rows, rows.dim, rows.weights, rows.labels, sample_size, rng)
     complete = len(index) == (
         rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
     )
@@ -100,7 +116,7 @@ def survey(
     spread = np.where(spread > 0, spread, deviation)
     constant = box[0] == box[1]
     spread[constant] = spread[~constant].min() if not constant.all() else 1.0
-    exact = complete and tame.all() or not penalised
+    exact = (complete and tame.all()) or not penalised
     scale = (
         np.where(constant | (not exact), spread, deviation) if standardize else np.ones_like(spread)
     )
@@ -131,23 +147,30 @@ def survey(
         penalised=penalised,
         floor=floor * area * penalised,
         tie_floor=tie_floor * area * penalised,
-        yardstick=0.01 * _FLOOR * scatter * area,
+        yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
         flat=flat,
         sampled=index,
     )
 
 
-def _sample_index(rows: Rows, size: int, rng: np.random.Generator) -> IntArray:
-    """Ascending positions of weighted rows: all of them, or a draw and some of every class."""
-    weighted = None if rows.weights is None else np.flatnonzero(rows.weights)
-    count = rows.n_rows if weighted is None else len(weighted)
+def sample_index(
+    n_rows: int,
+    dim: int,
+    weights: FloatArray | None,
+    labels: IntArray | None,
+    size: int,
+    rng: np.random.Generator,
+) -> IntArray:
+    """Ascending positions of rows that have weight: all, or a draw and some of every class."""
+    weighted = None if weights is None or weights.all() else np.flatnonzero(weights)
+    count = n_rows if weighted is None else len(weighted)
     index = np.arange(count) if count <= size else np.sort(rng.choice(count, size, replace=False))
     index = index if weighted is None else weighted[index]
-    if rows.labels is not None and count > size:
-        for label in range(rows.labels.max() + 1):
-            members = np.flatnonzero(rows.labels == label)
-            members = members if rows.weights is None else members[rows.weights[members] > 0]
-            index = np.union1d(index, members[:: len(members) // (4 * rows.dim + 20) + 1])
+    if labels is not None and count > size:
+        for label in range(labels.max() + 1):
+            members = np.flatnonzero(labels == label)
+            members = members if weights is None else members[weights[members] > 0]
+            index = np.union1d(index, members[:: len(members) // (4 * dim + 20) + 1])
     return index
 
 
@@ -201,7 +224,7 @@ def _deviations(x: FloatArray, weights: FloatArray) -> FloatArray:
 def _resolution(values: FloatArray, n_rows: int) -> float:
     """The step to which a column is rounded, from its distinct values."""
     gaps = np.sort(np.diff(values))
-    if len(values) == n_rows and n_rows < 10 or not len(gaps):
+    if (len(values) == n_rows and n_rows < 10) or not len(gaps):
         return 0.0
     # Where most values repeat, a few odd ones (an imputed mean) must not hide the grid.
     return float(gaps[len(gaps) // 4 if 2 * len(values) <= n_rows else 0])

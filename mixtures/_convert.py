@@ -1,0 +1,66 @@
+"""Between a fit's points, in its own units, and distributions in the user's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
+from mspe_dist._engine import Components, Point
+from mspe_dist._types import FloatArray
+
+from ._fit import Fit
+from ._gem import GEM
+from ._mixture import Mixture
+from ._model import Model
+from ._noise import UniformNoise
+from ._survey import Survey
+
+
+def family(model: Model) -> type[FrozenMSPE]:
+    if not model.skew:
+        return FrozenMPE
+    return FrozenSkewNormal if model.beta == 1 else FrozenMSPE
+
+
+def to_laws(point: Point, units: FloatArray, families: Sequence[type[FrozenMSPE]]) -> list[Any]:
+    origin, scale = units
+    return [
+        kind.from_eta(
+            origin + scale * mu, (Sigma + Sigma.T) / 2 * np.outer(scale, scale), beta, eta / scale
+        )
+        for kind, mu, eta, beta, Sigma in zip(families, *point.components, strict=True)
+    ]
+
+
+def to_mixture(fit: Fit, data: Survey, *, renumber: bool) -> Mixture:
+    """The fitted distribution. `renumber` orders its components by their first rows."""
+    model, point = fit.model, fit.point
+    assert point is not None
+    laws = to_laws(point, data.units, [family(model)] * model.n_components)
+    order = np.arange(len(point.extra))
+    if renumber:
+        z = GEM(data, data.sample, model.structure, model.freedom()).memberships(point)
+        wins = (z == z.max(axis=0)) & (z > 0.5 * np.asarray(data.sample.weights))
+        first = np.where(wins.any(axis=1), wins.argmax(axis=1), wins.shape[1])
+        order[: len(z)] = np.argsort(first, kind="stable")
+    if model.noise:
+        laws.append(UniformNoise(*data.box))
+    weights = np.exp(point.extra[order])
+    return Mixture([laws[g] for g in order], weights / weights.sum())
+
+
+def to_point(gem: GEM, laws: Sequence[FrozenMSPE], weights: FloatArray) -> Point | None:
+    """The start nearest to these laws that the structure allows. `weights` has the foreign last."""
+    origin, scale = gem.data.units
+    shape = len(laws), len(scale)
+    components = Components(
+        (np.reshape([law.mu for law in laws], shape) - origin) / scale,
+        np.reshape([law.eta for law in laws], shape) * scale,
+        np.array([law.beta for law in laws], dtype=float),
+        np.reshape([law.Sigma for law in laws], (*shape, len(scale))) / np.outer(scale, scale),
+    )
+    weights = np.maximum(weights / weights.sum(), 1e-100)
+    counts = gem.rows.total_weight * weights[: len(laws)]
+    scatter = counts[:, None, None] * components.Sigma
+    return gem.scale_step(Point(components, np.log(weights)), scatter, counts, components.Sigma)

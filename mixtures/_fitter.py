@@ -1,0 +1,168 @@
+"""Fits of the models that have one number of components, each started from simpler ones."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mspe_dist._engine import Point
+
+from ._fit import Fit, conclude
+from ._gem import COLLAPSED, GEM
+from ._model import Model
+from ._partitions import Partitioner
+from ._race import final, heat
+from ._scouting import K, Scouts
+from ._starts import gaussian_start, with_shape, with_skewness
+from ._survey import Survey
+from .structures import Structure
+
+# Shapes to try for a start that must take in wild rows.
+_HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try."""
+
+    n_init: int
+    tol: float
+    max_iter: int
+
+
+class Fitter:
+    """Models are explored on the sample, and the best run of each is finished on all the rows."""
+
+    def __init__(
+        self,
+        data: Survey,
+        n_components: int,
+        structures: Sequence[Structure],
+        effort: Effort,
+        seed: int,
+        partitioner: Partitioner | None = None,
+    ) -> None:
+        self.data, self.size, self.structures = data, n_components, structures
+        self.effort, self.seed = effort, seed
+        partitioner = partitioner or Partitioner(data.sample_x() / data.spread, data.sample.weights)
+        rng = np.random.default_rng([seed, n_components])
+        self.scouts = Scouts(data, partitioner, n_components, structures, effort.n_init, rng)
+        self._explored: dict[object, list[Fit]] = {}
+        self._fits: dict[object, Fit] = {}
+
+    def fit(self, model: Model) -> Fit:
+        """The best sound fit that can be found, or else the reason why there is none."""
+        simplest = model.simplest()
+        if simplest.key not in self._fits:
+            fit = self._explore(simplest)[0]
+            if not self.data.complete and fit.point is not None:
+                fit = finish(self.data, simplest, fit.point, self.effort)
+            self._fits[simplest.key] = fit
+        return replace(self._fits[simplest.key], model=model)
+
+    def settle(self) -> None:
+        """Raise every fit that is below one nested in it, whatever the order of fitting was."""
+        dim = self.data.rows.dim
+        for key in sorted(self._fits, key=lambda key: self._fits[key].model.n_parameters(dim)):
+            fit = self._fits[key]
+            nested = _best_nested(self._fits.values(), fit.model, above=fit.objective + 1e-9)
+            if fit.ok and nested is not None:
+                raised = finish(self.data, fit.model, _handed_on(nested, fit.model), self.effort)
+                # If that run degenerates, its start is still the best sound point that is known.
+                raised = raised if raised.ok else replace(nested, model=fit.model, converged=False)
+                self._fits[key] = max(fit, raised, key=lambda fit: fit.objective)
+
+    def _explore(self, model: Model) -> list[Fit]:
+        """The best fits to the sample, best first."""
+        if model.key not in self._explored:
+            gem = GEM(self.data, self.data.sample, model.structure, model.freedom())
+            tol, max_iter = self.effort.tol, self.effort.max_iter
+            if model.is_gaussian:
+                runs = heat(
+                    self.scouts.runs(gem, self.scouts.elite), tol, min(K["e1"], max_iter), K["ek"]
+                )
+            else:
+                runs = [gem.climb(start) for start in self._starts(gem, model)]
+            if nested := _best_nested((fits[0] for fits in self._explored.values()), model):
+                runs.append(gem.climb(_handed_on(nested, model)))
+            runs = heat(runs, tol, min(K["short"], max_iter), 4)
+            runs = final(runs, tol, max_iter, K["gl"] if model.is_gaussian else K["long"])
+            self._explored[model.key] = [conclude(model, run) for run in runs] or [
+                Fit(model, COLLAPSED)
+            ]
+        return self._explored[model.key]
+
+    def _starts(self, gem: GEM, model: Model) -> Iterator[Point | None]:
+        if model.free_shape and not self.data.tame.all():
+            yield self._heavy_start(gem, model)
+        if model.beta == "variable":
+            yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
+            return
+        scouts = self.scouts
+        gaussian = [fit.point for fit in self._explore(model.gaussian()) if fit.point is not None]
+        guesses = [(point, gem.memberships(point)) for point in gaussian]
+        # A Gaussian fit can cut a skewed or heavy-tailed group in two, so others have a say.
+        others = scouts.pool[: K["raw"]]
+        sibling = _best(
+            fits[0]
+            for fits in self._explored.values()
+            if fits[0].model.skew == model.skew and not fits[0].model.is_gaussian
+        )
+        if sibling is not None and self.size > 1 and K["sib"]:
+            sg = GEM(self.data, self.data.sample, sibling.model.structure, sibling.model.freedom())
+            others = [*others, sg.memberships(sibling.point).argmax(axis=0)]
+        for labels in others if self.size > 1 else ():
+            if gaussian:
+                point = gaussian_start(gem, scouts.groups(labels), gaussian[0])
+            else:
+                point = gaussian_start(gem, scouts.groups(labels))
+            if point is not None:
+                guesses.append((point, scouts.memberships(labels)))
+        for point, z in guesses:
+            start = with_skewness(gem, point, scouts.x, z) if model.skew else point
+            yield (
+                start if start is None or model.free_shape else with_shape(start, float(model.beta))
+            )
+        if model.skew and model.free_shape and guesses and K["zero"]:
+            yield with_shape(guesses[0][0], 0.5)
+
+    @cached_property
+    def _tame(self) -> "Fitter":
+        return Fitter(
+            self.data.without_wild_rows(), self.size, self.structures, self.effort, self.seed
+        )
+
+    def _heavy_start(self, gem: GEM, model: Model) -> Point | None:
+        """The Gaussian fit to the tame rows, with tails heavy enough for the wild ones."""
+        point = self._tame.fit(model.gaussian()).point
+        if point is None:
+            return None
+        states = (gem.e_step(with_shape(point, beta)) for beta in _HEAVY_SHAPES)
+        best = max(filter(None, states), key=lambda state: state.objective, default=None)
+        return None if best is None else best.point
+
+
+def _best(fits: Iterator[Fit]) -> Fit | None:
+    return max((fit for fit in fits if fit.ok), key=lambda fit: fit.objective, default=None)
+
+
+def _best_nested(fits: Iterable[Fit], model: Model, above: float = -np.inf) -> Fit | None:
+    ranked = sorted((f for f in fits if f.ok and f.objective > above), key=lambda f: -f.objective)
+    return next((fit for fit in ranked if model.contains(fit.model)), None)
+
+
+def finish(data: Survey, model: Model, start: Point | None, effort: Effort) -> Fit:
+    """One run on all the rows."""
+    run = GEM(data, data.rows, model.structure, model.freedom()).climb(start)
+    return (
+        Fit(model, COLLAPSED)
+        if run is None
+        else conclude(model, run.run(effort.tol, effort.max_iter))
+    )
+
+
+def _handed_on(fit: Fit, model: Model) -> Point:
+    """A fit's point as a start for a model that contains it."""
+    assert fit.point is not None
+    return fit.point if fit.model.structure == model.structure else fit.point._replace(memory=None)

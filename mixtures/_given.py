@@ -1,0 +1,111 @@
+"""Fits from a start that the user gives: a mixture, labels or memberships."""
+
+from typing import Any
+
+import numpy as np
+
+from mspe_dist import FrozenMSPE
+from mspe_dist._checks import finite_array
+from mspe_dist._engine import Point, records
+from mspe_dist._types import FloatArray
+
+from ._convert import to_point
+from ._gem import GEM
+from ._labels import encode_labels
+from ._mixture import Mixture
+from ._model import Model
+from ._noise import UniformNoise
+from ._partitions import one_hot
+from ._rows import Rows
+from ._starts import NOISE_WEIGHT, gaussian_start, group_moments, with_shape, with_skewness
+from ._survey import Survey, sample_index
+
+_ROWS_FOR_MOMENTS = 20_000
+
+
+def given_starts(
+    init: Any, model: Model, data: Survey, rows: Rows, seed: int
+) -> list[Point | None]:
+    """The starts that `init` stands for, the most promising first."""
+    gem = GEM(data, data.rows, model.structure, model.freedom())
+    if isinstance(init, Mixture):
+        return [_from_mixture(init, model, gem)]
+    x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
+    x = (x - data.units[0]) / data.units[1]
+    plain = gaussian_start(gem, group_moments(x, z, data.ridge))
+    if plain is None:
+        return [None]
+    skewed = with_skewness(gem, plain, x, z) if model.skew else None
+    starts = [plain] if skewed is None else [skewed, plain]
+    return [start if model.free_shape else with_shape(start, float(model.beta)) for start in starts]
+
+
+def within_bounds(point: Point, free: Any) -> Point:
+    """The point with each β that is to be fitted brought within the bounds of a fit."""
+    beta = point.components.beta
+    bounded = np.clip(beta, records.BETA_MIN, records.BETA_MAX)
+    beta = np.where(free[:, records.SHAPE] == records.FIXED, beta, bounded)
+    return point._replace(components=point.components._replace(beta=beta))
+
+
+def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
+    is_noise = np.array([isinstance(law, UniformNoise) for law in init.components])
+    laws = [law for law in init.components if not isinstance(law, UniformNoise)]
+    if not all(isinstance(law, FrozenMSPE) for law in laws):
+        raise ValueError(
+            "init holds a component that is not a law of mspe_dist. Write normal laws as "
+            "mpe(mean, cov), or use Mixture.fit, which keeps other components as they are."
+        )
+    if (len(laws), init.dim) != (model.n_components, gem.rows.dim):
+        raise ValueError(
+            f"init has {len(laws)} components of dimension {init.dim}, but n_components is "
+            f"{model.n_components} and X has {gem.rows.dim} columns. Make them agree."
+        )
+    weights = init.weights[~is_noise]
+    if model.noise:
+        weights = np.append(weights, init.weights[is_noise].sum() or NOISE_WEIGHT)
+    elif is_noise.any():
+        raise ValueError("init has a noise component, but noise is False. Pass noise=True.")
+    point = to_point(gem, laws, weights)
+    if point is None:
+        return None
+    if not model.skew:
+        point.components.eta[:] = 0.0
+    beta = point.components.beta
+    if model.beta != "variable":
+        common = float(np.median(beta) if model.free_shape else model.beta)
+        point = point if (beta == common).all() else with_shape(point, common)
+    return within_bounds(point, gem.rules.free)
+
+
+def _weighted_groups(
+    init: Any, n_groups: int, rows: Rows, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Enough rows of every group, and their memberships times their weights, (G, n)."""
+    shape = np.shape(init)
+    if shape not in ((rows.n_rows,), (rows.n_rows, n_groups)):
+        raise ValueError(
+            f"init must be 'emem', a Mixture, labels of shape ({rows.n_rows},) or memberships of "
+            f"shape {(rows.n_rows, n_groups)}, but it is {repr(init) if not shape else f'of shape {shape}'}."
+        )
+    if len(shape) == 1:
+        classes, labels = encode_labels(init, rows.n_rows)
+        if len(classes) != n_groups:
+            raise ValueError(
+                f"init has {len(classes)} different labels, but n_components is {n_groups}. "
+                "Make them agree."
+            )
+    else:
+        memberships = finite_array(init, "init")
+        if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-4):
+            raise ValueError("init's memberships must not be negative, and each row must sum to 1.")
+        labels = memberships.argmax(axis=1)
+    index = sample_index(rows.n_rows, rows.dim, rows.weights, labels, _ROWS_FOR_MOMENTS, rng)
+    z = one_hot(labels[index], n_groups) if len(shape) == 1 else memberships[index].T
+    z = z if rows.weights is None else z * rows.weights[index]
+    if not z.any(axis=1).all():
+        raise ValueError(
+            f"init gives component {z.any(axis=1).argmin()} no row with any weight. "
+            "Give every component some rows."
+        )
+    return rows.take(index), z

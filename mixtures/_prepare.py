@@ -1,0 +1,98 @@
+"""What every fit does first, and what it says when nothing could be fitted."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import ThreadpoolController
+
+from mspe_dist import FitWarning
+from mspe_dist._types import IntArray
+
+from ._checks import check_weights, is_dask, name_columns
+from ._fit import Fit
+from ._model import Model
+from ._rows import ArrayRows, Rows
+from ._survey import Survey
+
+
+def as_rows(X: Any, sample_weight: Any, labels: IntArray | None, n_jobs: Any) -> Rows:
+    """The rows of a checked table."""
+    if is_dask(X):
+        from ._dask import DaskRows
+
+        return DaskRows(X, check_weights(sample_weight, len(X)), labels)
+    weights = check_weights(sample_weight, len(X))
+    if weights is not None and weights.sum() < 2:
+        warnings.warn(
+            f"sample_weight sums to {weights.sum():g}. Weights count rows, in the penalties and in "
+            "BIC, so scale them to sum to the number of observations.",
+            FitWarning,
+            stacklevel=4,
+        )
+    return ArrayRows(X, weights, labels, n_threads=effective_n_jobs(n_jobs))
+
+
+def sample_size(n_components: int, dim: int) -> int:
+    """How many rows the starts run on."""
+    return max(2_500, 10 * n_components * (dim + 1))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """No threads inside BLAS or k-means: the matrices are small, and `n_jobs` owns the cores."""
+    with _thread_pools().limit(limits=1):
+        yield
+
+
+def advice(data: Survey, names: Any) -> str:
+    """What to do about a table on which fits degenerate."""
+    if data.flat.size and data.sample.n_rows > data.rows.dim:
+        columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), names)
+        remedy = "" if data.penalised else ", or use penalty='auto'"
+        return f"X is constant or linearly dependent in {columns}: drop one column for each dependence{remedy}."
+    remedy = "" if data.penalised else ", or penalty='auto'"
+    return f"Use fewer components, a simpler structure such as 'EEI', more distinct rows{remedy}."
+
+
+def accept(fit: Fit, data: Survey, names: Any, tol: float) -> None:
+    """Raise if a fit has no parameters, and warn if they are in doubt."""
+    if fit.point is None:
+        raise ValueError(f"The fit degenerated: {fit.status}. {advice(data, names)}")
+    if not fit.ok:
+        warnings.warn(
+            f"No sound fit was found: {fit.status}. {advice(data, names)}", FitWarning, stacklevel=4
+        )
+    elif not fit.converged:
+        reason = "tol is 0" if tol == 0 else "raise max_iter or tol"
+        warnings.warn(
+            f"The fit did not converge in {len(fit.history)} iterations: {reason}.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+
+def check_support(data: Survey, model: Model) -> None:
+    """Refuse a single model that has too few rows. The floor can carry one component, with a warning."""
+    size, structure = model.n_components, model.structure
+    model.n_parameters(data.rows.dim)  # A structure may refuse this many columns.
+    if size == 0 or data.supports(structure, size):
+        return
+    message = (
+        f"n_components={size} with the structure {structure.name} in {data.rows.dim} columns needs at least "
+        f"{structure.rows_needed(size, data.rows.dim)} distinct rows, but X has {data.sample.n_rows}. "
+        "Use fewer components, fewer columns or a simpler structure."
+    )
+    if size > 1 or not data.penalised:
+        raise ValueError(message)
+    warnings.warn(message, FitWarning, stacklevel=4)

@@ -1,0 +1,164 @@
+"""Short Gaussian runs that find the promising groupings for one number of components."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from mspe_dist._engine import Ascent
+from mspe_dist._types import FloatArray, IntArray
+
+from ._gem import GEM
+from ._model import Model
+from ._partitions import Partitioner, agreeing_with, distinct, halves, one_hot, random_memberships
+from ._race import heat
+from ._starts import Groups, gaussian_start, group_moments
+from ._survey import Survey
+from .structures import EEE, VII, VVI, VVV, Structure
+
+K = dict(
+    g1=2,
+    gk=4,
+    g2=7,
+    el=2,
+    rnd=10,
+    sm=1,
+    smk=4,
+    e1=2,
+    ek=3,
+    e2=8,
+    gl=2,
+    short=8,
+    long=2,
+    zero=1,
+    sib=1,
+    raw=1,
+    nr=0.5,
+)
+K.update(eval("dict(" + os.environ.get("KNOBS", "") + ")"))
+
+_REFERENCES = (VII(), VVI(), EEE(), VVV())
+_CACHED_ENTRIES = 100_000
+
+
+class Scouts:
+    """Groupings of the sample, found once and shared by every model with this many components."""
+
+    def __init__(
+        self,
+        data: Survey,
+        partitioner: Partitioner,
+        n_components: int,
+        structures: Sequence[Structure],
+        n_init: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.data, self.partitioner, self.size = data, partitioner, n_components
+        self.n_init, self.rng = n_init, rng
+        self.x, self.weights = data.sample_x(), np.asarray(data.sample.weights)
+        candidates = structures if len(structures) < len(_REFERENCES) else _REFERENCES
+        self.references = [s for s in candidates if data.supports(s, n_components)]
+        self._ridge = data.ridge
+        self._moments: dict[bytes, Groups] = {}
+        labels = data.sample.labels
+        self._known = None if labels is None else one_hot(labels, n_components)
+
+    def gem(self, structure: Structure) -> GEM:
+        free = Model(self.size, structure, 1.0, False).freedom()
+        return GEM(self.data, self.data.sample, structure, free)
+
+    def memberships(self, labels: IntArray) -> FloatArray:
+        return one_hot(labels, self.size) * self.weights
+
+    def groups(self, labels: IntArray) -> Groups:
+        key = labels.tobytes()
+        if key in self._moments:
+            return self._moments[key]
+        groups = group_moments(self.x, self.memberships(labels), self._ridge)
+        if groups.scatter.size <= _CACHED_ENTRIES:
+            self._moments[key] = groups
+        return groups
+
+    def runs(self, gem: GEM, partitions: Iterable[IntArray]) -> Iterator[Ascent | None]:
+        """Gaussian runs from these partitions, not yet begun."""
+        return (gem.climb(gaussian_start(gem, self.groups(labels))) for labels in partitions)
+
+    def labels(self, run: Ascent) -> IntArray:
+        assert isinstance(run.problem, GEM)
+        return np.asarray(run.problem.memberships(run.state.point).argmax(axis=0))
+
+    @cached_property
+    def pool(self) -> list[IntArray]:
+        """Partitions from k-means, from Ward's trees, and from random soft memberships."""
+        labels = self.data.sample.labels
+        if self.size == 1:
+            return [np.zeros(len(self.x), dtype=np.int64)]
+        if labels is not None and labels.min() >= 0:
+            return [labels]
+        found = self.partitioner.k_means(self.size, self.n_init, self.rng)
+        found += self.partitioner.hierarchical(self.size)
+        gems = [self.gem(structure) for structure in self.references[::-1]]
+        for turn in range(int(self.n_init * K["nr"]) if gems else 0):
+            gem = gems[turn % len(gems)]
+            z = random_memberships(self.size, len(self.x), self.rng) * self.weights
+            run = gem.climb(gaussian_start(gem, group_moments(self.x, z, self._ridge)))
+            if run is not None and not run.run(0.0, K["rnd"]).fault:
+                found.append(self.labels(run))
+        found = distinct(found, self.size)
+        if labels is not None and self._known is not None:
+            found = [labels, *(agreeing_with(guess, self._known) for guess in found)]
+        return found
+
+    @cached_property
+    def elite(self) -> list[IntArray]:
+        """Where the best short runs from the pool lead, under each reference structure."""
+        if len(self.pool) == 1:
+            return self.pool
+        found = []
+        for structure in self.references:
+            gem = self.gem(structure)
+            leaders = self._race(gem, self.pool)
+            if leaders and not leaders[0].fault and self._known is None and K["sm"]:
+                moves = self._split_and_merge(self.labels(leaders[0]))
+                leaders = heat([*leaders, *self._race(gem, moves)], 0.0, 0, K["el"])
+            found += [self.labels(run) for run in leaders if not run.fault]
+        if self._known is not None:
+            return [self.pool[0], *{guess.tobytes(): guess for guess in found}.values()]
+        return distinct(found, self.size) or self.pool
+
+    def _race(self, gem: GEM, partitions: list[IntArray]) -> list[Ascent]:
+        return heat(heat(self.runs(gem, partitions), 0.1, K["g1"], K["gk"]), 0.1, K["g2"], K["el"])
+
+    def _split_and_merge(self, labels: IntArray) -> list[IntArray]:
+        """Split a group in two, then merge the pair that loses least, other than the two halves."""
+        moves = []
+        counts = np.bincount(labels, self.weights, self.size)
+        for g in np.argsort(-counts, kind="stable")[: K["smk"]]:
+            members = np.flatnonzero(labels == g)
+            if len(members) < 4:
+                continue
+            finer = labels.copy()
+            finer[members[halves(self.partitioner.views[0][members], self.weights[members])]] = (
+                self.size
+            )
+            groups = group_moments(
+                self.x, one_hot(finer, self.size + 1) * self.weights, self._ridge
+            )
+            a, b = _cheapest_merge(groups, (g, self.size))
+            moves.append(np.where(finer == b, a, finer))
+        return distinct(moves, self.size)
+
+
+def _cheapest_merge(groups: Groups, barred: tuple[int, int]) -> tuple[int, int]:
+    """The pair whose union costs the least Gaussian likelihood, about their pooled covariance."""
+    counts, means, scatter = groups
+    pairs = np.array([pair for pair in combinations(range(len(counts)), 2) if pair != barred])
+    a, b = pairs.T
+    gaps = means[a] - means[b]
+    pooled = scatter.sum(axis=0) / counts.sum()
+    distances = np.einsum("kj,jk->k", gaps, np.linalg.solve(pooled, gaps.T))
+    total = counts[a] + counts[b]
+    first, second = pairs[np.argmin(total * np.log1p(counts[a] * counts[b] / total**2 * distances))]
+    return int(first), int(second)

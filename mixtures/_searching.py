@@ -1,0 +1,143 @@
+"""What `MSPESearch` and `MSPEClassifier` share: fit a family, tabulate it, and keep the best."""
+
+from collections import Counter
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mspe_dist._types import IntArray
+
+from . import _settings
+from ._base import FITTED, MixtureEstimator
+from ._criteria import CRITERIA, criteria
+from ._estimator import MSPEMixture
+from ._fit import Fit
+from ._limits import check_size
+from ._model import Model
+from ._prepare import accept, advice, as_rows, sample_size, single_threaded
+from ._progress import progress_bar
+from ._selection import Plan, fit_all
+from ._survey import survey
+from .structures import Structure
+from .structures._base import is_built_in
+from .structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES, as_structure
+
+PAPER_PROTOCOL = {
+    "structures": PAPER_STRUCTURES,
+    "beta": ("equal", "variable"),
+    "skew": True,
+    "criterion": "bic",
+    "penalty": None,
+    "prune": False,
+    "tol": 0.005,
+}
+
+
+class SearchingEstimator(MixtureEstimator):
+    """The base of the estimators that choose their model."""
+
+    structures: Any
+    beta: Any
+    skew: Any
+    criterion: str
+    penalty: str | None
+    standardize: bool
+    prune: bool
+    n_init: int
+    tol: float
+    max_iter: int
+    verbose: int | None
+
+    def _search(
+        self,
+        table: Any,
+        names: Any,
+        sample_weight: Any,
+        sizes: list[int],
+        labels: IntArray | None,
+        noise: bool,
+    ) -> None:
+        """Set `results_`, `best_estimator_` and the attributes of the best fit."""
+        if not (isinstance(self.criterion, str) and self.criterion in CRITERIA):
+            raise ValueError(f"criterion is {self.criterion!r}, but must be one of {CRITERIA}.")
+        check_size(max(sizes), table.shape[1])
+        models = self._models(sizes, table.shape[1], noise)
+        effort = _settings.effort(self.n_init, self.tol, self.max_iter)
+        seed = _settings.seed(self.random_state)
+        rows = as_rows(table, sample_weight, labels, self.n_jobs)
+        with single_threaded(), progress_bar(self.verbose, len(models), " models") as bar:
+            data = survey(
+                rows,
+                np.random.default_rng(seed),
+                sample_size=sample_size(max(sizes), rows.dim),
+                standardize=_settings.flag(self.standardize, "standardize"),
+                penalised=_settings.is_penalised(self.penalty),
+                noise=noise,
+                names=names,
+            )
+            plan = Plan(data, effort, seed, self.criterion, _settings.flag(self.prune, "prune"))
+            fits = fit_all(plan, models, self.n_jobs, bar.update)
+            best = min(fits, key=plan.score)
+            if not best.ok:
+                reasons = Counter(fit.status for fit in fits).most_common(3)
+                listed = "; ".join(f"{reason} ({count})" for reason, count in reasons)
+                raise ValueError(
+                    f"None of the {len(fits)} models could be fitted: {listed}. {advice(data, names)}"
+                )
+            accept(best, data, names, effort.tol)
+            self.results_ = _tabulate(plan, fits)
+            self.best_index_ = next(i for i, fit in enumerate(fits) if fit is best)
+            self.best_estimator_ = self._single(best.model, seed)
+            self.best_estimator_._adopt(best, data, table, renumber=labels is None)
+        for name in FITTED:
+            setattr(self, name, getattr(self.best_estimator_, name))
+
+    def _models(self, sizes: list[int], dim: int, noise: bool) -> list[Model]:
+        named = ALL_STRUCTURES if self.structures is None else self.structures
+        structures = _settings.one_or_many(named, as_structure, "structures")
+        shapes = _settings.one_or_many(self.beta, _settings.shape_setting, "beta")
+        skews = _settings.one_or_many(self.skew, lambda skew: _settings.flag(skew, "skew"), "skew")
+        for structure in structures:
+            structure.n_parameters(1, dim)  # A structure may refuse this many columns.
+        return [Model(*parts, noise) for parts in product(sorted(sizes), structures, shapes, skews)]
+
+    def _single(self, model: Model, seed: int) -> MSPEMixture:
+        """The estimator of one model, with this one's settings and columns."""
+        shared = ("penalty", "standardize", "n_init", "tol", "max_iter", "n_jobs", "verbose")
+        single = MSPEMixture(
+            model.n_components,
+            structure=_setting(model.structure),
+            beta=model.beta,
+            skew=model.skew,
+            noise=model.noise,
+            random_state=None if self.random_state is None else seed,
+            **{name: getattr(self, name) for name in shared},
+        )
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(self, name):
+                setattr(single, name, getattr(self, name))
+        return single
+
+
+def _setting(structure: Structure) -> str | Structure:
+    return structure.name if is_built_in(structure) else structure
+
+
+def _tabulate(plan: Plan, fits: list[Fit]) -> dict[str, Any]:
+    rows = plan.data.rows
+    scores = [criteria(fit, rows.dim, rows.total_weight) for fit in fits]
+    return {
+        "n_components": np.array([fit.model.n_components for fit in fits]),
+        "structure": np.array([fit.model.structure.name for fit in fits], dtype=object),
+        "beta": np.array([fit.model.beta for fit in fits], dtype=object),
+        "skew": np.array([fit.model.skew for fit in fits]),
+        "log_likelihood": np.array([fit.log_likelihood for fit in fits]),
+        "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),
+        "bic": np.array([score["bic"] for score in scores]),
+        "icl": np.array([score["icl"] for score in scores]),
+        "criterion": np.array([score[plan.criterion] for score in scores]),
+        "n_iter": np.array([len(fit.history) for fit in fits]),
+        "converged": np.array([fit.converged for fit in fits]),
+        "status": np.array([fit.status for fit in fits], dtype=object),
+    }

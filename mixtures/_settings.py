@@ -1,0 +1,75 @@
+"""Checks of the estimators' arguments, made when a fit begins."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from mspe_dist._checks import positive_number, whole_number
+
+from ._fitter import Effort
+from ._limits import MAX_COMPONENTS, check_component_count
+
+Value = TypeVar("Value")
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} is {value!r}, but must be True or False.")
+    return bool(value)
+
+
+def component_count(value: Any) -> int:
+    count = whole_number(value, "n_components", 1)
+    check_component_count(count)
+    return count
+
+
+def shape_setting(value: Any) -> str | float:
+    if isinstance(value, str) and value in ("variable", "equal"):
+        return str(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < value < math.inf:
+        return float(value)
+    raise ValueError(f"beta is {value!r}, but must be 'variable', 'equal' or a positive number.")
+
+
+def is_penalised(penalty: Any) -> bool:
+    if penalty is not None and not (isinstance(penalty, str) and penalty == "auto"):
+        raise ValueError(f"penalty is {penalty!r}, but must be 'auto' or None.")
+    return penalty is not None
+
+
+def effort(n_init: Any, tol: Any, max_iter: Any) -> Effort:
+    return Effort(
+        whole_number(n_init, "n_init", 1),
+        positive_number(tol, "tol", or_zero=True),
+        whole_number(max_iter, "max_iter", 1),
+    )
+
+
+def one_or_many(values: Any, check: Callable[[Any], Value], name: str) -> list[Value]:
+    """One setting or several, each checked, without repeats."""
+    several = (
+        isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+    )
+    found: list[Value] = []
+    for count, value in enumerate(values if several else [values]):
+        if count > MAX_COMPONENTS:
+            raise ValueError(f"{name} lists more than {MAX_COMPONENTS:,} values. List fewer.")
+        if (checked := check(value)) not in found:
+            found.append(checked)
+    if not found:
+        raise ValueError(f"{name} is empty. Pass one value, or a list of them.")
+    return found
+
+
+def seed(random_state: Any) -> int:
+    """One number from which every random choice of a fit follows, in any process."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    return whole_number(random_state, "random_state", 0)
