@@ -19,7 +19,7 @@ _SHORT_CLIMB, _LONG_CLIMB = 40, 200
 _FINALISTS = 3
 # A mean log density below this has overflowed, or is about to.
 _HOPELESS = -1e100
-# The largest useful median of s: past it a sharper edge gains about a millionth of a nat for each row.
+# The largest useful median of s. A sharper edge gains only a millionth of a nat for each row.
 _STEEPEST = 1e7
 
 
