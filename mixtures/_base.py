@@ -20,6 +20,7 @@ from . import _criteria
 from ._checks import check_table, check_weights, is_dask
 from ._mixture import Mixture
 from ._noise import UniformNoise
+from ._summary import Summary, summarise
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -309,3 +310,27 @@ class MixtureEstimator(BaseEstimator):
         seed = self.random_state if random_state is None else random_state
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
         return x, np.where(labels == size, -1, labels)
+
+    def summary(self) -> Summary:
+        """The model, its criteria, and each cluster's size, mean, tail weight and skewness.
+
+        Returns
+        -------
+        str
+            Text for a terminal, which a notebook shows as tables.
+        """
+        check_is_fitted(self)
+        return summarise(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a JSON file, which `mixtures.load` reads back exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced whole, or not at all.
+        """
+        from ._files import save
+
+        check_is_fitted(self)
+        save(self, path)
