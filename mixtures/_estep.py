@@ -10,15 +10,15 @@ from mspe_dist._engine import (
     Rules,
     Sums,
     accumulate_block,
-    aligned,
     compiled,
     evaluate_block,
     exp,
-    inner_loop,
+    lay_out,
     log,
     new_sums,
     new_workspace,
     read_block,
+    subroutine,
 )
 from mspe_dist._engine import lanes as L
 from mspe_dist._types import FloatArray, IntArray
@@ -33,7 +33,7 @@ _IMPOSSIBLE = -1e300
 NO_MEMBERSHIPS = np.empty((0, 0))
 
 
-@inner_loop
+@subroutine
 def _read_companions(
     weights: FloatArray,
     labels: IntArray,
@@ -57,7 +57,7 @@ def _read_companions(
                 z[g, i] = _IMPOSSIBLE
 
 
-@inner_loop
+@subroutine
 def _to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
     """Turn log-densities into memberships times the row weights, which are z's last row."""
     n_components = len(log_weights)
@@ -100,33 +100,49 @@ def _pass(
     factors: Factors,
     rules: Rules,
     minorise: bool,
+    memory: FloatArray,
+    sums: Sums,
+    totals: FloatArray,
     memberships: FloatArray,
-) -> tuple[Sums, FloatArray]:
+) -> None:
+    """Add the block's rows to `sums` and `totals`; or, if it has room, fill in `memberships`."""
     n_fitted, dim = components.mu.shape
-    work, sums = new_workspace(n_fitted, dim), new_sums(n_fitted, dim)
-    z = aligned(len(log_weights) + 1, work.block.shape[1])
-    totals = np.zeros(COUNTS + len(log_weights))
-    for start in range(0, len(block.x), work.block.shape[1]):
+    work = lay_out(memory, n_fitted, dim)
+    z = work.z
+    for start in range(0, len(block.x), memory.shape[1]):
         rows, size = read_block(block.x, start, units, work.block)
         for g in range(n_fitted):
             evaluate_block(work, size, components, factors, rules, g, z)
         _read_companions(block.weights, block.labels, block.foreign, start, rows, size, z)
         _to_memberships(z, size, log_weights, totals)
         for g in range(n_fitted):
-            accumulate_block(work, size, components, factors, rules, g, z, minorise, sums)
-        for g in range(len(memberships)):
-            for i in range(rows):
-                memberships[g, start + i] = z[g, i]
+            if len(memberships):
+                for i in range(rows):
+                    memberships[g, start + i] = z[g, i]
+            else:
+                accumulate_block(work, size, components, factors, rules, g, z, minorise, sums)
+
+
+def _block_sums(
+    block: Block,
+    units: FloatArray,
+    log_weights: FloatArray,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    minorise: bool,
+    z: FloatArray = NO_MEMBERSHIPS,
+) -> tuple[Sums, FloatArray]:
+    n_fitted, dim = components.mu.shape
+    memory = new_workspace(n_fitted, dim, len(log_weights) + 1)
+    sums, totals = new_sums(n_fitted, dim), np.zeros(COUNTS + len(log_weights))
+    _pass(block, units, log_weights, components, factors, rules, minorise, memory, sums, totals, z)
     return sums, totals
-
-
-def _block_sums(block: Block, *arguments: Any) -> tuple[Sums, FloatArray]:
-    return _pass(block, *arguments, NO_MEMBERSHIPS)
 
 
 def _block_memberships(block: Block, n_components: int, *arguments: Any) -> FloatArray:
     z = np.empty((n_components, len(block.x)))
-    _pass(block, *arguments, False, z)
+    _block_sums(block, *arguments, False, z)  # type: ignore[call-arg]
     return z
 
 

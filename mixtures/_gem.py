@@ -41,7 +41,8 @@ class GEM(engine.Problem):
         factors, penalty = engine.factorise(point.components, self.rules)
         if math.isnan(penalty):
             return None
-        _normalise(point.extra)
+        if log_mass := _log_mass(point.extra):
+            point = Point(point.components, point.extra - log_mass, point.memory)
         sums, totals = sum_over_rows(
             self.rows, self.data.units, point.extra, point.components, factors, self.rules, minorise
         )
@@ -71,7 +72,7 @@ class GEM(engine.Problem):
         except np.linalg.LinAlgError:
             return None
         # The compiled steps trust these shapes.
-        Sigma = np.require(Sigma, float, "CW") if _is_unusual(Sigma) else Sigma
+        Sigma = np.require(Sigma, float, ["C", "W", "E"]) if _is_unusual(Sigma) else Sigma
         if Sigma.shape != scatter.shape:
             raise ValueError(
                 f"The structure {self.structure.name} returned scale matrices of shape "
@@ -122,21 +123,26 @@ def _is_finite(matrices: FloatArray) -> bool:
 
 
 @compiled
-def _normalise(log_weights: FloatArray) -> None:
+def _log_mass(log_weights: FloatArray) -> float:
     mass = 0.0
-    for value in log_weights:
-        mass += math.exp(value)
+    for g in range(len(log_weights)):
+        mass += math.exp(log_weights[g])
     # Weights that sum to 1 already stay as they are, bit for bit.
-    if abs(mass - 1.0) > 1e-14:
-        for g in range(len(log_weights)):
-            log_weights[g] -= math.log(mass)
+    return math.log(mass) if abs(mass - 1.0) > 1e-14 else 0.0
+
+
+def _weight_step(log_weights: FloatArray, totals: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """log(n_g / n), and the old values, their gradient and their move, for the acceleration."""
+    new, moves = np.empty(len(log_weights)), np.empty((3, len(log_weights)))
+    _step_weights(log_weights, totals, new, moves)
+    return new, moves
 
 
 @compiled
-def _weight_step(log_weights: FloatArray, totals: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """log(n_g / n), and the old values, their gradient and their move, for the acceleration."""
+def _step_weights(
+    log_weights: FloatArray, totals: FloatArray, new: FloatArray, moves: FloatArray
+) -> None:
     size = len(log_weights)
-    new, moves = np.empty(size), np.empty((3, size))
     n = 0.0
     for g in range(size):
         n += totals[COUNTS + g]
@@ -146,4 +152,3 @@ def _weight_step(log_weights: FloatArray, totals: FloatArray) -> tuple[FloatArra
         moves[0, g] = log_weights[g]
         moves[1, g] = totals[COUNTS + g] - n * math.exp(log_weights[g])
         moves[2, g] = new[g] - log_weights[g]
-    return new, moves

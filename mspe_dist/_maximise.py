@@ -86,8 +86,8 @@ def maximise(
     area = np.outer(scale, scale)
     weights = np.ones(len(x)) if weights is None else weights
     problem = _Likelihood(
-        engine.read_only(x),
-        engine.read_only(np.ascontiguousarray(weights)),
+        np.ascontiguousarray(x, float),
+        np.ascontiguousarray(weights, float),
         np.array([mu, scale]),
         engine.Rules(groups, False, np.zeros((dim, dim)), bool(penalised), 0.0),
         "Sigma" in free,

@@ -1,5 +1,7 @@
 """Eigenvalues and eigenvectors that stay accurate when the columns differ in scale."""
 
+import math
+
 import numpy as np
 from scipy.linalg.lapack import dgejsv
 
@@ -15,7 +17,7 @@ def principal_axes(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
     ratio = _variance_ratio(matrices)
     if ratio <= _MAX_VARIANCE_RATIO:
         return np.linalg.eigh(matrices)
-    if np.isnan(ratio):
+    if math.isnan(ratio):
         raise np.linalg.LinAlgError("A scale or scatter matrix holds NaN or infinity.")
     values, vectors = np.empty(matrices.shape[:2]), np.empty(matrices.shape)
     for g, matrix in enumerate(matrices):
@@ -41,11 +43,11 @@ def _variance_ratio(matrices: FloatArray) -> float:
     G, p, _ = matrices.shape
     ratio = 1.0
     for g in range(G):
-        low, high = np.inf, 0.0
+        low, high = math.inf, 0.0
         for i in range(p):
             for j in range(p):
-                if not abs(matrices[g, i, j]) < np.inf:
-                    return np.nan
+                if not abs(matrices[g, i, j]) < math.inf:
+                    return math.nan
             low = matrices[g, i, i] if matrices[g, i, i] < low else low
             high = matrices[g, i, i] if matrices[g, i, i] > high else high
         if high > ratio * low:

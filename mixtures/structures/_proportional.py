@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import cholesky, compiled, invert_lower, log_determinant
+from mspe_dist._engine import cholesky, compiled, invert, log_determinant, trace_of_product
 from mspe_dist._types import FloatArray
 
 # Variable volumes with an equal shape have no closed form, so the two are estimated in turn.
@@ -12,24 +12,33 @@ MAX_ALTERNATIONS = 500
 VOLUME_TOLERANCE = 1e-9
 
 
-@compiled
 def divided(scatter: FloatArray, divisors: FloatArray) -> FloatArray:
     """Each scatter over its divisor, made exactly symmetric."""
-    G, p, _ = scatter.shape
-    Sigma = np.empty((G, p, p))
-    for g in range(G):
-        factor = 0.5 / divisors[g]
-        for i in range(p):
-            for j in range(p):
-                Sigma[g, i, j] = (scatter[g, i, j] + scatter[g, j, i]) * factor
+    Sigma = np.empty(scatter.shape)
+    _divide(scatter, divisors, Sigma)
     return Sigma
 
 
 @compiled
+def _divide(scatter: FloatArray, divisors: FloatArray, Sigma: FloatArray) -> None:
+    G, p, _ = scatter.shape
+    for g in range(G):
+        factor = 0.5 / divisors[g]
+        for i in range(p):
+            for j in range(i + 1):
+                Sigma[g, i, j] = Sigma[g, j, i] = (scatter[g, i, j] + scatter[g, j, i]) * factor
+
+
 def pooled(scatter: FloatArray, counts: FloatArray) -> FloatArray:
     """G copies of Σ_g scatter_g / Σ_g counts_g."""
+    Sigma = np.empty(scatter.shape)
+    _pool(scatter, counts, Sigma)
+    return Sigma
+
+
+@compiled
+def _pool(scatter: FloatArray, counts: FloatArray, Sigma: FloatArray) -> None:
     G, p, _ = scatter.shape
-    Sigma = np.empty((G, p, p))
     total = 0.0
     for g in range(G):
         total += counts[g]
@@ -41,15 +50,20 @@ def pooled(scatter: FloatArray, counts: FloatArray) -> FloatArray:
             entry /= total
             for g in range(G):
                 Sigma[g, i, j] = Sigma[g, j, i] = entry
-    return Sigma
+
+
+def equal_volume_divisors(scatter: FloatArray, counts: FloatArray) -> FloatArray:
+    """The counts, shared out anew in proportion to |scatter_g|^(1/p)."""
+    divisors = np.empty(len(counts))
+    _share_out(scatter, counts, np.empty(scatter.shape[1:]), divisors)
+    return divisors
 
 
 @compiled
-def equal_volume_divisors(scatter: FloatArray, counts: FloatArray) -> FloatArray:
-    """The counts, shared out anew in proportion to |scatter_g|^(1/p)."""
+def _share_out(
+    scatter: FloatArray, counts: FloatArray, lower: FloatArray, divisors: FloatArray
+) -> None:
     G, p, _ = scatter.shape
-    divisors = np.empty(G)
-    lower = np.empty((p, p))
     all_counts = all_sizes = 0.0
     for g in range(G):
         divisors[g] = math.exp(log_determinant(lower) / p) if cholesky(scatter[g], lower) else 0.0
@@ -57,14 +71,13 @@ def equal_volume_divisors(scatter: FloatArray, counts: FloatArray) -> FloatArray
         all_sizes += divisors[g]
     for g in range(G):
         divisors[g] *= all_counts / all_sizes
-    return divisors
 
 
 def proportional(scatter: FloatArray, counts: FloatArray, start: FloatArray) -> FloatArray:
     """Σ_g = λ_g C, found by estimating C and λ in turn from the volumes of the matrices `start`."""
     volumes, work = np.empty(len(counts)), np.empty((3, *scatter.shape[1:]))
     Sigma = np.empty(scatter.shape)
-    if not _alternate(scatter, counts, start, volumes, work[0], work[1], work[2], Sigma):
+    if not _alternate(scatter, counts, start, volumes, work, Sigma):
         Sigma.fill(np.nan)
     return Sigma
 
@@ -75,12 +88,11 @@ def _alternate(
     counts: FloatArray,
     start: FloatArray,
     volumes: FloatArray,
-    common: FloatArray,
-    lower: FloatArray,
-    inverse: FloatArray,
+    work: FloatArray,
     Sigma: FloatArray,
 ) -> bool:
-    """Write the result to `Sigma`; the four arrays before it are scratch. False if singular."""
+    """Write the result to `Sigma`; the two arrays before it are scratch. False if singular."""
+    common, root, inverse = work[0], work[1], work[2]
     G, p, _ = scatter.shape
     total = 0.0
     for g in range(G):
@@ -95,22 +107,11 @@ def _alternate(
             for i in range(p):
                 for j in range(i + 1):
                     common[i, j] = weight * scatter[g, i, j] + (common[i, j] if g else 0.0)
-        if not cholesky(common, lower):
+        if not math.isfinite(invert(common, False, root, inverse)):
             return False
-        invert_lower(lower, inverse)
-        # C⁻¹, with the entries off the diagonal doubled to stand for both triangles.
-        for i in range(p):
-            for j in range(i + 1):
-                entry = 0.0
-                for k in range(i, p):
-                    entry += inverse[k, i] * inverse[k, j]
-                lower[i, j] = entry if i == j else 2 * entry
         moving = False
         for g in range(G):
-            trace = 0.0
-            for i in range(p):
-                for j in range(i + 1):
-                    trace += lower[i, j] * scatter[g, i, j]
+            trace = trace_of_product(inverse, scatter[g])
             moving |= abs(trace / (p * counts[g] * volumes[g]) - 1) > VOLUME_TOLERANCE
             volumes[g] = trace / (p * counts[g])
         if not moving:

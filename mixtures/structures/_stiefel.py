@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import cholesky, compiled, inner_loop, invert_lower, subroutine
+from mspe_dist._engine import cholesky, compiled, invert_lower, subroutine
+from mspe_dist._engine.blas import PLAIN, TRANSPOSED, product
 from mspe_dist._types import FloatArray
 
 from ._axes import principal_axes
@@ -72,10 +73,14 @@ def _search(
 ) -> tuple[float, FloatArray, FloatArray]:
     """The objective, the axes and the B_g at the end of a descent from `start`."""
     axes, rotated = start.copy(), np.empty(scatter.shape)
-    return _descend(scatter, counts, volume, max_steps, reduction, axes, rotated), axes, rotated
+    G, p, _ = scatter.shape
+    vectors = np.empty((3 + 2 * _HISTORY, p * (p - 1) // 2))
+    scratch = np.empty((3, p, p)), vectors, np.empty(G), np.empty((_HISTORY, 2))
+    value = _descend(scatter, counts, volume, max_steps, reduction, *scratch, axes, rotated)
+    return value, axes, rotated
 
 
-@inner_loop
+@subroutine
 def _inner(a: FloatArray, b: FloatArray) -> float:
     """a′b. At these lengths a call to BLAS costs more than the sum."""
     total = 0.0
@@ -90,16 +95,16 @@ def _objective(
     counts: FloatArray,
     axes: FloatArray,
     volume: int,
+    half: FloatArray,
     rotated: FloatArray,
     weights: FloatArray,
 ) -> float:
     """The objective a row. Fills in each B_g, and the objective's derivative in log m_g."""
     G, p, _ = scatter.shape
-    half = np.empty((p, p))
     value = all_counts = all_weights = 0.0
     for g in range(G):
-        np.dot(scatter[g], axes, half)
-        np.dot(axes.T, half, rotated[g])
+        product(scatter[g], PLAIN, axes, PLAIN, half)
+        product(axes, TRANSPOSED, half, PLAIN, rotated[g])
         log_mean = 0.0
         for j in range(p):
             log_mean += math.log(rotated[g, j, j]) / p
@@ -112,7 +117,7 @@ def _objective(
     return math.log(all_weights) if volume == EQUAL else value / all_counts
 
 
-@inner_loop
+@subroutine
 def _derivatives(
     rotated: FloatArray, weights: FloatArray, gradient: FloatArray, curvature: FloatArray
 ) -> None:
@@ -133,7 +138,7 @@ def _derivatives(
             k += 1
 
 
-@inner_loop
+@subroutine
 def _direction(
     gradient: FloatArray,
     curvature: FloatArray,
@@ -144,15 +149,15 @@ def _direction(
 ) -> float:
     """The two-loop recursion of L-BFGS. Returns the slope along the direction.
 
-    `history` is a ring of pairs: a step, and the change that it made in the gradient. `shares`
-    is scratch.
+    `history` is a ring of pairs of rows: a step, and the change that it made in the gradient.
+    `shares` is scratch.
     """
     size = len(gradient)
     kept = stored if stored < _HISTORY else _HISTORY
     for k in range(size):
         out[k] = -gradient[k]
     for age in range(kept):
-        pair = history[(stored - 1 - age) % _HISTORY]
+        pair = history[2 * ((stored - 1 - age) % _HISTORY) :]
         shares[age, 0] = _inner(pair[0], pair[1])
         shares[age, 1] = share = _inner(pair[0], out) / shares[age, 0]
         for k in range(size):
@@ -160,7 +165,7 @@ def _direction(
     for k in range(size):
         out[k] /= curvature[k]
     for age in range(kept - 1, -1, -1):
-        pair = history[(stored - 1 - age) % _HISTORY]
+        pair = history[2 * ((stored - 1 - age) % _HISTORY) :]
         share = shares[age, 1] - _inner(pair[1], out) / shares[age, 0]
         for k in range(size):
             out[k] += share * pair[0, k]
@@ -168,10 +173,12 @@ def _direction(
 
 
 @subroutine
-def _retract(axes: FloatArray, angles: FloatArray, length: float, out: FloatArray) -> None:
+def _retract(
+    axes: FloatArray, angles: FloatArray, length: float, scratch: FloatArray, out: FloatArray
+) -> None:
     """The Q of D(I + length A) = QR, which also clears any drift from orthogonality."""
     p = len(axes)
-    work, moved = np.empty((p, p)), np.empty((p, p))
+    work, moved = scratch[0], scratch[1]
     k = 0
     for i in range(p):
         work[i, i] = 1.0
@@ -179,11 +186,11 @@ def _retract(axes: FloatArray, angles: FloatArray, length: float, out: FloatArra
             work[j, i] = length * angles[k]
             work[i, j] = -work[j, i]
             k += 1
-    np.dot(axes, work, moved)
-    np.dot(moved.T, moved, out)
+    product(axes, PLAIN, work, PLAIN, moved)
+    product(moved, TRANSPOSED, moved, PLAIN, out)
     cholesky(out, out)
     invert_lower(out, work)
-    np.dot(moved, work.T, out)
+    product(moved, PLAIN, work, TRANSPOSED, out)
 
 
 @compiled
@@ -193,29 +200,32 @@ def _descend(
     volume: int,
     max_steps: int,
     reduction: float,
+    matrices: FloatArray,
+    vectors: FloatArray,
+    weights: FloatArray,
+    shares: FloatArray,
     axes: FloatArray,
     rotated: FloatArray,
 ) -> float:
-    """Move `axes` downhill, fill in each B_g, and return the objective."""
-    G, p, _ = scatter.shape
-    size = p * (p - 1) // 2
-    weights = np.empty(G)
-    gradient, curvature, angles = np.empty(size), np.empty(size), np.empty(size)
-    history, shares = np.empty((_HISTORY, 2, size)), np.empty((_HISTORY, 2))
-    trial = np.empty((p, p))
-    value = _objective(scatter, counts, axes, volume, rotated, weights)
+    """Move `axes` downhill, fill in each B_g, and return the objective.
 
-    # Numba would compile `_direction` a second time for a literal 0.
-    stored, enough = 0 * G, _TOLERANCE
+    The four arrays before `axes` are scratch.
+    """
+    p, size = len(axes), vectors.shape[1]
+    gradient, curvature, angles, history = vectors[0], vectors[1], vectors[2], vectors[3:]
+    half, trial = matrices[0], matrices[2]
+    value = _objective(scatter, counts, axes, volume, half, rotated, weights)
+
+    stored, enough = 0, _TOLERANCE
     for step in range(max_steps):
-        pair = history[stored % _HISTORY]
+        pair = history[2 * (stored % _HISTORY) :]
         _derivatives(rotated, weights, gradient, curvature)
         if step > 0:
             for k in range(size):
                 pair[1, k] += gradient[k]
             stored = stored + 1 if _inner(pair[0], pair[1]) > 0 else 0
         slope = _direction(gradient, curvature, history, stored, shares, angles)
-        if not enough < -slope < np.inf:
+        if not enough < -slope < math.inf:
             break
         if step == 0:
             enough -= reduction * slope
@@ -224,19 +234,19 @@ def _descend(
             if length * abs(angles[k]) > _MAX_ANGLE:
                 length = _MAX_ANGLE / abs(angles[k])
         for _ in range(_HALVINGS):
-            _retract(axes, angles, length, trial)
-            candidate = _objective(scatter, counts, trial, volume, rotated, weights)
+            _retract(axes, angles, length, matrices, trial)
+            candidate = _objective(scatter, counts, trial, volume, half, rotated, weights)
             if candidate <= value + _ARMIJO * length * slope or -length * slope < _TOLERANCE:
                 break
             length /= 2
         if not candidate < value:
-            _objective(scatter, counts, axes, volume, rotated, weights)
+            _objective(scatter, counts, axes, volume, half, rotated, weights)
             break
         value = candidate
         for i in range(p):
             for j in range(p):
                 axes[i, j] = trial[i, j]
-        pair = history[stored % _HISTORY]
+        pair = history[2 * (stored % _HISTORY) :]
         for k in range(size):
             pair[0, k], pair[1, k] = length * angles[k], -gradient[k]
     return value

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mspe_dist._engine import compiled
+from mspe_dist._engine.blas import PLAIN, product
 from mspe_dist._types import FloatArray
 
 from ._proportional import MAX_ALTERNATIONS, VOLUME_TOLERANCE
@@ -22,7 +23,7 @@ def along_columns(
 ) -> FloatArray:
     """The best diagonal matrices."""
     Sigma = np.zeros(scatter.shape)
-    _best_variances(scatter, counts, start, volume, shape, Sigma)
+    _best_variances(scatter, counts, start, volume, shape, np.empty(len(counts)), Sigma)
     return Sigma
 
 
@@ -36,8 +37,8 @@ def along_axes(
 ) -> FloatArray:
     """The best matrices whose eigenvectors are the columns of `axes`: one set, or G sets."""
     Sigma = np.empty(start.shape)
-    _best_variances(spread, counts, start, volume, shape, Sigma)
-    _turn(axes, Sigma)
+    _best_variances(spread, counts, start, volume, shape, np.empty(len(counts)), Sigma)
+    _turn(axes, np.empty(start.shape[1:]), Sigma)
     return Sigma
 
 
@@ -48,16 +49,16 @@ def _best_variances(
     start: FloatArray,
     volume: int,
     shape: int,
+    volumes: FloatArray,
     out: FloatArray,
 ) -> None:
     """Set the diagonals of `out` to maximise −½ Σ_gj [counts_g log v_gj + spread_gj / v_gj].
 
     `spread` is the diagonal of a (G, p, p) array, or the one row of a (G, 1, p) array. The traces
-    of the matrices `start` are the first guess at the volumes.
+    of the matrices `start` are the first guess at the volumes; `volumes` is scratch.
     """
     G, p, _ = out.shape
     stride = spread.shape[1] > 1
-    volumes = np.empty(G)
     total = common = 0.0
     for g in range(G):
         total += counts[g]
@@ -94,16 +95,15 @@ def _best_variances(
 
 
 @compiled
-def _turn(axes: FloatArray, Sigma: FloatArray) -> None:
+def _turn(axes: FloatArray, scaled: FloatArray, Sigma: FloatArray) -> None:
     """Replace each matrix by D diag(its diagonal) D′, exactly symmetric."""
     G, p, _ = Sigma.shape
-    scaled = np.empty((p, p))
     for g in range(G):
-        own = axes[g % len(axes)]
+        own = axes[g if len(axes) > 1 else 0]
         for j in range(p):
             for i in range(p):
                 scaled[j, i] = own[i, j] * Sigma[g, j, j]
-        np.dot(own, scaled, Sigma[g])
+        product(own, PLAIN, scaled, PLAIN, Sigma[g])
         for i in range(p):
             for j in range(i):
                 Sigma[g, j, i] = Sigma[g, i, j]

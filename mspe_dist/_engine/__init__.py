@@ -3,12 +3,13 @@
 This is the one internal module that `mixtures` uses. Importing it loads Numba.
 """
 
-from . import lanes, records
+from . import blas, lanes, records
+from .arrays import aligned
 from .ascent import Ascent, Point, Problem, State, Step
 from .compiler import compiled, inner_loop, subroutine
 from .factors import factorise
-from .kernel import accumulate_block, aligned, evaluate_block, new_sums, new_workspace, read_block
-from .matrices import cholesky, invert_lower, log_determinant
+from .kernel import accumulate_block, evaluate_block, lay_out, new_sums, new_workspace, read_block
+from .matrices import cholesky, invert, invert_lower, log_determinant, trace_of_product
 from .moments import moment_start, skew_from_moments, weakest
 from .records import Components, Factors, Rules, Sums
 from .single import log_density, read_only, stack_of_one, weighted_sums
@@ -27,6 +28,7 @@ __all__ = [
     "Sums",
     "accumulate_block",
     "aligned",
+    "blas",
     "cholesky",
     "compiled",
     "component_steps",
@@ -34,8 +36,10 @@ __all__ = [
     "exp",
     "factorise",
     "inner_loop",
+    "invert",
     "invert_lower",
     "lanes",
+    "lay_out",
     "log",
     "log_density",
     "log_determinant",
@@ -48,6 +52,7 @@ __all__ = [
     "skew_from_moments",
     "stack_of_one",
     "subroutine",
+    "trace_of_product",
     "weakest",
     "weighted_sums",
 ]

@@ -4,8 +4,9 @@ The M-step is a gradient step, preconditioned by the complete-data information. 
 that preconditioner misses from the last few steps and gradients (Jamshidian and Jennrich's QN2, in
 limited memory), and the gradients come free with the sums.
 
-It works on one flat vector: the caller's own coordinates, then for each component μ, η, η′μ, log β, the
-log volume, and the precision matrix scaled to determinant 1. Most constraints on Σ are linear there.
+It works on one flat vector: the caller's own coordinates, then for each component μ, η, η′μ, log β,
+the log volume, and the precision matrix scaled to determinant 1. Most constraints on Σ are linear
+there.
 """
 
 import math
@@ -14,39 +15,52 @@ import numpy as np
 
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled, inner_loop
+from .compiler import compiled, subroutine
 from .lanes import WIDTH, load, splat, store, total
 from .location import hold_edge, location_gradient
 from .matrices import invert, multiply, trace_of_product
 from .records import Components, Factors, Rules, Sums
 from .shape import shape_derivatives, volume_cost
 
-MEMORY = 8
-# Rows of the history: three for this iteration, three for the last, two to work in, and then three
-# for each remembered difference between iterations.
+MEMORY = WIDTH // 2  # One row holds two numbers for each pair.
+# Rows of the history: three for this iteration, three for the last, three to work in, and then
+# three for each remembered difference between iterations.
 _POSITION, _GRADIENT, _STEP = range(3)
-_LAST, _DIRECTION, _RESIDUAL, _PAIRS = 3, 6, 7, 8
+_LAST, _DIRECTION, _RESIDUAL, _SHARES, _PAIRS = 3, 6, 7, 8, 9
 
 
 def new_history(components: Components, rules: Rules, n_extra: int) -> FloatArray:
     size, dim = components.mu.shape
     entries = dim if rules.diagonal else dim * (dim + 1) // 2
     length = n_extra + size * (2 * dim + 3 + entries)
-    return np.zeros((_PAIRS + 3 * MEMORY, -(-length // WIDTH) * WIDTH))
+    history = np.empty((_PAIRS + 3 * MEMORY, -(-length // WIDTH) * WIDTH))
+    history[:_PAIRS].fill(0.0)
+    return history
 
 
-@inner_loop
+def new_scratch(dim: int) -> FloatArray:
+    """Two matrices to work in. Under a diagonal structure, their other entries stay 0."""
+    return np.zeros((2, dim, dim))
+
+
+@subroutine
 def _dot(rows: FloatArray, a: int, b: int) -> float:
     product = splat(0.0)
     for i in range(0, rows.shape[1], WIDTH):
         product += load(rows, a, i) * load(rows, b, i)
-    return float(total(product))
+    return total(product)
 
 
-@inner_loop
+@subroutine
 def _combine(rows: FloatArray, a: int, factor: float, b: int, out: int) -> None:
     for i in range(0, rows.shape[1], WIDTH):
         store(rows, out, i, load(rows, a, i) + factor * load(rows, b, i))
+
+
+@subroutine
+def _copy(rows: FloatArray, a: int, out: int) -> None:
+    for i in range(0, rows.shape[1], WIDTH):
+        store(rows, out, i, load(rows, a, i))
 
 
 @compiled
@@ -60,15 +74,17 @@ def record(
     scatter: FloatArray,
     counts: FloatArray,
     extra: FloatArray,
+    matrices: FloatArray,
 ) -> bool:
     """Enter the position, the gradient and the M-step's move. False if that move is singular.
 
-    `extra` holds the same three, as rows, for the caller's own coordinates.
+    `extra` holds the same three, as rows, for the caller's own coordinates. `matrices` is
+    scratch from `new_scratch`.
     """
     size, dim = components.mu.shape
     position, gradient, step = history[_POSITION], history[_GRADIENT], history[_STEP]
-    root, new_precision = np.empty((dim, dim)), np.zeros((dim, dim))
-    lean, slopes = np.empty(dim), np.empty(2 * dim)
+    root, new_precision = matrices[0], matrices[1]
+    lean, slopes = history[_DIRECTION][:dim], history[_RESIDUAL]
     at = extra.shape[1]
     for j in range(at):
         position[j], gradient[j], step[j] = extra[0, j], extra[1, j], extra[2, j]
@@ -134,14 +150,14 @@ def find_direction(history: FloatArray, n_pairs: int) -> tuple[int, float]:
         convex = not _dot(history, _LAST + _POSITION, _LAST + _GRADIENT) < 0.0
         if not convex:
             for row in range(3):
-                _combine(history, _LAST + row, 0.0, row, _PAIRS + 3 * (n_pairs % MEMORY) + row)
+                _copy(history, _LAST + row, _PAIRS + 3 * (n_pairs % MEMORY) + row)
             n_pairs += 1
     n_pairs = max(n_pairs, 0)
 
-    _combine(history, _GRADIENT, 0.0, _GRADIENT, _RESIDUAL)
-    _combine(history, _STEP, 0.0, _STEP, _DIRECTION)
+    _copy(history, _GRADIENT, _RESIDUAL)
+    _copy(history, _STEP, _DIRECTION)
     used = min(n_pairs, MEMORY)
-    alpha, secant = np.empty(MEMORY), np.empty(MEMORY)
+    alpha, secant = history[_SHARES], history[_SHARES][MEMORY:]
     for age in range(used):
         pair = _PAIRS + 3 * ((n_pairs - 1 - age) % MEMORY)
         secant[age] = -_dot(history, pair + _POSITION, pair + _GRADIENT)
@@ -157,7 +173,7 @@ def find_direction(history: FloatArray, n_pairs: int) -> tuple[int, float]:
         _combine(history, _DIRECTION, 1.5, _LAST + _POSITION, _DIRECTION)
 
     for row in range(3):
-        _combine(history, row, 0.0, row, _LAST + row)
+        _copy(history, row, _LAST + row)
     return n_pairs, _dot(history, _GRADIENT, _DIRECTION)
 
 
@@ -170,20 +186,22 @@ def extrapolate(
     stepped: Components,
     counts: FloatArray,
     rules: Rules,
+    matrices: FloatArray,
+    moved: Components,
+    scatter: FloatArray,
     extra: FloatArray,
-) -> tuple[Components, FloatArray, bool]:
+) -> bool:
     """The point that lies `fraction` of the way from the M-step's to the quasi-Newton one.
 
-    Returns the components, the scatter whose M-step projects their scale matrices on the
-    constraint, and whether they are positive definite. The caller's coordinates go to `extra`.
+    It goes to `moved` and `extra`. `scatter` gets the matrices whose M-step projects the scale
+    matrices on the constraint. `moved.Sigma` comes as zeros. False unless positive definite.
     """
     size, dim = stepped.mu.shape
     _combine(history, _POSITION, 1.0 - fraction, _STEP, _RESIDUAL)
     _combine(history, _RESIDUAL, fraction, _DIRECTION, _RESIDUAL)
     target = history[_RESIDUAL]
-    mu, eta, beta = np.empty((size, dim)), np.empty((size, dim)), stepped.beta.copy()
-    Sigma, scatter = np.zeros((size, dim, dim)), np.zeros((size, dim, dim))
-    root, precision = np.empty((dim, dim)), np.empty((dim, dim))
+    mu, eta, beta, Sigma = moved
+    root, precision = matrices[0], matrices[1]
     at, definite = len(extra), True
     for j in range(at):
         extra[j] = target[j]
@@ -196,9 +214,9 @@ def extrapolate(
             slip += mu[g, j] * eta[g, j]
         at += 1
         if rules.free[g, R.LOCATION] != R.FIXED and rules.free[g, R.SKEWNESS] != R.FIXED:
-            hold_edge(
-                components.Sigma[g], factors.scalars[g, R.SPREAD], eta[g], slip, mu[g], root[0]
-            )
+            spread = factors.scalars[g, R.SPREAD]
+            hold_edge(components.Sigma[g], spread, eta[g], slip, mu[g], root[0])
+        beta[g] = stepped.beta[g]
         if rules.free[g, R.SHAPE] != R.FIXED and R.BETA_MIN < beta[g] < R.BETA_MAX:
             beta[g] = min(max(math.exp(target[at]), R.BETA_MIN), R.BETA_MAX)
         v = target[at + 1]
@@ -214,4 +232,4 @@ def extrapolate(
             for k in range(dim):
                 Sigma[g, j, k] *= volume
                 scatter[g, j, k] = counts[g] * Sigma[g, j, k]
-    return Components(mu, eta, beta, Sigma), scatter, definite
+    return definite

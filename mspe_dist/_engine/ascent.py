@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import FloatArray
-from .acceleration import extrapolate, find_direction, new_history, record
+from .acceleration import extrapolate, find_direction, new_history, new_scratch, record
 from .records import Components, Factors, Rules, Sums
 
 # Fractions of the way from the M-step to the quasi-Newton point, tried in turn.
@@ -89,8 +89,10 @@ class Ascent:
         self.converged = False
         self.fault = problem.fault(start)
         self._secants = new_history(start.point.components, problem.rules, len(start.point.extra))
+        self._scratch = new_scratch(start.point.components.mu.shape[1])
         self._n_pairs = -1
         self._slope = math.inf
+        self._dead_end: State | None = None
 
     def run(self, tol: float, max_iter: int) -> "Ascent":
         """Iterate until convergence, a fault, or `max_iter` iterations in all."""
@@ -123,7 +125,10 @@ class Ascent:
             if trial is not None and self._within_rounding(state.objective - trial.objective):
                 self._n_pairs = -1
                 return state
-        return self._retreat(state)
+        if state is not self._dead_end and (better := self._retreat(state)):
+            return better
+        self._dead_end, self._n_pairs = state, -1
+        return state
 
     def _within_rounding(self, change: float) -> bool:
         size = abs(self.state.objective) + self.state.sums.scalars[:, 0].sum()
@@ -141,6 +146,7 @@ class Ascent:
             step.scatter,
             step.counts,
             step.extra,
+            self._scratch,
         ):
             self._n_pairs = -1
             return None
@@ -148,36 +154,47 @@ class Ascent:
         self._n_pairs, self._slope = find_direction(self._secants, self._n_pairs)
         if fresh:
             return None
-        for fraction in _FRACTIONS if self._slope > 0.0 else ():
-            extra = np.empty(len(state.point.extra))
-            components, scatter, definite = extrapolate(
-                self._secants,
-                fraction,
-                state.point.components,
-                state.factors,
-                stepped,
-                step.counts,
-                problem.rules,
-                extra,
-            )
-            if definite:
-                moved = Point(components, extra, step.point.memory)
-                point = problem.scale_step(moved, scatter, step.counts, stepped.Sigma)
-                if better := self._if_better(point, state):
-                    return better
+        # A gain below the objective's last digit could not be told from a loss.
+        for fraction in _FRACTIONS if self._slope > math.ulp(state.objective) else ():
+            if better := self._if_better(self._extrapolate(state, step, fraction), state):
+                return better
         self._n_pairs = 0
         return None
 
-    def _retreat(self, state: State) -> State:
-        """Shorter Newton steps, then minorise-maximise steps; at worst, stay."""
+    def _extrapolate(self, state: State, step: Step, fraction: float) -> Point | None:
+        stepped, extra, memory = step.point
+        shape = stepped.Sigma.shape
+        moved = Components(
+            np.empty(shape[:2]), np.empty(shape[:2]), np.empty(shape[0]), np.zeros(shape)
+        )
+        scatter, extra = np.empty(shape), np.empty(len(extra))
+        definite = extrapolate(
+            self._secants,
+            fraction,
+            state.point.components,
+            state.factors,
+            stepped,
+            step.counts,
+            self.problem.rules,
+            self._scratch,
+            moved,
+            scatter,
+            extra,
+        )
+        if not definite:
+            return None
+        point = Point(moved, extra, memory)
+        return self.problem.scale_step(point, scatter, step.counts, stepped.Sigma)
+
+    def _retreat(self, state: State) -> State | None:
+        """Shorter Newton steps, then minorise-maximise steps."""
         for lengths, minorise in (_NEWTON_LENGTHS, False), (_SAFE_LENGTHS, True):
             base = (self.problem.e_step(state.point, True) if minorise else None) or state
             for length in lengths:
                 step = self.problem.m_step(base, length, minorise)
                 if better := self._if_better(step.point if step else None, state):
                     return better
-        self._n_pairs = -1
-        return state
+        return None
 
     def _if_better(self, point: Point | None, state: State) -> State | None:
         trial = None if point is None else self.problem.e_step(point)

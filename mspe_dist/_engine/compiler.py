@@ -1,36 +1,162 @@
-"""How the project's numerical functions are compiled and cached."""
+"""How the project's numerical functions are compiled and cached.
 
+Compiled code allocates nothing, so Python hands it the arrays for results and scratch. It sees them
+as the views of `arrays`. A `compiled` function has one signature: that of its annotations, with the
+dimensions of the arrays in its first call.
+"""
+
+import functools
+import gc
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from .._types import FloatArray, IntArray
+from .arrays import View
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ENGINE = Path(__file__).parent
 _SOURCES = [*sorted(_ENGINE.glob("*.py")), _ENGINE.parent / "_normaliser.py"]
 _DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES if path.exists()))
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_NUMBERS = {bool: types.boolean, int: types.intp, float: types.float64}
+_DTYPES: dict[Any, str] = {FloatArray: "float64", IntArray: "int64"}
+
+
+class _Library(JITCodeLibrary):
+    """Code that LLVM neither unrolls nor vectorises: that is slow, and `lanes` does it instead."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Left to the passes over the whole module."""
+
+
+class _Fragment(_Library):
+    """A subroutine's code, which is optimised and emitted only as a part of its caller's."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+def _numba_type(annotation: Any, value: Any) -> Any:
+    if annotation in _NUMBERS:
+        return _NUMBERS[annotation]
+    if annotation in _DTYPES:
+        return View(getattr(types, _DTYPES[annotation]), np.ndim(value))
+    fields = map(_numba_type, annotation.__annotations__.values(), value)
+    return types.BaseTuple.from_types(list(fields), annotation)
+
+
+def _packed(annotation: Any, value: Any) -> Any:
+    if annotation in _NUMBERS:
+        return value
+    if annotation in _DTYPES:
+        return np.require(value, _DTYPES[annotation], ["C", "A", "E"]).view(_DTYPES[annotation])
+    return annotation(*map(_packed, annotation.__annotations__.values(), value))
+
+
+@global_compiler_lock
+@functools.cache
+def _machine_code(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """Load the function from the disk, or compile it. The dispatcher keeps the code alive."""
+    try:
+        dispatcher = numba.njit(cache=True, pipeline_class=_Compiler, **_OPTIONS)(function)
+    except RuntimeError:  # No writable directory for the cache.
+        dispatcher = numba.njit(pipeline_class=_Compiler, **_OPTIONS)(function)
+    # The collector would spend a sixth of the time on the compiler's many live objects.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return dispatcher.compile(signature), dispatcher
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use and cache on disk; for functions that Python calls."""
+    """Compile on first use and cache on disk; for functions that Python calls.
+
+    An array in another layout or dtype is copied first, so those that are written must be packed.
+    """
+    annotations = [kind for name, kind in function.__annotations__.items() if name != "return"]
+    # Numba's dispatcher is passed by: it takes longer to type a named tuple than most calls last.
+    entry: Any = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry, _ = _machine_code(function, tuple(map(_numba_type, annotations, arguments)))
+        try:
+            return entry(*arguments)
+        except BufferError:
+            return entry(*map(_packed, annotations, arguments))
+
     # Numba notices an edit to a function's own file only. Its cache files are named after the
     # function, so the digest retires code that holds an older copy of the engine.
     function.__qualname__ += f"_{_DIGEST:08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable directory for the cache.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, call)
+
+
+def _link(function: Function, inline: bool) -> Function:
+    @functools.cache
+    def translate(arguments: tuple[Any, ...]) -> Any:
+        flags: Any = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _Fragment(target.codegen(), function.__name__)
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return translate(tuple(map(types.unliteral, arguments))).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = translate(signature.args)
+        context.add_linking_libs([callee.library])
+        # Nothing here raises, so the status needs no test.
+        return context.call_internal_no_propagate(builder, callee.fndesc, signature, values)[1]
+
+    infer_global(function, types.Function(Typing))
+    return function
 
 
 def subroutine(function: Function) -> Function:
-    """Compile for compiled callers only, which is quicker. Python must not call the result."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Let compiled code call the function. To Python it stays the plain function."""
+    return _link(function, inline=False)
 
 
 def inner_loop(function: Function) -> Function:
-    """A subroutine that allocates nothing, and so is compiled without reference counts."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    """A subroutine for inner loops, which is written out in each of its callers."""
+    return _link(function, inline=True)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .._normaliser import log_moment, log_normaliser
+from .._types import FloatArray
 from . import records as R
-from .compiler import compiled, inner_loop
+from .compiler import compiled, subroutine
 from .matrices import invert, multiply, trace_of_product
 from .penalties import penalty, skew_slope
 from .records import Components, Factors, Rules
@@ -14,27 +15,32 @@ from .records import Components, Factors, Rules
 # A row exactly at μ keeps a finite weight βδ^(β−1).
 LEAST_FLOOR = 1e-150
 
-_log_normaliser = inner_loop(log_normaliser)
-_log_moment = inner_loop(log_moment)
+subroutine(log_normaliser)
+subroutine(log_moment)
+
+
+def factorise(components: Components, rules: Rules) -> tuple[Factors, float]:
+    """The factors and the total penalty, which is NaN if a scale matrix is singular."""
+    shape = size, dim, _ = components.Sigma.shape
+    factors = Factors(np.zeros(shape), np.zeros(shape), np.zeros((size, R.N_FACTOR_SCALARS)))
+    return factors, _factorise(components, rules, factors, np.empty(dim))
 
 
 @compiled
-def factorise(components: Components, rules: Rules) -> tuple[Factors, float]:
-    """The factors and the total penalty, which is NaN if a scale matrix is singular."""
+def _factorise(
+    components: Components, rules: Rules, factors: Factors, scratch: FloatArray
+) -> float:
     n_components, dim = components.mu.shape
-    whitener = np.zeros((n_components, dim, dim))
-    precision = np.zeros((n_components, dim, dim))
-    scalars = np.zeros((n_components, 7))
-    scratch = np.empty(dim)
+    whitener, precision, scalars = factors
     paid = 0.0
     for g in range(n_components):
         beta = components.beta[g]
         log_det = invert(components.Sigma[g], rules.diagonal, whitener[g], precision[g])
         psi_squared = multiply(components.Sigma[g], components.eta[g], scratch)
-        spread = math.exp(_log_moment(2.0, dim, beta)) / dim
+        spread = math.exp(log_moment(2.0, dim, beta)) / dim
         scalars[g, R.LOG_DET], scalars[g, R.SPREAD] = log_det, spread
         scalars[g, R.FLOOR] = trace_of_product(precision[g], rules.floor) + LEAST_FLOOR
-        scalars[g, R.LOG_CONSTANT] = _log_normaliser(dim, beta) - 0.5 * log_det
+        scalars[g, R.LOG_CONSTANT] = log_normaliser(dim, beta) - 0.5 * log_det
         scalars[g, R.PSI_SQUARED] = psi_squared
         if not math.isfinite(log_det + psi_squared):
             paid = math.nan
@@ -48,4 +54,4 @@ def factorise(components: Components, rules: Rules) -> tuple[Factors, float]:
                 paid += rules.edge * sharpness * sharpness
                 scalars[g, R.SKEW_SLOPE] = spread * skew_slope(spread * psi_squared)
                 scalars[g, R.EDGE_SLOPE] = 2.0 * rules.edge * sharpness
-    return Factors(whitener, precision, scalars), paid
+    return paid

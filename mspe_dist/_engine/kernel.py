@@ -4,13 +4,15 @@ A block is stored transposed, (p, rows), so that rows lie along the vector lanes
 number of rows, rounded up to whole lanes; the padding repeats the last row and has no weight.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._types import FloatArray
+from .._types import FloatArray, IntArray
 from . import records as R
-from .compiler import inner_loop, subroutine
+from .arrays import aligned
+from .compiler import subroutine
 from .lanes import WIDTH, if_less, load, splat, store, total
 from .records import Components, Factors, Rules, Sums
 from .special import exp, log, log_ndtr_and_mills
@@ -20,6 +22,8 @@ DELTA, _LOG_DELTA, _POWER, _S, _MILLS = range(5)
 _N_TERMS = 5
 # Each row's factor in the sums: z times w, m, h and 2(β − 1)w/δ.
 _ZW, _ZM, _ZH, _ZBEND = range(4)
+_N_FACTORS = 4
+_LOG_2 = math.log(2.0)
 
 
 class Workspace(NamedTuple):
@@ -29,29 +33,24 @@ class Workspace(NamedTuple):
     residuals: FloatArray
     terms: FloatArray
     factors: FloatArray
+    z: FloatArray  # The caller's rows: log-densities, and then weights.
 
 
-@subroutine
-def aligned(rows: int, columns: int) -> FloatArray:
-    """An empty array that starts on a cache line."""
-    buffer = np.empty(rows * columns + 8)
-    skip = -(np.int64(buffer.ctypes.data) // 8) % 8
-    return buffer[skip : skip + rows * columns].reshape(rows, columns)
-
-
-@subroutine
-def new_workspace(n_components: int, dim: int) -> Workspace:
+def new_workspace(n_components: int, dim: int, n_own: int) -> FloatArray:
+    """The memory for a workspace whose `z` has `n_own` rows."""
     # An odd number of lane widths keeps the columns out of each other's cache sets.
     rows = WIDTH * (15 if dim <= 12 else 11 if dim <= 28 else 7)
-    return Workspace(
-        aligned(dim, rows),
-        aligned(dim, rows),
-        aligned(_N_TERMS * n_components, rows),
-        aligned(4, rows),
-    )
+    return np.empty((2 * dim + _N_TERMS * n_components + _N_FACTORS + n_own + 1, rows))
 
 
 @subroutine
+def lay_out(memory: FloatArray, n_components: int, dim: int) -> Workspace:
+    rows = aligned(memory)
+    terms = rows[2 * dim :]
+    factors = terms[_N_TERMS * n_components :]
+    return Workspace(rows[:dim], rows[dim : 2 * dim], terms, factors, factors[_N_FACTORS:])
+
+
 def new_sums(n_components: int, dim: int) -> Sums:
     return Sums(
         np.zeros((n_components, R.N_SCALARS)),
@@ -60,36 +59,36 @@ def new_sums(n_components: int, dim: int) -> Sums:
     )
 
 
-@inner_loop
+@subroutine
 def read_block(x: FloatArray, start: int, units: FloatArray, block: FloatArray) -> tuple[int, int]:
     """Fill `block` with (x − units[0]) / units[1] from row `start`. Returns (rows, size)."""
     rows = min(block.shape[1], x.shape[0] - start)
-    size = -(-rows // WIDTH) * WIDTH
-    for j in range(x.shape[1]):
-        for i in range(np.uint64(rows)):
-            block[j, i] = x[np.uint64(start) + i, j]
-        for i in range(rows, size):
-            block[j, i] = block[j, rows - 1]
+    size = (rows + WIDTH - 1) & -WIDTH
+    for i in range(size):
+        row = x[start + min(i, rows - 1)]
+        for j in range(len(row)):
+            block[j, i] = row[j]
+    for j in range(len(block)):
         origin, factor = units[0, j], 1.0 / units[1, j]
         for i in range(0, size, WIDTH):
             store(block, j, i, (load(block, j, i) - origin) * factor)
     return rows, size
 
 
-@inner_loop
+@subroutine
 def _subtract(block: FloatArray, size: int, mu: FloatArray, residuals: FloatArray) -> None:
     for j in range(block.shape[0]):
         for i in range(0, size, WIDTH):
             store(residuals, j, i, load(block, j, i) - mu[j])
 
 
-@inner_loop
+@subroutine
 def _distances(
     r: FloatArray, size: int, whitener: FloatArray, diagonal: bool, floor: float, out: FloatArray
 ) -> None:
     """δ = |L⁻¹r|² + floor, two whitened coordinates at a time."""
     dim = r.shape[0]
-    single = dim if diagonal else dim % 2
+    single = dim if diagonal else dim & 1
     for i in range(0, size, WIDTH):
         delta = splat(floor)
         for j in range(single):
@@ -106,15 +105,15 @@ def _distances(
         store(out, DELTA, i, delta)
 
 
-@inner_loop
-def _is_skewed(components: Components, rules: Rules, g: int) -> bool:
-    for j in range(components.eta.shape[1]):
-        if components.eta[g, j] != 0.0:
-            return True
-    return bool(rules.free[g, R.SKEWNESS] != R.FIXED)
+@subroutine
+def _is_skewed(eta: FloatArray, free: IntArray) -> bool:
+    skewed = free[R.SKEWNESS] != R.FIXED
+    for j in range(len(eta)):
+        skewed |= eta[j] != 0.0
+    return skewed
 
 
-@inner_loop
+@subroutine
 def evaluate_block(
     work: Workspace,
     size: int,
@@ -139,7 +138,7 @@ def evaluate_block(
         store(terms, _POWER, i, power)
         store(out, g, i, constant - 0.5 * power)
 
-    if _is_skewed(components, rules, g):
+    if _is_skewed(components.eta[g], rules.free[g]):
         for i in range(0, size, WIDTH):
             s = splat(0.0)
             for j in range(r.shape[0]):
@@ -148,10 +147,10 @@ def evaluate_block(
         for i in range(0, size, WIDTH):
             log_ndtr, mills = log_ndtr_and_mills(load(terms, _S, i))
             store(terms, _MILLS, i, mills)
-            store(out, g, i, load(out, g, i) + (log_ndtr + np.log(2.0)))
+            store(out, g, i, load(out, g, i) + (log_ndtr + _LOG_2))
 
 
-@inner_loop
+@subroutine
 def _add_moments(r: FloatArray, size: int, factor: FloatArray, out: FloatArray) -> None:
     """Add Σ factor·r to the vector `out`."""
     for j in range(r.shape[0]):
@@ -161,13 +160,13 @@ def _add_moments(r: FloatArray, size: int, factor: FloatArray, out: FloatArray) 
         out[j] += total(moment)
 
 
-@inner_loop
+@subroutine
 def _add_scatter(
     r: FloatArray, size: int, factor: FloatArray, diagonal: bool, out: FloatArray
 ) -> None:
     """Add Σ factor·rr′ to the lower triangle of `out`, in 2 × 3 tiles that stay in registers."""
     dim = r.shape[0]
-    single = dim if diagonal else dim % 2
+    single = dim if diagonal else dim & 1
     for j in range(single):
         a = splat(0.0)
         for i in range(0, size, WIDTH):
@@ -194,7 +193,7 @@ def _add_scatter(
                 out[j + 1, k2] += total(b2)
 
 
-@inner_loop
+@subroutine
 def _add_radial_sums(
     terms: FloatArray,
     size: int,
@@ -229,7 +228,7 @@ def _add_radial_sums(
     out[R.CORE] += total(core)
 
 
-@inner_loop
+@subroutine
 def _add_skewing_sums(
     terms: FloatArray,
     size: int,
@@ -253,7 +252,7 @@ def _add_skewing_sums(
     out[R.H] += total(h)
 
 
-@inner_loop
+@subroutine
 def accumulate_block(
     work: Workspace,
     size: int,
@@ -275,8 +274,8 @@ def accumulate_block(
     _add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
     if beta > 1.0:
         _add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
-    if _is_skewed(components, rules, g):
+    if _is_skewed(components.eta[g], rules.free[g]):
         _add_skewing_sums(terms, size, z[g:], minorise, rules.guard, by, scalars)
         _add_moments(r, size, by[_ZM:], vectors[R.M_R])
         _add_moments(r, size, by[_ZH:], vectors[R.H_R])
-        _add_scatter(r, size, by[_ZH:], np.bool_(False), matrices[R.H_RR])
+        _add_scatter(r, size, by[_ZH:], False, matrices[R.H_RR])

@@ -12,7 +12,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .arrays import address, intrinsic
 
 WIDTH = 16
 Lanes = Any
@@ -74,19 +76,17 @@ for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array_type = signature.args[0]
-    array = context.make_array(array_type)(context, builder, arguments[0])
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, arguments[1:3])
+def _address(builder: Any, arguments: Any) -> Any:
+    pointer = address(builder, arguments[0], arguments[1:3])
     return builder.bitcast(pointer, _DOUBLES.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
-    """array[row, column : column + WIDTH], of a C-ordered array, unchecked."""
+    """array[row, column : column + WIDTH], unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(builder, arguments), align=8)
 
     return _LANES(array, types.intp, types.intp), generate
 
@@ -97,7 +97,7 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = _broadcast(builder, arguments[3])
-        builder.store(value, _address(context, builder, signature, arguments), align=8)
+        builder.store(value, _address(builder, arguments), align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), generate

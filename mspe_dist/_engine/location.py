@@ -4,7 +4,7 @@ import math
 
 from .._types import FloatArray
 from . import records as R
-from .compiler import inner_loop
+from .compiler import subroutine
 from .matrices import cholesky, multiply, solve_factored
 from .records import Components, Factors, Rules, Sums
 
@@ -15,7 +15,7 @@ _COUPLINGS = (0.95, 0.8, 0.4, 0.0)
 _TRAVEL, _TURN = 0.5, 0.15
 
 
-@inner_loop
+@subroutine
 def location_gradient(
     components: Components,
     factors: Factors,
@@ -35,7 +35,7 @@ def location_gradient(
         out[dim + j] = sums.vectors[g, R.M_R, j] - 2.0 * (skew * lean[j] + edge * out[dim + j])
 
 
-@inner_loop
+@subroutine
 def location_curvature(
     components: Components,
     factors: Factors,
@@ -70,7 +70,7 @@ def location_curvature(
             out[dim + j, k] = cross if joint else 0.0
 
 
-@inner_loop
+@subroutine
 def hold_edge(
     Sigma: FloatArray, spread: float, eta: FloatArray, slip: float, mu: FloatArray, lean: FloatArray
 ) -> None:
@@ -84,7 +84,7 @@ def hold_edge(
         mu[j] -= factor * lean[j]
 
 
-@inner_loop
+@subroutine
 def location_step(
     components: Components,
     factors: Factors,
@@ -94,18 +94,19 @@ def location_step(
     length: float,
     minorise: bool,
     scratch: FloatArray,
-    curvature: FloatArray,
     move: FloatArray,
     eta: FloatArray,
 ) -> None:
     """A Newton step within a trust region: write μ's move to `move`, and add η's to `eta`.
 
     With `minorise`, the sums hold the curvature of log Φ's quadratic minoriser, and this is the
-    minorise-maximise step. `scratch` is (3, 2p), and `curvature` is (2p, 2p), or (p, p) if η is fixed.
+    minorise-maximise step. `scratch` has 2p columns and 2p + 3 rows.
     """
-    dim, size = len(move), len(curvature)
+    dim = len(move)
+    size = dim if rules.free[g, R.SKEWNESS] == R.FIXED else 2 * dim
+    curvature = scratch[3 : 3 + size]
     Sigma, spread = components.Sigma[g], factors.scalars[g, R.SPREAD]
-    step, lean, turned = scratch[0], scratch[1, :dim], scratch[2, :dim]
+    step, lean, turned = scratch[0], scratch[1][:dim], scratch[2]
     free_mu = rules.free[g, R.LOCATION] != R.FIXED
     sharpness = 1.0 / spread + factors.scalars[g, R.PSI_SQUARED]
     reach = math.inf

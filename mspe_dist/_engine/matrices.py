@@ -7,44 +7,70 @@ fit needs a flag.
 import math
 
 from .._types import FloatArray
-from .compiler import inner_loop
+from .compiler import subroutine
 
 
-@inner_loop
+@subroutine
+def _row_products(a: FloatArray, x: FloatArray, start: int, stop: int, out: FloatArray) -> None:
+    """out = a[:, start:stop] x[start:stop], four rows at a time so that their sums overlap."""
+    last = len(a) - 1
+    for j in range(0, len(a), 4):
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        total = total1 = total2 = total3 = 0.0
+        for k in range(start, stop):
+            total += a[j, k] * x[k]
+            total1 += a[j1, k] * x[k]
+            total2 += a[j2, k] * x[k]
+            total3 += a[j3, k] * x[k]
+        out[j], out[j1], out[j2], out[j3] = total, total1, total2, total3
+
+
+@subroutine
 def cholesky(a: FloatArray, out: FloatArray) -> bool:
-    """Write L, where a = LL′, to `out` (which may be `a`). False unless positive definite."""
-    size = a.shape[0]
-    for j in range(size):
-        for k in range(j + 1):
-            rest = a[j, k]
-            for i in range(k):
-                rest -= out[j, i] * out[k, i]
-            if k < j:
-                out[j, k] = rest / out[k, k]
-                out[k, j] = 0.0
-            elif 0.0 < rest < math.inf:
-                out[j, j] = math.sqrt(rest)
-            else:
-                return False
+    """Write L, where a = LL′, to `out` (which may be `a`). False unless positive definite.
+
+    Only the lower triangle of `a` is read, and any columns beyond its square are ignored.
+    """
+    for k in range(len(a)):
+        entry, row = a[k, k], out[k]
+        _row_products(out[k : len(a)], row, 0, k, row[k:])
+        rest = entry - row[k]
+        if not 0.0 < rest < math.inf:
+            return False
+        row[k] = math.sqrt(rest)
+        pivot = 1.0 / row[k]
+        for j in range(k + 1, len(a)):
+            out[j, k] = (a[j, k] - row[j]) * pivot
+            row[j] = 0.0
     return True
 
 
-@inner_loop
+@subroutine
+def _invert_to_upper(lower: FloatArray, out: FloatArray) -> None:
+    """Write L′⁻¹ to `out`, a column at a time."""
+    for j in range(len(lower)):
+        row, pivot = out[j], 1.0 / lower[j, j]
+        _row_products(out[:j], lower[j], 0, j, row)
+        for k in range(j):
+            out[k, j], row[k] = -pivot * row[k], 0.0
+        row[j] = pivot
+
+
+@subroutine
+def _upper_to_lower(a: FloatArray) -> None:
+    for j in range(len(a)):
+        for k in range(j):
+            a[j, k], a[k, j] = a[k, j], 0.0
+
+
+@subroutine
 def invert_lower(lower: FloatArray, out: FloatArray) -> None:
     """Write the inverse of a lower-triangular matrix to `out`, another array."""
-    size = lower.shape[0]
-    for j in range(size):
-        for k in range(size):
-            out[j, k] = 0.0
-        pivot = 1.0 / lower[j, j]
-        for i in range(j):
-            factor = lower[j, i] * pivot
-            for k in range(i + 1):
-                out[j, k] -= factor * out[i, k]
-        out[j, j] = pivot
+    _invert_to_upper(lower, out)
+    _upper_to_lower(out)
 
 
-@inner_loop
+@subroutine
 def log_determinant(lower: FloatArray) -> float:
     """log|LL′|."""
     total = 0.0
@@ -53,7 +79,7 @@ def log_determinant(lower: FloatArray) -> float:
     return 2.0 * total
 
 
-@inner_loop
+@subroutine
 def solve_factored(lower: FloatArray, b: FloatArray) -> None:
     """Overwrite b with (LL′)⁻¹ b."""
     size = lower.shape[0]
@@ -68,7 +94,7 @@ def solve_factored(lower: FloatArray, b: FloatArray) -> None:
             b[k] -= lower[j, k] * b[j]
 
 
-@inner_loop
+@subroutine
 def invert(a: FloatArray, diagonal: bool, root: FloatArray, out: FloatArray) -> float:
     """Write L⁻¹ to `root` and a⁻¹ to `out`. Returns log|a|, or NaN unless positive definite.
 
@@ -87,31 +113,26 @@ def invert(a: FloatArray, diagonal: bool, root: FloatArray, out: FloatArray) -> 
     if not cholesky(a, out):
         return math.nan
     log_det = log_determinant(out)
-    invert_lower(out, root)
+    _invert_to_upper(out, root)
     for j in range(size):
-        for k in range(j + 1):
-            total = 0.0
-            for i in range(j, size):
-                total += root[i, j] * root[i, k]
-            out[j, k] = total
-            out[k, j] = total
+        _row_products(root[: j + 1], root[j], j, size, out[j])
+        for k in range(j):
+            out[k, j] = out[j, k]
+    _upper_to_lower(root)
     return log_det
 
 
-@inner_loop
+@subroutine
 def multiply(a: FloatArray, x: FloatArray, out: FloatArray) -> float:
-    """Write ax to `out`, and return x′ax."""
+    """Write ax to `out`, another array, and return x′ax."""
+    _row_products(a, x, 0, len(a), out)
     form = 0.0
-    for j in range(a.shape[0]):
-        total = 0.0
-        for k in range(a.shape[1]):
-            total += a[j, k] * x[k]
-        out[j] = total
-        form += total * x[j]
+    for j in range(len(a)):
+        form += out[j] * x[j]
     return form
 
 
-@inner_loop
+@subroutine
 def trace_of_product(a: FloatArray, b: FloatArray) -> float:
     """tr(ab), for symmetric matrices."""
     total = 0.0

@@ -40,6 +40,7 @@ class Rules(NamedTuple):
 # Columns of Factors.scalars: log|Σ|, tr(Σ⁻¹R), the log of the density's constant, the factor c
 # in the symmetric law's covariance cΣ, |ψ|², and the penalty's derivatives in |ψ|² and in η′Rη.
 LOG_DET, FLOOR, LOG_CONSTANT, SPREAD, PSI_SQUARED, SKEW_SLOPE, EDGE_SLOPE = range(7)
+N_FACTOR_SCALARS = 7
 
 
 class Factors(NamedTuple):

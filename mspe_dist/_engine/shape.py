@@ -1,16 +1,14 @@
 """The step in shape and volume together.
 
-With Σ scaled by e^v, the part of Q that moves is n [log k(β) − pv/2] − ½ Σ z (δe^(−v))^β. The log of
-that sum is a cumulant generating function in β, and one pass gives its first two cumulants.
+With Σ scaled by e^v, the part of Q that moves is n [log k(β) − pv/2] − ½ Σ z (δe^(−v))^β. The log
+of that sum is a cumulant generating function in β, and one pass gives its first two cumulants.
 """
 
 import math
 
-import numpy as np
-
 from .._types import FloatArray
 from . import records as R
-from .compiler import inner_loop, subroutine
+from .compiler import subroutine
 from .matrices import cholesky, solve_factored
 from .penalties import SHAPE_PRECISION
 from .records import Factors, Rules, Sums
@@ -19,7 +17,7 @@ from .special import digamma_and_trigamma
 _LONGEST_STEP = 0.7  # In log β: the two cumulants hold no further.
 
 
-@inner_loop
+@subroutine
 def log_power_sum(sums: Sums, g: int, beta: float, new_beta: float, v: float) -> float:
     """log Σ z (δe^(−v))^new_beta, from sums taken at `beta`."""
     power = sums.scalars[g, R.POWER]
@@ -29,7 +27,7 @@ def log_power_sum(sums: Sums, g: int, beta: float, new_beta: float, v: float) ->
     return math.log(power) + change * (mean + 0.5 * change * variance) - new_beta * v
 
 
-@inner_loop
+@subroutine
 def shape_derivatives(
     sums: Sums, factors: Factors, rules: Rules, g: int, beta: float, v: float
 ) -> tuple[float, float, float, float]:
@@ -57,11 +55,11 @@ def shape_derivatives(
     return slope, bend, -energy * beta * (1.0 + tilt), energy * beta * beta
 
 
-@inner_loop
+@subroutine
 def volume_cost(sums: Sums, factors: Factors, g: int) -> float:
     """The derivative in v of what a larger volume pays: the determinant and the penalty on ψ."""
     skew = factors.scalars[g, R.SKEW_SLOPE] * factors.scalars[g, R.PSI_SQUARED]
-    return float(0.5 * sums.vectors.shape[2] * sums.scalars[g, R.COUNT] + skew)
+    return 0.5 * sums.vectors.shape[2] * sums.scalars[g, R.COUNT] + skew
 
 
 @subroutine
@@ -72,10 +70,12 @@ def _best_volumes(
     beta: FloatArray,
     new_beta: FloatArray,
     shift: FloatArray,
-) -> FloatArray:
+    v: FloatArray,
+) -> None:
     """Solve ∂Q/∂v = 0 in each group that shares a volume. In logs it is nearly linear in v."""
     size = len(beta)
-    v = np.zeros(size)
+    for g in range(size):
+        v[g] = 0.0
     for group in range(size):
         shared = 0.0
         for _ in range(50):
@@ -96,29 +96,28 @@ def _best_volumes(
         for g in range(size):
             if rules.free[g, R.VOLUME] == group:
                 v[g] = shared
-    return v
 
 
 @subroutine
-def _newton_shapes(
+def _newton_system(
     sums: Sums,
     factors: Factors,
     rules: Rules,
     beta: FloatArray,
     v: FloatArray,
     shift: FloatArray,
-    length: float,
-) -> FloatArray:
-    """A Newton step in log β, for Q maximised over the free volumes."""
+    step: FloatArray,
+    curvature: FloatArray,
+) -> None:
+    """Add up the gradient and minus the Hessian in the free log β, followed by the free v."""
     size = len(beta)
-    step, curvature = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
     for g in range(size):
         i, j = rules.free[g, R.SHAPE], rules.free[g, R.VOLUME]
         slope, bend, cross, stiffness = shape_derivatives(
             sums, factors, rules, g, beta[g], v[g] - shift[g]
         )
         if i != R.FIXED:
-            step[i] += slope * length
+            step[i] += slope
             curvature[i, i] += bend
         if j != R.FIXED:
             curvature[size + j, size + j] += stiffness
@@ -131,33 +130,50 @@ def _newton_shapes(
             for j in range(size):
                 curvature[size + j, i] = 0.0
 
-    lower = np.empty((2 * size, 2 * size))
-    new_beta = beta.copy()
+
+@subroutine
+def _solve_with_ridge(curvature: FloatArray, step: FloatArray, lower: FloatArray) -> bool:
+    """Overwrite `step` with Newton's, raising the diagonal until the matrix is definite."""
     ridge = 1e-10
     while ridge < 1e3:
-        for i in range(2 * size):
+        for i in range(len(step)):
             for j in range(i):
                 lower[i, j] = curvature[i, j]
             lower[i, i] = curvature[i, i] * (1.0 + ridge) + 1e-100
         if cholesky(lower, lower):
             solve_factored(lower, step)
-            for g in range(size):
-                if rules.free[g, R.SHAPE] != R.FIXED:
-                    move = min(max(step[rules.free[g, R.SHAPE]], -_LONGEST_STEP), _LONGEST_STEP)
-                    new_beta[g] = min(max(beta[g] * math.exp(move), R.BETA_MIN), R.BETA_MAX)
-            break
+            return True
         ridge = max(1e-4, 10.0 * ridge)
-    return new_beta
+    return False
 
 
 @subroutine
 def shape_step(
-    sums: Sums, factors: Factors, rules: Rules, beta: FloatArray, shift: FloatArray, length: float
-) -> tuple[FloatArray, FloatArray]:
-    """New shapes and log volume factors. `shift` is how far log δ has moved since the sums."""
-    alone = _best_volumes(sums, factors, rules, beta, beta, shift)
-    new_beta = _newton_shapes(sums, factors, rules, beta, alone, shift, length)
-    v = _best_volumes(sums, factors, rules, beta, new_beta, shift)
-    for g in range(len(v)):
+    sums: Sums,
+    factors: Factors,
+    rules: Rules,
+    beta: FloatArray,
+    shift: FloatArray,
+    length: float,
+    zeros: FloatArray,
+    new_beta: FloatArray,
+    v: FloatArray,
+) -> None:
+    """A Newton step in log β, for Q maximised over the free volumes, and then the best volumes.
+
+    `shift` is how far log δ has moved since the sums, and `zeros` is scratch: (4K + 2, 2K).
+    `new_beta` comes as a copy of `beta`, and the logs of the volumes' factors go to `v`.
+    """
+    size = len(beta)
+    alone, step, curvature, lower = zeros[0], zeros[1], zeros[2:], zeros[2 + 2 * size :]
+    _best_volumes(sums, factors, rules, beta, beta, shift, alone)
+    _newton_system(sums, factors, rules, beta, alone, shift, step, curvature)
+    if _solve_with_ridge(curvature, step, lower):
+        for g in range(size):
+            if rules.free[g, R.SHAPE] != R.FIXED:
+                move = length * step[rules.free[g, R.SHAPE]]
+                move = min(max(move, -_LONGEST_STEP), _LONGEST_STEP)
+                new_beta[g] = min(max(beta[g] * math.exp(move), R.BETA_MIN), R.BETA_MAX)
+    _best_volumes(sums, factors, rules, beta, new_beta, shift, v)
+    for g in range(size):
         v[g] -= (1.0 - length) * alone[g]
-    return new_beta, v

@@ -10,8 +10,8 @@ from .factors import factorise
 from .kernel import (
     DELTA,
     accumulate_block,
-    aligned,
     evaluate_block,
+    lay_out,
     new_sums,
     new_workspace,
     read_block,
@@ -23,7 +23,7 @@ _LEAST_LOG_DENSITY = -1e120
 
 
 def read_only(x: FloatArray) -> FloatArray:
-    """A read-only view. Numba types arrays by that flag, and would compile once for each kind."""
+    """A view through which NumPy cannot change the array."""
     view = np.asarray(x).view()
     view.flags.writeable = False
     return view
@@ -40,13 +40,14 @@ def _log_densities(
     components: Components,
     factors: Factors,
     rules: Rules,
+    memory: FloatArray,
     out: FloatArray,
 ) -> None:
-    work = new_workspace(np.int64(1), x.shape[1])
-    values = aligned(np.int64(1), work.block.shape[1])
-    for start in range(0, len(x), work.block.shape[1]):
+    work = lay_out(memory, 1, x.shape[1])
+    values = work.z
+    for start in range(0, len(x), memory.shape[1]):
         rows, size = read_block(x, start, units, work.block)
-        evaluate_block(work, size, components, factors, rules, np.int64(0), values)
+        evaluate_block(work, size, components, factors, rules, 0, values)
         for i in range(rows):
             sound = values[0, i] > _LEAST_LOG_DENSITY and 1e-130 < work.terms[DELTA, i] < 1e300
             out[start + i] = values[0, i] if sound else np.nan
@@ -65,12 +66,11 @@ def log_density(
     # Forming Σ from its factor would square its condition number.
     factors.whitener[0] = solve_triangular(root, np.eye(dim), lower=True)
     factors.scalars[0, R.LOG_CONSTANT] -= np.log(np.diag(lower)).sum()
-    out = np.empty(len(x))
-    _log_densities(read_only(x), np.array([mu, scale]), components, factors, rules, out)
+    units, out = np.array([mu, scale]), np.empty(len(x))
+    _log_densities(x, units, components, factors, rules, new_workspace(1, dim, 1), out)
     return out
 
 
-@compiled
 def weighted_sums(
     x: FloatArray,
     weights: FloatArray,
@@ -81,17 +81,32 @@ def weighted_sums(
     minorise: bool,
 ) -> tuple[Sums, float]:
     """The sums and the log-likelihood of one component."""
-    one, first = np.int64(1), np.int64(0)
-    work, sums = new_workspace(one, x.shape[1]), new_sums(one, x.shape[1])
-    values, z = aligned(one, work.block.shape[1]), aligned(one, work.block.shape[1])
+    memory, sums = new_workspace(1, x.shape[1], 2), new_sums(1, x.shape[1])
+    return sums, _add_rows(x, weights, units, components, factors, rules, minorise, memory, sums)
+
+
+@compiled
+def _add_rows(
+    x: FloatArray,
+    weights: FloatArray,
+    units: FloatArray,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    minorise: bool,
+    memory: FloatArray,
+    sums: Sums,
+) -> float:
+    work = lay_out(memory, 1, x.shape[1])
+    values, z = work.z, work.z[1:]
     log_likelihood = 0.0
-    for start in range(0, len(x), work.block.shape[1]):
+    for start in range(0, len(x), memory.shape[1]):
         rows, size = read_block(x, start, units, work.block)
-        evaluate_block(work, size, components, factors, rules, first, values)
+        evaluate_block(work, size, components, factors, rules, 0, values)
         part = 0.0
         for i in range(size):
             z[0, i] = weights[start + i] if i < rows else 0.0
             part += z[0, i] * values[0, i]
         log_likelihood += part
-        accumulate_block(work, size, components, factors, rules, first, z, minorise, sums)
-    return sums, log_likelihood
+        accumulate_block(work, size, components, factors, rules, 0, z, minorise, sums)
+    return log_likelihood

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from .compiler import inner_loop
+from .compiler import inner_loop, subroutine
 from .lanes import Lanes, if_less, or_bits, polynomial, shift_bits
 
 # exp saturates at ±EXP_RANGE, so that products of two results neither overflow nor go subnormal.
@@ -77,7 +77,7 @@ def log_ndtr_and_mills(s: Lanes) -> tuple[Lanes, Lanes]:
     return log(body) + offset, if_less(s, 0.0, 1.0, bell) * _PEAK * reciprocal
 
 
-@inner_loop
+@subroutine
 def digamma_and_trigamma(x: float) -> tuple[float, float]:
     """ψ(x) and ψ′(x) for x > 0, by recurrence and the asymptotic series, to about 1e-12."""
     first = second = 0.0

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled, inner_loop
+from .compiler import compiled, subroutine
 from .location import location_step
 from .matrices import multiply
 from .records import Components, Factors, Rules, Sums
 from .shape import log_power_sum, shape_step
 
 
-@inner_loop
+@subroutine
 def _moved_scatter(
     sums: Sums, rules: Rules, g: int, a: FloatArray, move: FloatArray, out: FloatArray
 ) -> tuple[float, float]:
@@ -32,7 +32,7 @@ def _moved_scatter(
     return growth, bend
 
 
-@inner_loop
+@subroutine
 def _scale_damping(sums: Sums, g: int, beta: float) -> float:
     """1/t: how much more sharply Q bends in Σ than a Gaussian likelihood does.
 
@@ -41,10 +41,9 @@ def _scale_damping(sums: Sums, g: int, beta: float) -> float:
     """
     dim, power = sums.vectors.shape[2], sums.scalars[g, R.POWER]
     leverage = dim * (sums.scalars[g, R.POWER2] / power) / power
-    return float(1.0 + max(beta - 1.0, 0.0) * min(1.0, 2.0 / (dim + 2.0) + 0.5 * leverage))
+    return 1.0 + max(beta - 1.0, 0.0) * min(1.0, 2.0 / (dim + 2.0) + 0.5 * leverage)
 
 
-@compiled
 def component_steps(
     components: Components,
     factors: Factors,
@@ -59,36 +58,45 @@ def component_steps(
     constraint, is the scale step. A `length` below 1 shortens every step.
     """
     size, dim = components.mu.shape
-    mu, eta, Sigma = components.mu.copy(), components.eta.copy(), components.Sigma.copy()
-    scatter, counts = np.zeros((size, dim, dim)), np.empty(size)
-    shift, trace, vector = np.empty(size), np.empty(size), np.empty(dim)
-    scratch = np.empty((3, 2 * dim))
+    mu, eta, beta, Sigma = components
+    moved = Components(mu.copy(), eta.copy(), beta.copy(), Sigma.copy())
+    scatter, counts = np.zeros(Sigma.shape), np.empty(size)
+    scratch = np.empty((2 * dim + 4, 2 * dim)), np.zeros((4 * size + 5, 2 * size))
+    _steps(components, factors, sums, rules, length, minorise, *scratch, moved, scatter, counts)
+    return moved, scatter, counts
+
+
+@compiled
+def _steps(
+    components: Components,
+    factors: Factors,
+    sums: Sums,
+    rules: Rules,
+    length: float,
+    minorise: bool,
+    scratch: FloatArray,
+    zeros: FloatArray,
+    moved: Components,
+    scatter: FloatArray,
+    counts: FloatArray,
+) -> None:
+    size, dim = components.mu.shape
+    mu, eta, beta, Sigma = moved
+    shift, trace, v, vector = zeros[0], zeros[1], zeros[2], scratch[0][:dim]
 
     for g in range(size):
-        order = dim if rules.free[g, R.SKEWNESS] == R.FIXED else 2 * dim
-        curvature = np.empty((order, order))
         location_step(
-            components,
-            factors,
-            sums,
-            rules,
-            g,
-            length,
-            minorise,
-            scratch,
-            curvature,
-            vector,
-            eta[g],
+            components, factors, sums, rules, g, length, minorise, scratch[1:], vector, eta[g]
         )
         for j in range(dim):
             mu[g, j] += vector[j]
-        multiply(factors.precision[g], vector, scratch[0])
-        growth, bend = _moved_scatter(sums, rules, g, scratch[0], vector, scatter[g])
+        multiply(factors.precision[g], vector, scratch[1])
+        growth, bend = _moved_scatter(sums, rules, g, scratch[1], vector, scatter[g])
         before = components.beta[g] * sums.scalars[g, R.POWER]
         trace[g] = max(before + growth, 1e-14 * before)
         shift[g] = math.log((trace[g] + bend) / before)
 
-    beta, v = shape_step(sums, factors, rules, components.beta, shift, length)
+    shape_step(sums, factors, rules, components.beta, shift, length, zeros[3:], beta, v)
 
     for g in range(size):
         # The weights w follow the new shape and volume: tr(Σ⁻¹ scatter) = β Σ zδ^β.
@@ -101,9 +109,6 @@ def component_steps(
         counts[g] = (count * _scale_damping(sums, g, beta[g]) + spare) / length
         for j in range(dim):
             for k in range(j if rules.diagonal else 0, j + 1):
-                Sigma[g, j, k] = Sigma[g, k, j] = volume * Sigma[g, j, k]
-                pull = (counts[g] - count) * Sigma[g, j, k] - shrink * volume * vector[j] * vector[
-                    k
-                ]
+                Sigma[g, j, k] = Sigma[g, k, j] = entry = volume * Sigma[g, j, k]
+                pull = (counts[g] - count) * entry - shrink * volume * vector[j] * vector[k]
                 scatter[g, j, k] = scatter[g, k, j] = gain * scatter[g, j, k] + pull
-    return Components(mu, eta, beta, Sigma), scatter, counts
