@@ -1,0 +1,170 @@
+"""Speed and memory, each as a ratio measured in this run. Run it on an idle machine.
+
+The searches against mixSPE are in paper.py.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import simulations
+from common import print_table, quietly
+from scipy.stats import multivariate_normal
+from sklearn.mixture import GaussianMixture
+
+from mixtures import Mixture, MSPEMixture, MSPESearch
+from mspe_dist import mspe
+
+Row = tuple[str, str, str]
+
+FIRST_FIT = """
+import time, numpy as np, mixtures
+X = np.random.default_rng(0).gamma(2, size=(400, 3)) + np.repeat([0, 6], 200)[:, None]
+times = []
+for _ in range(2):
+    start = time.perf_counter()
+    mixtures.MSPEMixture(2, random_state=0).fit(X)
+    times.append(time.perf_counter() - start)
+print(times[0] - times[1])
+"""
+
+
+def seconds(*calls: Callable[[], Any], repeats: int = 5) -> np.ndarray:
+    """Each call's least wall time. They take turns, so that a slow spell hits them alike."""
+    times = np.empty((repeats, len(calls)))
+    for turn, i in np.ndindex(times.shape):
+        start = time.perf_counter()
+        calls[i]()
+        times[turn, i] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def random_law(dim: int, rng: np.random.Generator, beta: float = 0.8) -> Any:
+    root = rng.normal(size=(dim, dim)) / np.sqrt(dim) + np.eye(dim)
+    Sigma = root @ root.T + 0.1 * np.eye(dim)
+    return mspe(rng.normal(size=dim) * 2, Sigma, beta, rng.normal(size=dim))
+
+
+def large_table(n_rows: int) -> np.ndarray:
+    """Five overlapping skewed groups in ten dimensions, with tails from heavy to light."""
+    rng = np.random.default_rng(0)
+    truth = Mixture([random_law(10, rng, beta) for beta in (0.7, 0.9, 1.2, 1.6, 2.5)])
+    return truth.rvs(n_rows, random_state=rng)
+
+
+def large_fit(X: np.ndarray, **settings: Any) -> Callable[[], MSPEMixture]:
+    return partial(MSPEMixture(5, random_state=0, verbose=0, **settings).fit, X)
+
+
+def iteration() -> Iterator[Row]:
+    # The difference of a longer and a shorter run leaves out the starts and the labels.
+    X = large_table(200_000)
+    labels = GaussianMixture(5, random_state=0).fit(X[:5000]).predict(X)
+    calls = [large_fit(X, init=labels, tol=0, max_iter=n) for n in (2, 22)] + [
+        partial(
+            GaussianMixture(
+                5, tol=0, max_iter=n, init_params="random_from_data", random_state=0
+            ).fit,
+            X,
+        )
+        for n in (2, 22)
+    ]
+    ours, theirs = np.diff(seconds(*calls, repeats=3).reshape(2, 2)).ravel() / 20
+    yield (
+        "One iteration against `GaussianMixture`'s",
+        f"{ours / theirs:.2f}×",
+        f"{ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms",
+    )
+
+
+def distribution() -> Iterator[Row]:
+    for method in "logpdf", "rvs":
+        for dim in 2, 10, 50:
+            law = random_law(dim, np.random.default_rng(dim))
+            laws = law, multivariate_normal(law.mu, law.Sigma)
+            if method == "logpdf":
+                x = law.rvs(10**6, random_state=0)
+                calls = [partial(each.logpdf, x) for each in laws]
+            else:
+                calls = [
+                    partial(each.rvs, 10**6, random_state=np.random.default_rng(0)) for each in laws
+                ]
+            ours, theirs = seconds(*calls)
+            name = f"`{method}` of 10⁶ rows, p = {dim}, against `multivariate_normal`'s"
+            yield name, f"{ours / theirs:.2f}×", f"{ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms"
+
+
+def two_jobs() -> Iterator[Row]:
+    X, small = large_table(2_000_000), simulations.simulation_1(0, n=2000)[0]
+    pairs = {
+        "a fit of 2,000,000 rows": [large_fit(X, n_jobs=n) for n in (1, 2)],
+        "the paper's search on 2,000 rows": [
+            partial(MSPESearch.paper(random_state=0, verbose=0, n_jobs=n).fit, small)
+            for n in (1, 2)
+        ],
+        "the default search on 2,000 rows": [
+            partial(MSPESearch(random_state=0, verbose=0, n_jobs=n).fit, small) for n in (1, 2)
+        ],
+    }
+    for name, calls in pairs.items():
+        one, two = seconds(*calls, repeats=4)
+        yield (
+            f"Two jobs against one, {name}",
+            f"{one / two:.2f}× faster",
+            f"{one:.2f} s, {two:.2f} s",
+        )
+
+
+def scaling() -> Iterator[Row]:
+    X = large_table(5_000_000)
+    small, large = seconds(large_fit(X[:500_000]), large_fit(X), repeats=2)
+    yield (
+        "A fit of 5,000,000 rows against 500,000",
+        f"{large / small:.1f}×",
+        f"{large:.1f} s, {small:.2f} s",
+    )
+    tracemalloc.start()
+    large_fit(X)()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    yield (
+        "Peak memory of that fit beyond the data, labels included",
+        f"{peak / X.nbytes:.2f}×",
+        f"{peak / 1e6:.0f} MB, {X.nbytes / 1e6:.0f} MB",
+    )
+
+
+def first_fit() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        for state in "cold", "warm":
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            extra = float(
+                subprocess.check_output([sys.executable, "-c", FIRST_FIT], env=environment)
+            )
+            yield (
+                f"First fit in a new process over a later one, cache {state}",
+                f"{extra:.1f} s",
+                "",
+            )
+
+
+PARTS = {part.__name__: part for part in (iteration, distribution, two_jobs, scaling, first_fit)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    rows = [row for name in parser.parse_args().parts for row in quietly(list, PARTS[name]())]
+    print_table(["Measure", "Result", "From"], rows)
+
+
+if __name__ == "__main__":
+    main()
