@@ -2,8 +2,9 @@
 
 from ._classifier import MSPEClassifier
 from ._estimator import MSPEMixture
+from ._files import load
 from ._mixture import Mixture
 from ._noise import UniformNoise
 from ._search import MSPESearch
 
-__all__ = ["MSPEClassifier", "MSPEMixture", "MSPESearch", "Mixture", "UniformNoise"]
+__all__ = ["MSPEClassifier", "MSPEMixture", "MSPESearch", "Mixture", "UniformNoise", "load"]

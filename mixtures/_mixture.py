@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import textwrap
 from collections.abc import Iterable
 from itertools import islice
@@ -296,6 +297,34 @@ class Mixture(FrozenLaw):
             tol=tol,
             max_iter=max_iter,
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the mixture to a JSON file, which `mixtures.load` reads back exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced whole, or not at all.
+
+        Raises
+        ------
+        ValueError
+            If a component is not a law of `mspe_dist`, a `UniformNoise` or a mixture of those.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from mspe_dist import mpe
+        >>> from mixtures import Mixture, load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "model.json")
+        ...     Mixture([mpe(0), mpe(5)], [0.75, 0.25]).save(path)
+        ...     load(path).weights.tolist()
+        [0.75, 0.25]
+        """
+        from mixtures._files import save
+
+        save(self, path)
 
 
 def _listed(components: Iterable[Any]) -> tuple[Any, ...]:

@@ -1,0 +1,102 @@
+"""Fitted estimators as JSON: their arguments, and what a fit recorded."""
+
+import inspect
+from typing import Any
+
+from .._base import FITTED, MixtureEstimator
+from .._checks import is_dask
+from .._classifier import MSPEClassifier
+from .._estimator import MSPEMixture
+from .._search import MSPESearch
+from ._fields import at, check_keys, choice, field, typed
+from ._validity import check_arguments, check_fitted
+from ._values import ValueReader, write_value
+
+ESTIMATORS = {kind.__name__: kind for kind in (MSPEMixture, MSPESearch, MSPEClassifier)}
+
+_SEARCHED = ("best_index_", "results_", "best_estimator_")
+_OWN = {
+    "MSPEMixture": ("labels_",),
+    "MSPESearch": ("labels_", *_SEARCHED),
+    "MSPEClassifier": ("classes_", "transduction_", *_SEARCHED),
+}
+_FOR_EACH_ROW = ("labels_", "transduction_")
+
+
+def _attributes(kind: str) -> tuple[str, ...]:
+    return ("n_features_in_", "feature_names_in_", *FITTED, *_OWN[kind])
+
+
+def _shared(kind: str) -> list[str]:
+    """The attributes that a search has from its best estimator, and that are written once."""
+    return [name for name in _attributes(kind) if name in _attributes("MSPEMixture")]
+
+
+def write_estimator(model: Any) -> dict[str, Any]:
+    """The class's name, the constructor's arguments and the fitted attributes."""
+    kind = type(model).__name__
+    parameters, fitted = {}, {}
+    for name, value in model.get_params(deep=False).items():
+        with at(f"parameters/{name}"):
+            parameters[name] = write_value(value)
+    best = vars(model).get("best_estimator_")
+    for name in _attributes(kind):
+        value = vars(model).get(name)
+        if best is not None and name in _shared(kind) and value is vars(best).get(name):
+            continue
+        with at(f"fitted/{name}"):
+            if value is not None or name in _FOR_EACH_ROW:
+                fitted[name] = _write_attribute(name, value)
+    return {"kind": kind, "parameters": parameters, "fitted": fitted}
+
+
+def _write_attribute(name: str, value: Any) -> Any:
+    if name == "best_estimator_":
+        return write_estimator(value)
+    if name == "results_":
+        return {typed(key, str): write_value(column) for key, column in value.items()}
+    # Lazy labels are a recipe over the training rows, which may be vast or no longer there.
+    return None if is_dask(value) else write_value(value)
+
+
+def read_estimator(record: Any, values: ValueReader, kinds: Any = ESTIMATORS) -> MixtureEstimator:
+    """The inverse of `write_estimator`. An argument that the file lacks has its default."""
+    kind = choice(record, "kind", kinds)
+    check_keys(record, ("kind", "parameters", "fitted"))
+    parameters, fitted = field(record, "parameters", dict), field(record, "fitted", dict)
+    with at("parameters"):
+        check_keys(parameters, (), inspect.signature(ESTIMATORS[kind]).parameters)
+        model = ESTIMATORS[kind](**_read_each(parameters, values))
+        check_arguments(model)
+    with at("fitted"):
+        inherited = _shared(kind) if "best_estimator_" in _OWN[kind] else ()
+        check_keys(fitted, [n for n in _OWN[kind] if n not in inherited], _attributes(kind))
+        attributes = _read_attributes(fitted, values)
+        best = vars(attributes["best_estimator_"]) if inherited else {}
+        attributes = {name: best[name] for name in inherited if name in best} | attributes
+        for name, value in attributes.items():
+            if value is not None or name not in _FOR_EACH_ROW:
+                setattr(model, name, value)
+        check_fitted(model)
+    return model
+
+
+def _read_attributes(fitted: dict[str, Any], values: ValueReader) -> dict[str, Any]:
+    attributes: dict[str, Any] = {}
+    for name, value in fitted.items():
+        with at(name):
+            if name == "best_estimator_":
+                attributes[name] = read_estimator(value, values, ("MSPEMixture",))
+            elif name == "results_":
+                attributes[name] = _read_each(typed(value, dict), values)
+            else:
+                attributes[name] = values.read(value)
+    return attributes
+
+
+def _read_each(record: dict[str, Any], values: ValueReader) -> dict[str, Any]:
+    found = {}
+    for name, value in record.items():
+        with at(name):
+            found[name] = values.read(value)
+    return found
