@@ -32,7 +32,8 @@ class MSPEMixture(MixtureEstimator):
         The constraint on the scale matrices: one of mclust's 14 names, "FA1", "FA2", ... for
         factor analysers, or a `mixtures.structures.Structure`.
     beta : "variable", "equal" or float, default "variable"
-        Whether each component has its own shape, all share one, or it is fixed at a number.
+        Whether each component has its own shape, all share one, or it is fixed at a number from
+        0.05 to 100. A fitted shape stays within 0.1 to 20.
     skew : bool, default True
         False gives symmetric components, which are Gaussian with ``beta=1``.
     penalty : "auto" or None, default "auto"

@@ -1,25 +1,54 @@
 """States that a run may pass through but must not end in: components that sit on single values."""
 
 import numpy as np
+from scipy.special import gammainc
 
+from mspe_dist import FrozenMSPE
 from mspe_dist._engine import State, records
+from mspe_dist._types import BoolArray, FloatArray
 
-from ._gem import GEM
+from ._gem import COLLAPSED, GEM
 
 TIED = "a component collapsed onto tied values"
 SPIKED = "a component collapsed into a spike on one row"
 
-# A component sits on ties when the floor is this much of its scale in some direction,
+# A component sits on ties when the floor is this much of its scale in some direction;
 _FLOOR_SHARE = 0.9
+# when this much of its weight has one value in a column, and its variance there is below the
+# rounding or below this part of the variance within the groups;
+_TIE_SHARE, _THIN = 0.9, 0.01
 # or when its density has a cusp (β below ½) and this much of its weight lies on the cusp.
 _CUSP, _CORE_SHARE = 0.5, 0.1
+_REPEATS = 3  # Fewer equal rows are a coincidence.
 
 
 def flaw(gem: GEM, state: State) -> str | None:
     """Why the state's likelihood comes from a collapse and not from a group, if it does."""
-    if state.point.components.beta.min() < _CUSP and (reason := _cusp_on_rows(gem, state)):
+    beta = state.point.components.beta
+    if not len(beta):
+        return None
+    if _is_singular(state):
+        return COLLAPSED
+    if beta.min() < _CUSP and (reason := _cusp_on_rows(gem, state)):
         return reason
-    return TIED if gem.data.penalised and _rests_on_floor(gem, state) else None
+    tied = (
+        (gem.data.penalised and _rests_on_floor(gem, state))
+        or state.factors.scalars[:, records.LOG_CONSTANT].max() > gem.data.log_peak
+        or _sits_on_one_value(gem, state)
+    )
+    return TIED if tied else None
+
+
+def _is_singular(state: State) -> bool:
+    """Whether a scale matrix is singular to rounding, as one that spans a few wild rows is."""
+    Sigma = state.point.components.Sigma
+    least = 8 * Sigma.shape[1] * np.finfo(float).eps
+    # At unit diagonal, the inverse's trace bounds the least eigenvalue and p bounds the greatest.
+    if np.einsum("gjj,gjj->", Sigma, state.factors.precision) * Sigma.shape[1] * least < 1:
+        return False
+    roots = np.sqrt(np.diagonal(Sigma, axis1=1, axis2=2))
+    values = np.linalg.eigvalsh(Sigma / roots[:, None] / roots[:, :, None])
+    return bool((values[:, 0] <= least * values[:, -1]).any())
 
 
 def _cusp_on_rows(gem: GEM, state: State) -> str | None:
@@ -29,12 +58,67 @@ def _cusp_on_rows(gem: GEM, state: State) -> str | None:
     crowded = cusps & (core > _CORE_SHARE * counts)
     if crowded.any():
         return TIED if core[crowded].max() > 3 * gem.least_count else SPIKED
+    if _cusp_on_repeats(gem, state, cusps):
+        return TIED
     # With μ on a row, the likelihood grows without bound as β falls. That row's weight βδ^(β−1)
     # then dwarfs the rest. A wild row can also hold β at its bound, but only that makes δ^β uneven.
     power = sums[:, records.POWER]
     pinned = sums[:, records.W] > 1e6 * counts * (power / counts) ** (1.0 - 1.0 / beta)
     even = sums[:, records.POWER2] * counts < 1.5 * power**2
     return SPIKED if (cusps & (beta <= records.BETA_MIN) & pinned & even).any() else None
+
+
+def _cusp_on_repeats(gem: GEM, state: State, cusps: BoolArray) -> bool:
+    """Whether a repeated row outweighs the probability of all that lies nearer to μ."""
+    data, weights = gem.data, np.asarray(gem.data.sample.weights)
+    shares = state.sums.scalars[:, records.COUNT] / gem.rows.total_weight
+    suspects = cusps & (weights.max() > _CORE_SHARE * shares * data.sample.total_weight)
+    if weights.max() < _REPEATS or not suspects.any():
+        return False
+    x, z = _sample_memberships(gem, state)
+    mu, _, beta, _ = state.point.components
+    for g in np.flatnonzero(suspects):
+        heavy = (z[g] > _CORE_SHARE * z[g].sum()) & (weights >= _REPEATS)
+        delta = np.square((x[heavy] - mu[g]) @ state.factors.whitener[g].T).sum(axis=1)
+        nearer = gammainc(x.shape[1] / (2 * beta[g]), delta ** beta[g] / 2)
+        if (nearer * z[g].sum() < z[g, heavy]).any():
+            return True
+    return False
+
+
+def _sits_on_one_value(gem: GEM, state: State) -> bool:
+    """Found from the memberships, since skewness or light tails keep Σ well above the floor."""
+    data, counts = gem.data, state.sums.scalars[:, records.COUNT]
+    share = _TIE_SHARE / gem.rows.total_weight
+    if data.ties.max() < share * counts.min():
+        return False
+    mu, eta, beta, Sigma = state.point.components
+    squares = state.factors.scalars[:, records.SPREAD, None] * np.diagonal(Sigma, axis1=1, axis2=2)
+    rounding = data.rounding / _FLOOR_SHARE
+    # Skewness takes at most three quarters of the second moment about μ from the variance.
+    thin = squares / 4 < np.maximum(rounding, _THIN * data.spread**2)
+    suspects = np.argwhere(thin & (data.ties >= share * counts[:, None]))
+    if not len(suspects):
+        return False
+    x, z = _sample_memberships(gem, state)
+    masses = np.maximum(z.sum(axis=1), 1e-100)
+    for g, j in suspects:
+        _, values = np.unique(x[:, j], return_inverse=True)
+        if np.bincount(values, z[g]).max() < _TIE_SHARE * masses[g]:
+            continue
+        within = (z * np.square(x[:, j] - (z @ x[:, j] / masses)[:, None])).sum() / masses.sum()
+        least = max(rounding[j], _THIN * min(within, data.spread[j] ** 2))
+        variance = squares[g, j]
+        if least <= variance < 4 * least and eta[g].any():
+            variance = FrozenMSPE.from_eta(mu[g], Sigma[g], beta[g], eta[g]).cov()[j, j]
+        if variance < least:
+            return True
+    return False
+
+
+def _sample_memberships(gem: GEM, state: State) -> tuple[FloatArray, FloatArray]:
+    on_sample = GEM(gem.data, gem.data.sample, gem.structure, gem.rules.free)
+    return gem.data.sample_x(), on_sample.memberships(state.point)
 
 
 def _rests_on_floor(gem: GEM, state: State) -> bool:

@@ -12,13 +12,15 @@ from mspe_dist._types import FloatArray
 from ._convert import to_point
 from ._gem import GEM
 from ._labels import encode_labels
+from ._limits import MAX_SHAPE, MIN_SHAPE
 from ._mixture import Mixture
 from ._model import Model
 from ._noise import UniformNoise
 from ._partitions import one_hot
 from ._rows import Rows
+from ._sample import draw_sample
 from ._starts import NOISE_WEIGHT, gaussian_start, group_moments, with_shape, with_skewness
-from ._survey import Survey, sample_index
+from ._survey import Survey
 
 _ROWS_FOR_MOMENTS = 20_000
 
@@ -71,10 +73,12 @@ def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
         return None
     if not model.skew:
         point.components.eta[:] = 0.0
-    beta = point.components.beta
     if model.beta != "variable":
+        beta = point.components.beta
         common = float(np.median(beta) if model.free_shape else model.beta)
-        point = point if (beta == common).all() else with_shape(point, common)
+        if (beta != common).any():
+            bounded = point.components._replace(beta=np.clip(beta, MIN_SHAPE, MAX_SHAPE))
+            point = with_shape(point._replace(components=bounded), min(common, MAX_SHAPE))
     return within_bounds(point, gem.rules.free)
 
 
@@ -82,14 +86,21 @@ def _weighted_groups(
     init: Any, n_groups: int, rows: Rows, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """Enough rows of every group, and their memberships times their weights, (G, n)."""
-    shape = np.shape(init)
+    try:
+        shape = np.shape(init)
+    except ValueError:
+        raise ValueError("init's rows differ in length. Give each n_components entries.") from None
     if shape not in ((rows.n_rows,), (rows.n_rows, n_groups)):
+        found = f"of shape {shape}" if shape else repr(init)
         raise ValueError(
             f"init must be 'emem', a Mixture, labels of shape ({rows.n_rows},) or memberships of "
-            f"shape {(rows.n_rows, n_groups)}, but it is {repr(init) if not shape else f'of shape {shape}'}."
+            f"shape {(rows.n_rows, n_groups)}, but it is {found}."
         )
     if len(shape) == 1:
-        classes, labels = encode_labels(init, rows.n_rows)
+        try:
+            classes, labels = encode_labels(init, rows.n_rows)
+        except ValueError as error:
+            raise ValueError(f"init cannot be read as the labels y of the rows. {error}") from None
         if len(classes) != n_groups:
             raise ValueError(
                 f"init has {len(classes)} different labels, but n_components is {n_groups}. "
@@ -100,9 +111,9 @@ def _weighted_groups(
         if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-4):
             raise ValueError("init's memberships must not be negative, and each row must sum to 1.")
         labels = memberships.argmax(axis=1)
-    index = sample_index(rows.n_rows, rows.dim, rows.weights, labels, _ROWS_FOR_MOMENTS, rng)
+    index, weights = draw_sample(rows, labels, _ROWS_FOR_MOMENTS, rng)
     z = one_hot(labels[index], n_groups) if len(shape) == 1 else memberships[index].T
-    z = z if rows.weights is None else z * rows.weights[index]
+    z = z * weights
     if not z.any(axis=1).all():
         raise ValueError(
             f"init gives component {z.any(axis=1).argmin()} no row with any weight. "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from mixtures._checks import is_missing
+from mixtures._warn import warn
 from mspe_dist._types import BoolArray, IntArray
 
 UNLABELLED = -1
@@ -47,11 +47,10 @@ def _as_vector(y: Any, n_rows: int) -> NDArray[Any]:
         raise ValueError("y is sparse, but should be a 1d array of labels. Use y.toarray().")
     labels = _as_array(y)
     if labels.ndim == 2 and labels.shape[1] == 1:
-        warnings.warn(
+        warn(
             "A column-vector y was passed when a 1d array was expected. Please change the shape "
             "of y to (n_samples,), for example using ravel().",
             DataConversionWarning,
-            stacklevel=4,
         )
         labels = labels[:, 0]
     if labels.ndim != 1:

@@ -11,6 +11,8 @@ MAX_NESTING = 32
 MAX_FILE_BYTES = 2 * 1024**3
 # Sums of squares of larger values overflow.
 MAX_MAGNITUDE = 1e150
+# Beyond these, a fixed β makes Σ or δ^β leave the range of doubles.
+MIN_SHAPE, MAX_SHAPE = 0.05, 100.0
 
 
 def check_size(n_components: int, n_features: int) -> None:

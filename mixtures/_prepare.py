@@ -1,13 +1,11 @@
 """What every fit does first, and what it says when nothing could be fitted."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
@@ -16,26 +14,28 @@ from mspe_dist._types import IntArray
 
 from ._checks import check_weights, is_dask, name_columns
 from ._fit import Fit
+from ._gem import COLLAPSED
 from ._model import Model
 from ._rows import ArrayRows, Rows
+from ._settings import workers
 from ._survey import Survey
+from ._warn import warn
 
 
 def as_rows(X: Any, sample_weight: Any, labels: IntArray | None, n_jobs: Any) -> Rows:
     """The rows of a checked table."""
-    if is_dask(X):
-        from ._dask import DaskRows
-
-        return DaskRows(X, check_weights(sample_weight, len(X)), labels)
-    weights = check_weights(sample_weight, len(X))
+    weights, n_threads = check_weights(sample_weight, len(X)), workers(n_jobs)
     if weights is not None and weights.sum() < 2:
-        warnings.warn(
+        warn(
             f"sample_weight sums to {weights.sum():g}. Weights count rows, in the penalties and in "
             "BIC, so scale them to sum to the number of observations.",
             FitWarning,
-            stacklevel=4,
         )
-    return ArrayRows(X, weights, labels, n_threads=effective_n_jobs(n_jobs))
+    if is_dask(X):
+        from ._dask import DaskRows
+
+        return DaskRows(X, weights, labels)
+    return ArrayRows(X, weights, labels, n_threads=n_threads)
 
 
 def sample_size(n_components: int, dim: int) -> int:
@@ -59,40 +59,43 @@ def advice(data: Survey, names: Any) -> str:
     """What to do about a table on which fits degenerate."""
     if data.flat.size and data.sample.n_rows > data.rows.dim:
         columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), names)
-        remedy = "" if data.penalised else ", or use penalty='auto'"
-        return f"X is constant or linearly dependent in {columns}: drop one column for each dependence{remedy}."
-    remedy = "" if data.penalised else ", or penalty='auto'"
-    return f"Use fewer components, a simpler structure such as 'EEI', more distinct rows{remedy}."
+        cause = f"X is constant or linearly dependent in {columns}. "
+        remedies = ["Drop one column for each dependence"]
+    else:
+        cause = ""
+        remedies = ["Use fewer components", "a simpler structure such as 'EEI'"]
+        if not data.tame.all():
+            remedies.append("noise=True for the rows that lie far from all others")
+    if not data.penalised:
+        remedies.append("pass penalty='auto'")
+    return f"{cause}{', or '.join(remedies)}."
 
 
 def accept(fit: Fit, data: Survey, names: Any, tol: float) -> None:
-    """Raise if a fit has no parameters, and warn if they are in doubt."""
-    if fit.point is None:
+    """Raise if a fit has no usable parameters, and warn if they are in doubt."""
+    if fit.point is None or fit.status == COLLAPSED:
         raise ValueError(f"The fit degenerated: {fit.status}. {advice(data, names)}")
     if not fit.ok:
-        warnings.warn(
-            f"No sound fit was found: {fit.status}. {advice(data, names)}", FitWarning, stacklevel=4
-        )
-    elif not fit.converged:
-        reason = "tol is 0" if tol == 0 else "raise max_iter or tol"
-        warnings.warn(
-            f"The fit did not converge in {len(fit.history)} iterations: {reason}.",
+        warn(f"No sound fit was found: {fit.status}. {advice(data, names)}", FitWarning)
+    if not fit.converged:
+        count, remedy = len(fit.history), "tol is 0" if tol == 0 else "raise max_iter or tol"
+        warn(
+            f"The fit did not converge in {count} iteration{'s' * (count != 1)}: {remedy}.",
             ConvergenceWarning,
-            stacklevel=4,
         )
 
 
 def check_support(data: Survey, model: Model) -> None:
-    """Refuse a single model that has too few rows. The floor can carry one component, with a warning."""
-    size, structure = model.n_components, model.structure
-    model.n_parameters(data.rows.dim)  # A structure may refuse this many columns.
+    """Refuse a model that has too few rows. The floor can carry one component, with a warning."""
+    size, structure, dim = model.n_components, model.structure, data.rows.dim
+    model.n_parameters(dim)  # A structure may refuse this many columns.
     if size == 0 or data.supports(structure, size):
         return
     message = (
-        f"n_components={size} with the structure {structure.name} in {data.rows.dim} columns needs at least "
-        f"{structure.rows_needed(size, data.rows.dim)} distinct rows, but X has {data.sample.n_rows}. "
+        f"n_components={size} with the structure {structure.name} in {dim} columns needs at least "
+        f"{structure.rows_needed(size, dim)} distinct rows, but X has {data.sample.n_rows}. "
         "Use fewer components, fewer columns or a simpler structure."
     )
     if size > 1 or not data.penalised:
         raise ValueError(message)
-    warnings.warn(message, FitWarning, stacklevel=4)
+    warn(message, FitWarning)

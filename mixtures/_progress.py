@@ -10,7 +10,7 @@ _PATIENCE = 1.0  # Seconds before a bar that nobody asked for appears.
 
 
 def progress_bar(verbose: Any, total: int | None, unit: str) -> tqdm:
-    """With `verbose` None, a bar for long jobs on a terminal; with 0, none; otherwise always one."""
+    """A bar for long jobs on a terminal if `verbose` is None; none if it is 0; else always one."""
     if verbose is None:
         return tqdm(
             total=total, unit=unit, desc="Fitting", disable=None, delay=_PATIENCE, leave=False

@@ -83,7 +83,8 @@ class SearchingEstimator(MixtureEstimator):
                 reasons = Counter(fit.status for fit in fits).most_common(3)
                 listed = "; ".join(f"{reason} ({count})" for reason, count in reasons)
                 raise ValueError(
-                    f"None of the {len(fits)} models could be fitted: {listed}. {advice(data, names)}"
+                    f"None of the {len(fits)} models could be fitted: {listed}. "
+                    f"{advice(data, names)}"
                 )
             accept(best, data, names, effort.tol)
             self.results_ = _tabulate(plan, fits)

@@ -1,17 +1,17 @@
 """Checks of the estimators' arguments, made when a fit begins."""
 
-import math
 import numbers
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
 
 from mspe_dist._checks import positive_number, whole_number
 
 from ._fitter import Effort
-from ._limits import MAX_COMPONENTS, check_component_count
+from ._limits import MAX_COMPONENTS, MAX_SHAPE, MIN_SHAPE, check_component_count
 
 Value = TypeVar("Value")
 
@@ -31,9 +31,23 @@ def component_count(value: Any) -> int:
 def shape_setting(value: Any) -> str | float:
     if isinstance(value, str) and value in ("variable", "equal"):
         return str(value)
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < value < math.inf:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and MIN_SHAPE <= value <= MAX_SHAPE:
         return float(value)
-    raise ValueError(f"beta is {value!r}, but must be 'variable', 'equal' or a positive number.")
+    raise ValueError(
+        f"beta is {value!r}, but must be 'variable', 'equal' or a number from {MIN_SHAPE:g} to "
+        f"{MAX_SHAPE:g}."
+    )
+
+
+def workers(n_jobs: Any) -> int:
+    """How many threads or processes `n_jobs` stands for."""
+    is_count = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (is_count and n_jobs != 0):
+        raise ValueError(
+            f"n_jobs is {n_jobs!r}, but must be None, a positive integer, or -1 for one a core."
+        )
+    return int(effective_n_jobs(n_jobs))
 
 
 def is_penalised(penalty: Any) -> bool:

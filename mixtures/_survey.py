@@ -1,6 +1,7 @@
 """What a fit learns about its table before it starts: units, rounding, wild rows and a sample."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,19 @@ import numpy as np
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from ._checks import check_finite
-from ._rows import ArrayRows, Block, Rows
+from ._columns import column_ranges, describe_columns
+from ._rows import ArrayRows, Rows
+from ._sample import draw_sample, merge_repeats
 from .structures import Structure
 
-# A value is wild when it lies this many interdecile ranges from its column's median.
-_WILD = 10.0
 # The floor under every scale matrix, as a part of the tame rows' scatter. It only has to bound the
 # likelihood, and must not blur groups that lie thousands of their own widths apart.
 _FLOOR = 1e-10
 # Where the correlation matrix has an eigenvalue below _FLAT the table has no spread, and every
 # component is given the variance _FLAT_FLOOR, in standard units.
 _FLAT, _FLAT_FLOOR = 1e-11, 1e-6
+# In standard deviations. A longer step is the gap to a row that has next to no weight.
+_LONGEST_STEP = 100.0
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,18 @@ class Survey:
         The sample's rows that hold no wild value.
     spread : (p,) array
         The columns' standard deviations, without wild rows.
+    rounding : (p,) array
+        The variance h²/12 that rounding to a step h adds to each column, but at most a quarter of
+        the column's own, as in a rare indicator.
+    ties : (p,) array
+        The share of the weight on each column's commonest value, or 0 if it is constant.
     floor : (p, p) array
         R, which a penalised fit adds to every row's rr′: the rounding of the data, and a trace of
-        their scatter. It is zero under plain maximum likelihood.
+        their scatter. An indicator has h²/4, so that splitting groups by it gains nothing. R is
+        zero under plain maximum likelihood.
     tie_floor : (p, p) array
         R without the directions in which a group may be constant: those in which the whole table
-        is, and two-valued columns.
+        is, or nearly is, and two-valued columns.
     yardstick : (p, p) array
         A component thinner than this has collapsed.
     flat : (p, k) array
@@ -56,6 +65,8 @@ class Survey:
     spread: FloatArray
     box: FloatArray
     penalised: bool
+    rounding: FloatArray
+    ties: FloatArray
     floor: FloatArray
     tie_floor: FloatArray
     yardstick: FloatArray
@@ -71,6 +82,17 @@ class Survey:
     def ridge(self) -> FloatArray:
         """What keeps a start's covariance matrices definite."""
         return self.floor + 1e-8 * np.diag(self.spread**2)
+
+    @cached_property
+    def log_peak(self) -> float:
+        """The highest log-density that the rounding allows: that of a normal law with its variance.
+
+        There is no such limit beside wild rows, since tails that reach them come with a peak.
+        """
+        variances = self.rounding
+        if not (variances.all() and self.tame.all()):
+            return np.inf
+        return float(-0.5 * np.log(2 * np.pi * variances).sum())
 
     def supports(self, structure: Structure, n_components: int) -> bool:
         """Whether there are enough distinct rows for the structure's matrices."""
@@ -98,40 +120,47 @@ def survey(
     names: Any = None,
 ) -> Survey:
     """Look the table over, in one pass and a sample."""
-    index = sample_index(rows.n_rows, rows.dim, rows.weights, rows.labels, sample_size, rng)
-    complete = len(index) == (
-        rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
-    )
-    taken = rows.take(index)
-    check_finite(taken, names)
-    index, x, weights = _merge_repeats(index, taken, rows)
+    index, weights = draw_sample(rows, rows.labels, sample_size, rng)
+    n_weighted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
+    complete, n_drawn = len(index) == n_weighted, len(index)
+    x = rows.take(index)
+    check_finite(x, names)
+    first, weights = merge_repeats(x, weights, rows.companions(index)[1])
+    index, x = index[first], x[first]
     if not complete:
-        weights = weights * (len(taken) / weights.sum())
+        weights *= n_drawn / weights.sum()
+    columns = describe_columns(x, weights, max(n_drawn, weights.sum()))
+    centre = columns.centre
+    box, holders, deviation = column_ranges(rows, centre, names)
+    # The starts must know of wild rows, which a draw is likely to miss.
+    missed = np.setdiff1d(holders[np.abs(box - centre) > columns.reach], index)
+    if missed.size and not complete:
+        index, x = np.append(index, missed), np.vstack([x, rows.take(missed)])
+        weights = np.append(weights, np.ones(len(missed)))
+    tame = (np.abs(x - centre) <= columns.reach).all(axis=1)
+    tame = tame if 2 * tame.sum() > len(x) else np.ones_like(tame)
 
-    columns = [np.unique(column) for column in x.T]
-    centre = np.array([values[len(values) // 2] for values in columns])
-    tame = _tame_rows(x, columns, centre)
-    box, deviation = _column_ranges(rows, centre, names)
-    spread = _deviations(x[tame] - centre, weights[tame])
-    spread = np.where(spread > 0, spread, deviation)
     constant = box[0] == box[1]
+    spread = _deviations(x[tame] - centre, weights[tame])
+    spread = np.where(spread > 0, spread, np.where(deviation > 0, deviation, box[1] - box[0]))
     spread[constant] = spread[~constant].min() if not constant.all() else 1.0
-    exact = (complete and tame.all()) or not penalised
-    scale = (
-        np.where(constant | (not exact), spread, deviation) if standardize else np.ones_like(spread)
-    )
+    exact = (deviation > 0) & ~constant & (tame.all() or not penalised)
+    scale = np.where(exact, deviation, spread) if standardize else np.ones_like(spread)
 
     standard = (x[tame] - centre) / spread
     standard -= standard.mean(axis=0)
     scatter = standard.T @ standard / len(standard)
     flat = _flat_directions(scatter)
-    rounding = np.array([_resolution(values, len(x)) for values in columns]) / spread
-    floor = np.diag(rounding**2 / 12) + _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
-    indicators = np.eye(rows.dim)[:, [len(values) == 2 for values in columns]]
-    tie_floor = _without(floor, np.hstack([flat, indicators]))
+    step = np.minimum(columns.step / spread, _LONGEST_STEP)
+    # Any group may be constant in an indicator, or in a column that is nearly constant itself.
+    coarse = (columns.n_values == 2) | (step**2 / 12 > 0.5)
+    floor = np.diag(step**2 / np.where(coarse, 4, 12))
+    floor += _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
+    tie_floor = _without(floor, np.hstack([flat, np.eye(rows.dim)[:, coarse]]))
     area = np.outer(spread / scale, spread / scale)
 
-    box += np.outer([-1, 1], np.maximum(rounding / 2, constant * _FLAT_FLOOR**0.5) * spread)
+    margin = np.maximum(columns.step / 2, constant * _FLAT_FLOOR**0.5 * spread)
+    box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if noise:
         rows = rows.with_foreign(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
     _, labels, foreign = rows.companions(index)
@@ -145,6 +174,8 @@ def survey(
         spread=spread / scale,
         box=box,
         penalised=penalised,
+        rounding=np.minimum(step**2 / 12, 0.25) * area.diagonal(),
+        ties=np.where(constant, 0.0, columns.tie),
         floor=floor * area * penalised,
         tie_floor=tie_floor * area * penalised,
         yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
@@ -153,81 +184,9 @@ def survey(
     )
 
 
-def sample_index(
-    n_rows: int,
-    dim: int,
-    weights: FloatArray | None,
-    labels: IntArray | None,
-    size: int,
-    rng: np.random.Generator,
-) -> IntArray:
-    """Ascending positions of rows that have weight: all, or a draw and some of every class."""
-    weighted = None if weights is None or weights.all() else np.flatnonzero(weights)
-    count = n_rows if weighted is None else len(weighted)
-    index = np.arange(count) if count <= size else np.sort(rng.choice(count, size, replace=False))
-    index = index if weighted is None else weighted[index]
-    if labels is not None and count > size:
-        for label in range(labels.max() + 1):
-            members = np.flatnonzero(labels == label)
-            members = members if weights is None else members[weights[members] > 0]
-            index = np.union1d(index, members[:: len(members) // (4 * dim + 20) + 1])
-    return index
-
-
-def _merge_repeats(
-    index: IntArray, x: FloatArray, rows: Rows
-) -> tuple[IntArray, FloatArray, FloatArray]:
-    """The distinct rows in their first order, with summed weights, so repeats equal weights."""
-    weights, labels, _ = rows.companions(index)
-    keyed = np.ascontiguousarray(x + 0.0 if labels is None else np.column_stack([x + 0.0, labels]))
-    keys = keyed.view(f"V{keyed.itemsize * keyed.shape[1]}").ravel()
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    merged = np.bincount(group, weights).astype(float)
-    return index[first[order]], x[first[order]], merged[order]
-
-
-def _tame_rows(x: FloatArray, columns: list[FloatArray], centre: FloatArray) -> BoolArray:
-    def reach(values: FloatArray) -> float:
-        cut = -(-len(values) // 10)
-        return _WILD * (values[-1 - cut] - values[cut]) if len(values) > 5 else np.inf
-
-    tame = (np.abs(x - centre) <= [reach(values) for values in columns]).all(axis=1)
-    return np.asarray(tame if 2 * tame.sum() > len(x) else np.ones_like(tame))
-
-
-def _block_ranges(block: Block, centre: FloatArray, names: Any) -> FloatArray:
-    check_finite(block.x, names)
-    weights = block.weights if len(block.weights) else np.ones(len(block.x))
-    x = block.x if weights.all() else block.x[weights > 0]
-    # Reductions are quick along the long axis only.
-    columns, weights = np.ascontiguousarray(x.T), weights[weights > 0]
-    low, high = columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)
-    columns = columns - centre[:, None]
-    return np.array([low, high, columns @ weights, np.square(columns, out=columns) @ weights])
-
-
-def _column_ranges(rows: Rows, centre: FloatArray, names: Any) -> tuple[FloatArray, FloatArray]:
-    """Each column's least and greatest value, and its standard deviation, over all the rows."""
-    parts = np.array(list(rows.map(_block_ranges, centre, names)))
-    mean, square = parts[:, 2:].sum(axis=0) / rows.total_weight
-    box = np.array([parts[:, 0].min(axis=0), parts[:, 1].max(axis=0)])
-    return box, np.sqrt(np.maximum(square - mean**2, 0.0))
-
-
 def _deviations(x: FloatArray, weights: FloatArray) -> FloatArray:
-    x = x - x[0]
-    x = x - np.average(x, axis=0, weights=weights)
-    return np.asarray(np.sqrt(np.average(x * x, axis=0, weights=weights)))
-
-
-def _resolution(values: FloatArray, n_rows: int) -> float:
-    """The step to which a column is rounded, from its distinct values."""
-    gaps = np.sort(np.diff(values))
-    if (len(values) == n_rows and n_rows < 10) or not len(gaps):
-        return 0.0
-    # Where most values repeat, a few odd ones (an imputed mean) must not hide the grid.
-    return float(gaps[len(gaps) // 4 if 2 * len(values) <= n_rows else 0])
+    x, shares = x - x[0], weights / weights.sum()
+    return np.asarray(np.sqrt(shares @ np.square(x - shares @ x)))
 
 
 def _flat_directions(scatter: FloatArray) -> FloatArray:
