@@ -156,12 +156,11 @@ def sum_over_rows(
     minorise: bool,
 ) -> tuple[Sums, FloatArray]:
     """The components' sums and the totals, added in the order of the blocks."""
-    parts = iter(rows.map(_block_sums, units, log_weights, components, factors, rules, minorise))
-    sums, totals = next(parts)
-    for more_sums, more_totals in parts:
-        sums = Sums(*map(np.add, sums, more_sums))
-        totals = totals + more_totals
-    return sums, totals
+    return rows.sum(_add, _block_sums, units, log_weights, components, factors, rules, minorise)
+
+
+def _add(a: tuple[Sums, FloatArray], b: tuple[Sums, FloatArray]) -> tuple[Sums, FloatArray]:
+    return Sums(*map(np.add, a[0], b[0])), a[1] + b[1]
 
 
 def weighted_memberships(

@@ -1,8 +1,12 @@
 """The rows of a fit, seen as blocks whose results come back in a fixed order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +18,9 @@ Result = TypeVar("Result")
 
 # Blocks depend on the data's shape alone, so sums do not depend on the number of threads.
 _BLOCK_ENTRIES = 1 << 18
-_LEAST_BLOCK_ROWS = 1 << 12
+_LEAST_BLOCK_ROWS = 1 << 8
+# Blocks that each thread may run ahead of the sum, whose results wait in memory.
+_LEAD = 3
 
 
 class Block(NamedTuple):
@@ -34,11 +40,20 @@ def make_block(x: Any, weights: Any, labels: Any, foreign: FloatArray) -> Block:
     """A block in the one memory layout that the E-step is compiled for, copied only if need be."""
 
     def packed(values: Any, dtype: type) -> Any:
-        return read_only(np.ascontiguousarray(() if values is None else values, dtype=dtype))
+        array: Any = np.ascontiguousarray(() if values is None else values, dtype=dtype)
+        return read_only(array if array.flags.aligned else array.copy())
 
     return Block(
         packed(x, float), packed(weights, float), packed(labels, np.int64), packed(foreign, float)
     )
+
+
+def block_slices(n_rows: int, dim: int) -> list[slice]:
+    """Blocks that are long enough to repay a call, and short enough for Ctrl-C to wait for one."""
+    size = max(_BLOCK_ENTRIES // dim, _LEAST_BLOCK_ROWS)
+    # An even number of equal blocks keeps the threads level.
+    count = 1 if n_rows <= size else 4 * -(-n_rows // (4 * size))
+    return [slice(*ends) for ends in pairwise(n_rows * i // count for i in range(count + 1))]
 
 
 class Rows(ABC):
@@ -60,6 +75,15 @@ class Rows(ABC):
     @abstractmethod
     def map(self, function: Callable[..., Result], *arguments: Any) -> Iterable[Result]:
         """function(block, *arguments) for each block, in the order of the rows."""
+
+    @abstractmethod
+    def sum(
+        self,
+        add: Callable[[Result, Result], Result],
+        function: Callable[..., Result],
+        *arguments: Any,
+    ) -> Result:
+        """The results of `map`, added in a fixed order and never all held at once."""
 
     @abstractmethod
     def take(self, index: IntArray) -> FloatArray:
@@ -84,12 +108,8 @@ class ArrayRows(Rows):
     def __init__(self, x: Any, *companions: Any, n_threads: int = 1) -> None:
         super().__init__(x, *companions)
         self.n_threads = n_threads
-        # An even number of equal blocks keeps the threads level.
-        size = max(_BLOCK_ENTRIES // self.dim, _LEAST_BLOCK_ROWS)
-        count = 1 if self.n_rows <= size else 4 * -(-self.n_rows // (4 * size))
-        edges = [self.n_rows * i // count for i in range(count + 1)]
-        self._slices = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
-        self._only = self._block(self._slices[0]) if count == 1 else None
+        self._slices = block_slices(self.n_rows, self.dim)
+        self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.x, self.weights, self.labels, self.foreign)
@@ -97,21 +117,45 @@ class ArrayRows(Rows):
     def _block(self, rows: slice) -> Block:
         return make_block(self.x[rows], *self.companions(rows))
 
-    def map(self, function: Callable[..., Result], *arguments: Any) -> Iterable[Result]:
+    def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        if self.on_pass is not None:
+            self.on_pass()
+        with closing(self._results(function, arguments)) as results:
+            return list(results)
+
+    def sum(
+        self,
+        add: Callable[[Result, Result], Result],
+        function: Callable[..., Result],
+        *arguments: Any,
+    ) -> Result:
         if self.on_pass is not None:
             self.on_pass()
         if self._only is not None:
-            return (function(self._only, *arguments),)
+            return function(self._only, *arguments)
+        with closing(self._results(function, arguments)) as results:
+            return reduce(add, results)
+
+    def _results(
+        self, function: Callable[..., Result], arguments: tuple[Any, ...]
+    ) -> Generator[Result, None, None]:
+        """Each block's result in turn. The threads end when this is closed, however a pass ends."""
 
         def apply(rows: slice) -> Result:
             return function(self._block(rows), *arguments)
 
-        return map(apply, self._slices) if self.n_threads == 1 else self._threaded(apply)
-
-    def _threaded(self, apply: Callable[[slice], Result]) -> Iterable[Result]:
-        pool = ThreadPoolExecutor(self.n_threads)
+        if self.n_threads == 1 or self._only is not None:
+            yield from map(apply, self._slices)
+            return
+        pool = ThreadPoolExecutor(self.n_threads, "mixtures")
+        waiting: deque[Future[Result]] = deque()
         try:
-            yield from pool.map(apply, self._slices)
+            for rows in self._slices:
+                waiting.append(pool.submit(apply, rows))
+                if len(waiting) > _LEAD * self.n_threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
 
