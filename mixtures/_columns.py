@@ -41,13 +41,18 @@ def describe_columns(x: FloatArray, weights: FloatArray, n_rows: float) -> Colum
 
 def _describe(column: FloatArray, weights: FloatArray, n_rows: float) -> tuple[float, ...]:
     values, inverse = np.unique(column, return_inverse=True)
-    cut = -(-len(values) // 10)
-    width = values[-1 - cut] - values[cut] if len(values) > 5 else 0.0
-    gaps = np.sort(np.diff(values))
-    gaps = gaps[gaps > _ARITHMETIC * width]
-    tie = np.bincount(inverse, weights).max() / weights.sum()
+    centre, gaps, width = values[(len(values) - 1) // 2], np.diff(values), 0.0
+    if len(values) > 5:
+        cut = -(-len(values) // 10)
+        width = values[-1 - cut] - values[cut]
+    elif 2 < len(values) <= n_rows / 4:
+        # A few levels have no deciles, but may have a code such as 9999 beside them.
+        width = 10 * gaps.min() if gaps.min() > 1e3 * np.spacing(abs(centre)) else 0.0
     reach = _WILD * width or np.inf
-    return values[len(values) // 2], reach, _step(gaps, n_rows), len(gaps) + 1, tie
+    gaps = np.sort(np.diff(values[np.abs(values - centre) <= reach]))
+    gaps = gaps[gaps > _ARITHMETIC * (width or gaps.sum())]
+    tie = np.bincount(inverse, weights).max() / weights.sum()
+    return centre, reach, _step(gaps, n_rows), len(gaps) + 1, tie
 
 
 def _step(gaps: FloatArray, n_rows: float) -> float:

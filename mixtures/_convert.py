@@ -60,7 +60,9 @@ def to_point(gem: GEM, laws: Sequence[FrozenMSPE], weights: FloatArray) -> Point
         np.array([law.beta for law in laws], dtype=float),
         np.reshape([law.Sigma for law in laws], (*shape, len(scale))) / np.outer(scale, scale),
     )
+    # A component with less than a row's weight would be taken for one that has emptied.
     weights = np.maximum(weights / weights.sum(), 1e-100)
+    weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)
     counts = gem.rows.total_weight * weights[: len(laws)]
     scatter = counts[:, None, None] * components.Sigma
     return gem.scale_step(Point(components, np.log(weights)), scatter, counts, components.Sigma)

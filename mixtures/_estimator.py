@@ -11,14 +11,14 @@ from ._checks import check_table, column_names
 from ._convert import to_mixture
 from ._criteria import criteria
 from ._fit import Fit
-from ._fitter import Fitter, finish
-from ._given import given_starts
+from ._fitter import Fitter
+from ._given import fit_given
+from ._guard import guarded
 from ._limits import check_size
 from ._model import Model
 from ._prepare import accept, as_rows, check_support, sample_size, single_threaded
 from ._progress import progress_bar
 from ._survey import Survey, survey
-from .structures._registry import as_structure
 
 
 class MSPEMixture(MixtureEstimator):
@@ -155,7 +155,7 @@ class MSPEMixture(MixtureEstimator):
         self._forget()
         model = Model(
             _settings.component_count(self.n_components),
-            as_structure(self.structure),
+            guarded(self.structure),
             _settings.shape_setting(self.beta),
             _settings.flag(self.skew, "skew"),
             _settings.flag(self.noise, "noise"),
@@ -181,12 +181,8 @@ class MSPEMixture(MixtureEstimator):
             if automatic:
                 fit = Fitter(data, model.n_components, [model.structure], effort, seed).fit(model)
             else:
-                starts = given_starts(self.init, model, data, rows, seed)
-                fits = [
-                    finish(data, model, s, effort) for s in starts[: None if data.complete else 1]
-                ]
-                fit = max(fits, key=Fit.merit)
-            accept(fit, data, names, effort.tol)
+                fit = fit_given(self.init, model, data, rows, effort, seed)
+            accept(fit, data, names, effort)
             self._adopt(fit, data, table, renumber=automatic)
         return self
 

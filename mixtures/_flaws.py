@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from mspe_dist import FrozenMSPE
-from mspe_dist._engine import State, records
+from mspe_dist._engine import Point, State, records
 from mspe_dist._types import BoolArray, FloatArray
 
 from ._gem import COLLAPSED, GEM
@@ -14,8 +14,8 @@ SPIKED = "a component collapsed into a spike on one row"
 
 # A component sits on ties when the floor is this much of its scale in some direction;
 _FLOOR_SHARE = 0.9
-# when this much of its weight has one value in a column, and its variance there is below the
-# rounding or below this part of the variance within the groups;
+# when its variance in a column is below the rounding; when this much of its weight has one value
+# in a column, and its variance there is below this part of the variance within the groups;
 _TIE_SHARE, _THIN = 0.9, 0.01
 # or when its density has a cusp (β below ½) and this much of its weight lies on the cusp.
 _CUSP, _CORE_SHARE = 0.5, 0.1
@@ -34,7 +34,7 @@ def flaw(gem: GEM, state: State) -> str | None:
     tied = (
         (gem.data.penalised and _rests_on_floor(gem, state))
         or state.factors.scalars[:, records.LOG_CONSTANT].max() > gem.data.log_peak
-        or _sits_on_one_value(gem, state)
+        or _is_too_thin(gem, state)
     )
     return TIED if tied else None
 
@@ -75,7 +75,7 @@ def _cusp_on_repeats(gem: GEM, state: State, cusps: BoolArray) -> bool:
     suspects = cusps & (weights.max() > _CORE_SHARE * shares * data.sample.total_weight)
     if weights.max() < _REPEATS or not suspects.any():
         return False
-    x, z = _sample_memberships(gem, state)
+    x, z = data.sample_x(), sample_memberships(gem, state.point)
     mu, _, beta, _ = state.point.components
     for g in np.flatnonzero(suspects):
         heavy = (z[g] > _CORE_SHARE * z[g].sum()) & (weights >= _REPEATS)
@@ -86,39 +86,41 @@ def _cusp_on_repeats(gem: GEM, state: State, cusps: BoolArray) -> bool:
     return False
 
 
-def _sits_on_one_value(gem: GEM, state: State) -> bool:
-    """Found from the memberships, since skewness or light tails keep Σ well above the floor."""
-    data, counts = gem.data, state.sums.scalars[:, records.COUNT]
-    share = _TIE_SHARE / gem.rows.total_weight
-    if data.ties.max() < share * counts.min():
+def _is_too_thin(gem: GEM, state: State) -> bool:
+    """From the true variances, which skewness and light tails keep well below those of Σ."""
+    data = gem.data
+    shares = state.sums.scalars[:, records.COUNT] / gem.rows.total_weight
+    # Only a component that is mostly on one value of a column can be so thin there.
+    if data.ties.max() < shares.min() / 2:
         return False
     mu, eta, beta, Sigma = state.point.components
     squares = state.factors.scalars[:, records.SPREAD, None] * np.diagonal(Sigma, axis1=1, axis2=2)
-    rounding = data.rounding / _FLOOR_SHARE
+    least = np.tile(data.rounding, (len(mu), 1))
     # Skewness takes at most three quarters of the second moment about μ from the variance.
-    thin = squares / 4 < np.maximum(rounding, _THIN * data.spread**2)
-    suspects = np.argwhere(thin & (data.ties >= share * counts[:, None]))
-    if not len(suspects):
-        return False
-    x, z = _sample_memberships(gem, state)
-    masses = np.maximum(z.sum(axis=1), 1e-100)
-    for g, j in suspects:
-        _, values = np.unique(x[:, j], return_inverse=True)
-        if np.bincount(values, z[g]).max() < _TIE_SHARE * masses[g]:
-            continue
-        within = (z * np.square(x[:, j] - (z @ x[:, j] / masses)[:, None])).sum() / masses.sum()
-        least = max(rounding[j], _THIN * min(within, data.spread[j] ** 2))
-        variance = squares[g, j]
-        if least <= variance < 4 * least and eta[g].any():
-            variance = FrozenMSPE.from_eta(mu[g], Sigma[g], beta[g], eta[g]).cov()[j, j]
-        if variance < least:
-            return True
-    return False
+    suspects = squares / 4 < np.maximum(least / _FLOOR_SHARE, _THIN * data.spread**2)
+    suspects &= data.ties >= _TIE_SHARE * shares[:, None]
+    if suspects.any():
+        x, z = data.sample_x(), sample_memberships(gem, state.point)
+        masses = np.maximum(z.sum(axis=1), 1e-100)
+        for g, j in np.argwhere(suspects):
+            _, values = np.unique(x[:, j], return_inverse=True)
+            if np.bincount(values, z[g]).max() >= _TIE_SHARE * masses[g]:
+                residuals = x[:, j] - (z @ x[:, j] / masses)[:, None]
+                within = min((z * residuals**2).sum() / masses.sum(), data.spread[j] ** 2)
+                least[g, j] = max(least[g, j] / _FLOOR_SHARE, _THIN * within)
+    least[data.ties < shares[:, None] / 2] = 0.0
+    if (squares < least).any():
+        return True
+    return any(
+        (FrozenMSPE.from_eta(mu[g], Sigma[g], beta[g], eta[g]).cov().diagonal() < least[g]).any()
+        for g in np.flatnonzero((squares / 4 < least).any(axis=1) & eta.any(axis=1))
+    )
 
 
-def _sample_memberships(gem: GEM, state: State) -> tuple[FloatArray, FloatArray]:
+def sample_memberships(gem: GEM, point: Point) -> FloatArray:
+    """The sample's memberships times its weights, (G, n), whichever rows the run is on."""
     on_sample = GEM(gem.data, gem.data.sample, gem.structure, gem.rules.free)
-    return gem.data.sample_x(), on_sample.memberships(state.point)
+    return on_sample.memberships(point)
 
 
 def _rests_on_floor(gem: GEM, state: State) -> bool:

@@ -28,14 +28,31 @@ class GEM(engine.Problem):
 
     def __init__(self, data: Survey, rows: Rows, structure: Structure, free: IntArray) -> None:
         self.data, self.rows, self.structure = data, rows, structure
-        edge = _EDGE_COST * rows.total_weight / len(free)
+        edge = _EDGE_COST * rows.total_weight / max(len(free), 1)
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
         self.least_count = 0.5 * min(1.0, rows.total_weight / rows.n_rows)
 
     def climb(self, start: Point | None) -> Ascent | None:
         """A run from `start`, not yet begun; None if the start has no density."""
-        state = None if start is None else self.e_step(start)
+        if start is None:
+            return None
+        state = self.e_step(start) if self.structure.volume else self._sized(start)
         return None if state is None else Ascent(self, state)
+
+    def _sized(self, start: Point) -> State | None:
+        """The start brought within a structure that allows no volume step, and widened if it pays.
+
+        A start for another β has been rescaled, and scale steps alone overshoot from a narrow one.
+        """
+        Sigma, best = start.components.Sigma, None
+        counts = self.rows.total_weight * np.exp(start.extra[: len(Sigma)])
+        for factor in 1.5 ** np.arange(40):
+            point = self.scale_step(start, factor * counts[:, None, None] * Sigma, counts, Sigma)
+            state = None if point is None else self.e_step(point)
+            if best is not None and (state is None or state.objective <= best.objective):
+                break
+            best = state
+        return best
 
     def e_step(self, point: Point, minorise: bool = False) -> State | None:
         factors, penalty = engine.factorise(point.components, self.rules)

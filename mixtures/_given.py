@@ -6,11 +6,14 @@ import numpy as np
 
 from mspe_dist import FrozenMSPE
 from mspe_dist._checks import finite_array
-from mspe_dist._engine import Point, records
-from mspe_dist._types import FloatArray
+from mspe_dist._engine import Components, Point, records
+from mspe_dist._types import BoolArray, FloatArray
 
 from ._convert import to_point
-from ._gem import GEM
+from ._fit import Fit, conclude
+from ._fitter import Effort
+from ._flaws import sample_memberships
+from ._gem import COLLAPSED, GEM
 from ._labels import encode_labels
 from ._limits import MAX_SHAPE, MIN_SHAPE
 from ._mixture import Mixture
@@ -25,24 +28,56 @@ from ._survey import Survey
 _ROWS_FOR_MOMENTS = 20_000
 
 
-def given_starts(
-    init: Any, model: Model, data: Survey, rows: Rows, seed: int
-) -> list[Point | None]:
-    """The starts that `init` stands for, the most promising first."""
+def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort, seed: int) -> Fit:
+    """The fit from the start that `init` stands for."""
     gem = GEM(data, data.rows, model.structure, model.freedom())
     if isinstance(init, Mixture):
-        return [_from_mixture(init, model, gem)]
+        return fit_from(gem, model, _from_mixture(init, model, gem), effort)
     x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
     x = (x - data.units[0]) / data.units[1]
     plain = gaussian_start(gem, group_moments(x, z, data.ridge))
     if plain is None:
-        return [None]
+        return Fit(model, COLLAPSED)
     skewed = with_skewness(gem, plain, x, z) if model.skew else None
-    starts = [plain] if skewed is None else [skewed, plain]
-    return [start if model.free_shape else with_shape(start, float(model.beta)) for start in starts]
+    # A second run is cheap in a small table.
+    starts = [plain] if skewed is None else [skewed, plain] if data.complete else [skewed]
+    if not model.free_shape:
+        starts = [with_shape(start, float(model.beta)) for start in starts]
+    return max((_run(gem, model, start, effort) for start in starts), key=Fit.merit)
 
 
-def within_bounds(point: Point, free: Any) -> Point:
+def fit_from(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+    """The fit from a point. ψ = 0 is stationary, so a run from there gets a second try."""
+    if start is None:
+        return Fit(model, COLLAPSED)
+    free = gem.rules.free
+    fit = _run(gem, model, _within_bounds(start, free), effort)
+    level = (free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(axis=1)
+    if fit.point is None or not (fit.converged and level.any()):
+        return fit
+    second = _run(gem, model, _skewed_in(level, gem, fit.point), effort)
+    return second if second.ok >= fit.ok and second.objective > fit.objective + effort.tol else fit
+
+
+def _run(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+    run = gem.climb(start)
+    if run is None:
+        return Fit(model, COLLAPSED)
+    return conclude(model, run.run(effort.tol, effort.max_iter))
+
+
+def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:
+    """The point with the chosen components moved to where their third moments put them."""
+    skewed = with_skewness(gem, point, gem.data.sample_x(), sample_memberships(gem, point))
+    if skewed is None:
+        return None
+    mu, eta, beta, Sigma = point.components
+    mu = np.where(chosen[:, None], skewed.components.mu, mu)
+    eta = np.where(chosen[:, None], skewed.components.eta, eta)
+    return point._replace(components=Components(mu, eta, beta, Sigma))
+
+
+def _within_bounds(point: Point, free: Any) -> Point:
     """The point with each β that is to be fitted brought within the bounds of a fit."""
     beta = point.components.beta
     bounded = np.clip(beta, records.BETA_MIN, records.BETA_MAX)
@@ -79,7 +114,7 @@ def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
         if (beta != common).any():
             bounded = point.components._replace(beta=np.clip(beta, MIN_SHAPE, MAX_SHAPE))
             point = with_shape(point._replace(components=bounded), min(common, MAX_SHAPE))
-    return within_bounds(point, gem.rules.free)
+    return point
 
 
 def _weighted_groups(

@@ -14,6 +14,7 @@ from mspe_dist._types import IntArray
 
 from ._checks import check_weights, is_dask, name_columns
 from ._fit import Fit
+from ._fitter import Effort
 from ._gem import COLLAPSED
 from ._model import Model
 from ._rows import ArrayRows, Rows
@@ -57,28 +58,31 @@ def single_threaded() -> Iterator[None]:
 
 def advice(data: Survey, names: Any) -> str:
     """What to do about a table on which fits degenerate."""
-    if data.flat.size and data.sample.n_rows > data.rows.dim:
+    if not data.penalised and data.flat.size and data.sample.n_rows > data.rows.dim:
         columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), names)
         cause = f"X is constant or linearly dependent in {columns}. "
-        remedies = ["Drop one column for each dependence"]
+        remedies = ["Try dropping one column for each dependence"]
     else:
         cause = ""
-        remedies = ["Use fewer components", "a simpler structure such as 'EEI'"]
+        remedies = ["Try fewer components", "a simpler structure such as 'EEI'", "beta=1"]
         if not data.tame.all():
             remedies.append("noise=True for the rows that lie far from all others")
     if not data.penalised:
-        remedies.append("pass penalty='auto'")
-    return f"{cause}{', or '.join(remedies)}."
+        remedies.append("penalty='auto'")
+    return f"{cause}{', '.join(remedies[:-1])} or {remedies[-1]}."
 
 
-def accept(fit: Fit, data: Survey, names: Any, tol: float) -> None:
+def accept(fit: Fit, data: Survey, names: Any, effort: Effort) -> None:
     """Raise if a fit has no usable parameters, and warn if they are in doubt."""
     if fit.point is None or fit.status == COLLAPSED:
         raise ValueError(f"The fit degenerated: {fit.status}. {advice(data, names)}")
     if not fit.ok:
         warn(f"No sound fit was found: {fit.status}. {advice(data, names)}", FitWarning)
     if not fit.converged:
-        count, remedy = len(fit.history), "tol is 0" if tol == 0 else "raise max_iter or tol"
+        count = len(fit.history)
+        remedy = "tol is 0" if effort.tol == 0 else "raise max_iter or tol"
+        if count < effort.max_iter:
+            remedy = "further steps made it degenerate, so it is that of a simpler model"
         warn(
             f"The fit did not converge in {count} iteration{'s' * (count != 1)}: {remedy}.",
             ConvergenceWarning,

@@ -11,15 +11,14 @@ from . import _settings
 from ._blend import log_densities
 from ._checks import check_table, column_names, is_dask
 from ._convert import to_laws, to_point
-from ._fit import Fit, conclude
-from ._gem import COLLAPSED, GEM
-from ._given import within_bounds
+from ._gem import GEM
+from ._given import fit_from
+from ._guard import guarded
 from ._mixture import Mixture
 from ._model import Model
 from ._prepare import accept, as_rows, check_support, sample_size, single_threaded
 from ._survey import survey
 from .structures import VVV
-from .structures._registry import as_structure
 
 
 def refit(
@@ -32,7 +31,7 @@ def refit(
     tol: Any,
     max_iter: Any,
 ) -> Mixture:
-    structure, effort = as_structure(structure), _settings.effort(1, tol, max_iter)
+    structure, effort = guarded(structure), _settings.effort(1, tol, max_iter)
     names = column_names(x)
     if mixture.dim == 1 and np.ndim(x) == 1:
         x = np.reshape(np.asarray(x), (-1, 1))
@@ -52,9 +51,15 @@ def refit(
         if is_dask(x):
             raise ValueError("With a Dask array, every component must be a law of mspe_dist.")
         densities = log_densities(foreign, np.asarray(x, dtype=float), noise_everywhere=True)
-        if not ours and np.isneginf(densities).all(axis=1).any():
+        counted = slice(None) if rows.weights is None else rows.weights > 0
+        if not ours and np.isneginf(densities[counted]).all(axis=1).any():
             raise ValueError(
                 "x has rows that no component can produce. Drop them, or add a component."
+            )
+        if np.isposinf(densities[counted]).any():
+            raise ValueError(
+                "x has rows at which a component's density is infinite, so the likelihood has no "
+                "maximum. Drop those rows, or move them off the edge of its support."
             )
         rows = rows.with_foreign(densities)
 
@@ -73,14 +78,8 @@ def refit(
         )
         check_support(data, model)
         gem = GEM(data, data.rows, model.structure, free)
-        start = to_point(gem, ours, mixture.weights[order])
-        run = gem.climb(None if start is None else within_bounds(start, free))
-        fit = (
-            Fit(model, COLLAPSED)
-            if run is None
-            else conclude(model, run.run(effort.tol, effort.max_iter))
-        )
-    accept(fit, data, names, effort.tol)
+        fit = fit_from(gem, model, to_point(gem, ours, mixture.weights[order]), effort)
+    accept(fit, data, names, effort)
     assert fit.point is not None
     laws[: len(ours)] = to_laws(fit.point, data.units, [type(law) for law in ours])
     weights, back = np.exp(fit.point.extra), np.argsort(order)

@@ -13,15 +13,14 @@ from ._base import FITTED, MixtureEstimator
 from ._criteria import CRITERIA, criteria
 from ._estimator import MSPEMixture
 from ._fit import Fit
+from ._guard import as_argument, guarded
 from ._limits import check_size
 from ._model import Model
 from ._prepare import accept, advice, as_rows, sample_size, single_threaded
 from ._progress import progress_bar
 from ._selection import Plan, fit_all
 from ._survey import survey
-from .structures import Structure
-from .structures._base import is_built_in
-from .structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES, as_structure
+from .structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES
 
 PAPER_PROTOCOL = {
     "structures": PAPER_STRUCTURES,
@@ -86,7 +85,7 @@ class SearchingEstimator(MixtureEstimator):
                     f"None of the {len(fits)} models could be fitted: {listed}. "
                     f"{advice(data, names)}"
                 )
-            accept(best, data, names, effort.tol)
+            accept(best, data, names, effort)
             self.results_ = _tabulate(plan, fits)
             self.best_index_ = next(i for i, fit in enumerate(fits) if fit is best)
             self.best_estimator_ = self._single(best.model, seed)
@@ -96,7 +95,7 @@ class SearchingEstimator(MixtureEstimator):
 
     def _models(self, sizes: list[int], dim: int, noise: bool) -> list[Model]:
         named = ALL_STRUCTURES if self.structures is None else self.structures
-        structures = _settings.one_or_many(named, as_structure, "structures")
+        structures = _settings.one_or_many(named, guarded, "structures")
         shapes = _settings.one_or_many(self.beta, _settings.shape_setting, "beta")
         skews = _settings.one_or_many(self.skew, lambda skew: _settings.flag(skew, "skew"), "skew")
         for structure in structures:
@@ -108,7 +107,7 @@ class SearchingEstimator(MixtureEstimator):
         shared = ("penalty", "standardize", "n_init", "tol", "max_iter", "n_jobs", "verbose")
         single = MSPEMixture(
             model.n_components,
-            structure=_setting(model.structure),
+            structure=as_argument(model.structure),
             beta=model.beta,
             skew=model.skew,
             noise=model.noise,
@@ -119,10 +118,6 @@ class SearchingEstimator(MixtureEstimator):
             if hasattr(self, name):
                 setattr(single, name, getattr(self, name))
         return single
-
-
-def _setting(structure: Structure) -> str | Structure:
-    return structure.name if is_built_in(structure) else structure
 
 
 def _tabulate(plan: Plan, fits: list[Fit]) -> dict[str, Any]:

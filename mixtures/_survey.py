@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
@@ -22,6 +23,7 @@ _FLOOR = 1e-10
 _FLAT, _FLAT_FLOOR = 1e-11, 1e-6
 # In standard deviations. A longer step is the gap to a row that has next to no weight.
 _LONGEST_STEP = 100.0
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -153,13 +155,15 @@ def survey(
     flat = _flat_directions(scatter)
     step = np.minimum(columns.step / spread, _LONGEST_STEP)
     # Any group may be constant in an indicator, or in a column that is nearly constant itself.
-    coarse = (columns.n_values == 2) | (step**2 / 12 > 0.5)
+    coarse = (columns.n_values == 2) | (columns.tie > _NEARLY_ALL)
     floor = np.diag(step**2 / np.where(coarse, 4, 12))
     floor += _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
-    tie_floor = _without(floor, np.hstack([flat, np.eye(rows.dim)[:, coarse]]))
+    exempt = np.hstack([_thin_directions(scatter, floor), np.eye(rows.dim)[:, coarse]])
     area = np.outer(spread / scale, spread / scale)
 
-    margin = np.maximum(columns.step / 2, constant * _FLAT_FLOOR**0.5 * spread)
+    # The floor blurs the components. The box gets as much entropy, or noise would beat them all
+    # in a constant column.
+    margin = np.sqrt(np.pi * np.e / 2 * floor.diagonal()) * spread
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if noise:
         rows = rows.with_foreign(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
@@ -177,7 +181,7 @@ def survey(
         rounding=np.minimum(step**2 / 12, 0.25) * area.diagonal(),
         ties=np.where(constant, 0.0, columns.tie),
         floor=floor * area * penalised,
-        tie_floor=tie_floor * area * penalised,
+        tie_floor=_without(floor, exempt) * area * penalised,
         yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
         flat=flat,
         sampled=index,
@@ -194,9 +198,15 @@ def _flat_directions(scatter: FloatArray) -> FloatArray:
     return np.asarray(vectors[:, values < _FLAT * max(values[-1], 1.0)])
 
 
+def _thin_directions(scatter: FloatArray, floor: FloatArray) -> FloatArray:
+    """Where the table's variance is below twice the floor, as across a rounded total."""
+    shares, vectors = linalg.eigh(floor, scatter + floor)
+    return np.asarray(vectors[:, shares > 1 / 3])
+
+
 def _without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
     """What is left of a covariance matrix once these directions' values are known."""
-    along = matrix @ directions
-    return np.asarray(
-        matrix - along @ np.linalg.pinv(directions.T @ along, hermitian=True) @ along.T
-    )
+    variances = (directions * (matrix @ directions)).sum(axis=0)
+    units = directions[:, variances > 0] / np.sqrt(variances[variances > 0])
+    along = matrix @ units
+    return np.asarray(matrix - along @ np.linalg.pinv(units.T @ along, 1e-10, True) @ along.T)
