@@ -120,7 +120,7 @@ class Ascent:
             if better := self._accelerate(state, step):
                 return better
             trial = self.problem.e_step(step.point)
-            if trial is not None and trial.objective > state.objective:
+            if trial is not None and self._gains(trial, state):
                 return trial
             if trial is not None and self._within_rounding(state.objective - trial.objective):
                 self._n_pairs = -1
@@ -129,6 +129,11 @@ class Ascent:
             return better
         self._dead_end, self._n_pairs = state, -1
         return state
+
+    def _gains(self, trial: State, state: State) -> bool:
+        # Were rounding to decide, the last steps would depend on the order in which rows are added.
+        gain = trial.objective - state.objective
+        return gain > 0.0 and not self._within_rounding(gain)
 
     def _within_rounding(self, change: float) -> bool:
         size = abs(self.state.objective) + self.state.sums.scalars[:, 0].sum()
@@ -198,4 +203,4 @@ class Ascent:
 
     def _if_better(self, point: Point | None, state: State) -> State | None:
         trial = None if point is None else self.problem.e_step(point)
-        return trial if trial is not None and trial.objective > state.objective else None
+        return trial if trial is not None and self._gains(trial, state) else None
