@@ -47,4 +47,4 @@ def criterion_name(criterion: str) -> str:
 
 def counted(number: float, noun: str) -> str:
     """Words such as "1 row" or "1,500 rows"."""
-    return f"{number:,.10g} {noun}{'s' * (number != 1)}"
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"

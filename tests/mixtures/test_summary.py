@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
-from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch
+from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, load
 from mixtures.structures import EEI
 from mspe_dist import mspe
 
@@ -114,3 +114,8 @@ def test_a_wide_table_fits_the_page_and_shows_the_columns_that_differ():
     assert max(map(len, summary.splitlines())) <= 100
     assert "30 of the 100 columns" in summary
     assert "name 99" in summary
+
+
+def test_a_loaded_model_has_the_same_summary(model, tmp_path):
+    model.save(tmp_path / "model.json")
+    assert load(tmp_path / "model.json").summary() == model.summary()

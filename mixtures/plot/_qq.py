@@ -1,0 +1,106 @@
+"""The Q–Q plot of each component's distances."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from mspe_dist import FrozenMSPE
+
+from .._limits import MAX_MAGNITUDE
+from .._names import counted, shortened
+from ._scene import Scene, scene_of
+from ._style import AS_TYPED, INK, caption, figure, marker_area, scatter
+
+_PANEL_INCHES = 2.9
+
+
+def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = None) -> Figure:
+    """Plot each component's δ^β against the quantiles of its law, Gamma(p / 2β, scale 2).
+
+    δ is a row's squared Mahalanobis distance. Points above the line on the right mean tails that
+    are heavier than the model's. The law is the same whatever the skewness, which is not checked.
+
+    Parameters
+    ----------
+    model : fitted estimator, Mixture or frozen law
+        Each component from `mspe_dist` gets a panel.
+    X : array_like of shape (n, p)
+    max_rows : int or None, default 5000
+        Beyond this many rows a random sample is shown, and the plot says so. None shows all.
+    fig : Figure or SubFigure, optional
+        An empty figure to fill. By default, a new one.
+
+    Returns
+    -------
+    Figure
+
+    Notes
+    -----
+    A panel shows the rows for which its component is the likeliest. Their ranks count every row by
+    its membership, so overlapping clusters do not seem to have short tails. The band holds 95% at
+    each point, for known parameters.
+
+    Examples
+    --------
+    >>> from mixtures import plot
+    >>> from mspe_dist import mspe
+    >>> law = mspe([0, 0], beta=0.7, psi=[4, 0])
+    >>> len(plot.qq(law, law.rvs(200, random_state=0)).axes)
+    1
+    """
+    scene = scene_of(model, X, max_rows)
+    laws = scene.mixture.components
+    ours = [g for g, law in enumerate(laws) if isinstance(law, FrozenMSPE)]
+    if not ours:
+        raise ValueError(
+            "model has no component from mspe_dist, and only those have the Gamma law of this "
+            "plot. Pass a fitted estimator, or laws such as mspe(mu, Sigma, beta, psi)."
+        )
+    across = len(ours) if len(ours) <= 3 else math.ceil(math.sqrt(len(ours)))
+    down = math.ceil(len(ours) / across)
+    canvas = figure(fig, max(4.4, _PANEL_INCHES * across), max(3.6, _PANEL_INCHES * down))
+    for index, g in enumerate(ours):
+        ax = canvas.add_subplot(down, across, index + 1)
+        _panel(ax, scene, g)
+        if index + across >= len(ours):
+            ax.set_xlabel("Gamma quantile")
+        if index % across == 0:
+            ax.set_ylabel(r"$\delta^{\,\beta}$", parse_math=True)
+    others = [label for g, label in enumerate(scene.labels) if g not in ours]
+    omitted = [f"No Gamma law for: {shortened(', '.join(others), 40)}."] * bool(others)
+    caption(canvas, ["The band holds 95% at each point.", *omitted, *scene.notes])
+    return canvas
+
+
+def _panel(ax: Axes, scene: Scene, g: int) -> None:
+    law = scene.mixture.components[g]
+    distances = np.reshape(law.mahalanobis(scene.x), -1)
+    order = np.argsort(distances)
+    weights, own = scene.memberships[order, g], scene.groups[order] == g
+    title = f"{scene.kind} {shortened(scene.labels[g], 20)}, {counted(own.sum(), 'row')}"
+    ax.set_title(title, fontsize="medium", **AS_TYPED)
+    if not own.any():
+        return
+    total = weights.sum()
+    ranks = (np.cumsum(weights) - weights / 2)[own]
+    gamma = stats.gamma(law.dim / (2 * law.beta), scale=2)
+    expected = gamma.ppf(ranks / total)
+    # Under a large β the power of a wild row overflows.
+    with np.errstate(over="ignore", under="ignore"):
+        observed = np.minimum(distances[order][own] ** (2 * law.beta), MAX_MAGNITUDE)
+    # The k-th smallest of n uniform values is Beta(k, n + 1 − k).
+    band = gamma.ppf(stats.beta.ppf([[0.025], [0.975]], ranks + 0.5, total - ranks + 0.5))
+    ax.fill_between(expected, *band, color="#E5E5E5", linewidth=0)
+    ax.plot(expected[[0, -1]], expected[[0, -1]], color=INK, linewidth=0.8)
+    # A wild row would flatten all the others.
+    if observed.max() > 10 * (top := max(band.max(), 1.0)):
+        ax.set_yscale("symlog", linthresh=top, linscale=math.log10(observed.max() / top))
+        ax.set_yticks([0, top / 2, top, observed.max()])
+        ax.yaxis.set_major_formatter("{x:.2g}")
+        ax.set_title(f"{title}\nlog scale above {top:.2g}", fontsize="medium", **AS_TYPED)
+    area = max(8, marker_area(len(ranks), _PANEL_INCHES))
+    scatter(ax, np.column_stack([expected, observed]), area, scene.look(g) | {"zorder": 3})

@@ -1,0 +1,108 @@
+"""The look that the plots share: canvases, colours, markers, and text that stays as typed."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
+
+from mspe_dist._types import FloatArray
+
+from .._names import shortened
+
+# Okabe and Ito's colours for the colour-blind. Six of them and seven markers make 42 pairs.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+_MARKERS = ("o", "^", "s", "D", "v", "P", "*")
+_MARKER_AREAS = {"o": 1, "^": 1.5, "s": 0.8, "D": 0.8, "v": 1.5, "P": 1.5, "*": 2.5, "X": 1.5}
+_PAIRS = len(_COLOURS) * len(_MARKERS)
+_LEGEND_ROWS = 15
+
+GREY, INK = "#999999", "#222222"
+NOISE_LOOK = {"color": GREY, "marker": "X"}
+# Matplotlib would read text between dollar signs as a formula.
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def look(index: int) -> dict[str, Any]:
+    """A colour and a marker. Neighbours differ in both, so colour is never the only clue."""
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def marker_area(n_points: int, inches: float) -> float:
+    """An area in square points that suits so many markers in a panel so wide."""
+    return min(20.0, max(3.0, 80 * inches / math.sqrt(n_points)))
+
+
+def scatter(ax: Axes, points: FloatArray, area: float, style: dict[str, Any]) -> None:
+    """Draw (n, 2) points, with about the same ink whatever the marker."""
+    size = area * _MARKER_AREAS[style["marker"]]
+    # Snapped to whole pixels, a small cross would vanish.
+    ax.scatter(points[:, 0], points[:, 1], s=size, linewidths=0, alpha=0.8, snap=False, **style)
+
+
+def figure(fig: Any, width: float, height: float) -> Any:
+    """The caller's figure, which must be empty, or a new one of this size in inches."""
+    if fig is None:
+        return pyplot.figure(figsize=(width, height), layout="constrained")
+    if not isinstance(fig, FigureBase):
+        raise ValueError(
+            f"fig is of type {type(fig).__name__}, but this plot has several panels and needs a "
+            "Matplotlib Figure or SubFigure. Pass one, or leave fig out."
+        )
+    if fig.axes:
+        raise ValueError("fig already has axes. Pass an empty figure, or call fig.clear() first.")
+    if isinstance(fig, Figure) and fig.get_layout_engine() is None:
+        fig.set_layout_engine("constrained")
+    return fig
+
+
+def axes(ax: Any, width: float = 7.0) -> Axes:
+    """The caller's axes, or those of a new figure."""
+    if ax is None:
+        return figure(None, width, 4.6).add_subplot()
+    if not isinstance(ax, Axes):
+        raise ValueError(
+            f"ax is of type {type(ax).__name__}, but must be one Matplotlib Axes. "
+            "Pass one, or leave ax out."
+        )
+    return ax
+
+
+def key(**style: Any) -> Line2D:
+    """A legend's entry for a kind of point."""
+    return Line2D([], [], linestyle="none", **style)
+
+
+def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    """Give a figure or axes a legend of (artist, label) pairs."""
+    if len(entries) > _PAIRS + 2:
+        entries = [*entries[:_PAIRS], (key(), f"and {len(entries) - _PAIRS - 1} more"), entries[-1]]
+    # Matplotlib drops a label that begins with an underscore, so the text goes in afterwards.
+    box = owner.legend(
+        [artist for artist, _ in entries],
+        ["label"] * len(entries),
+        ncols=math.ceil(len(entries) / _LEGEND_ROWS),
+        frameon=False,
+        fontsize="small",
+        alignment="left",
+        **options,
+    )
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=shortened(label, 40), **AS_TYPED)
+
+
+def side_legend(ax: Axes, entries: Sequence[tuple[Any, str]], title: str | None = None) -> None:
+    """A legend to the right of the axes, where it hides nothing."""
+    legend(ax, entries, title=title, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def caption(owner: Any, notes: Sequence[str]) -> None:
+    """Say in small print, above axes or below a figure, what a plot shows or leaves out."""
+    text, style = "\n".join(notes), {"fontsize": "small", "color": "#555555", **AS_TYPED}
+    if notes and isinstance(owner, Axes):
+        owner.set_title(text, loc="left", **style)
+    elif notes:
+        owner.supxlabel(text, **style)
