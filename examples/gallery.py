@@ -1,0 +1,32 @@
+"""Draw each of the five plots for the iris data.
+
+Usage: python examples/gallery.py [FOLDER]
+"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from sklearn.datasets import load_iris
+
+from mixtures import MSPEMixture, MSPESearch, plot
+
+folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs" / "images"
+folder.mkdir(parents=True, exist_ok=True)
+
+X = load_iris(as_frame=True).data
+search = MSPESearch([1, 2, 3, 4], random_state=0).fit(X)
+model = MSPEMixture(3, structure="VEV", beta="equal", random_state=0).fit(X)
+
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+plot.density(model, X, columns=["sepal length (cm)", "sepal width (cm)"], ax=left)
+plot.density(model, X, columns="petal length (cm)", ax=right)
+
+for name, fig in {
+    "pairs": plot.pairs(model, X),
+    "density": left.figure,
+    "criteria": plot.criteria(search).figure,
+    "history": plot.history(model).figure,
+    "qq": plot.qq(model, X),
+}.items():
+    fig.savefig(folder / f"{name}.png", dpi=80)
