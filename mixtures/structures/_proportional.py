@@ -61,12 +61,12 @@ def equal_volume_divisors(scatter: FloatArray, counts: FloatArray) -> FloatArray
 
 @compiled
 def _share_out(
-    scatter: FloatArray, counts: FloatArray, lower: FloatArray, divisors: FloatArray
+    scatter: FloatArray, counts: FloatArray, root: FloatArray, divisors: FloatArray
 ) -> None:
     G, p, _ = scatter.shape
     all_counts = all_sizes = 0.0
     for g in range(G):
-        divisors[g] = math.exp(log_determinant(lower) / p) if cholesky(scatter[g], lower) else 0.0
+        divisors[g] = math.exp(log_determinant(root) / p) if cholesky(scatter[g], root) else 0.0
         all_counts += counts[g]
         all_sizes += divisors[g]
     for g in range(G):

@@ -123,12 +123,13 @@ def record(
 
         volume, new_volume = math.exp(v), math.exp(new_v)
         w, shrink = sums.scalars[g, R.W], 2.0 * factors.scalars[g, R.SKEW_SLOPE]
-        level = sums.scalars[g, R.COUNT] + trace / dim
+        per_volume, per_new_volume = 1.0 / volume, 1.0 / new_volume
+        level, new_level = sums.scalars[g, R.COUNT] + trace / dim, new_trace / dim
         for j in range(dim):
             for k in range(j if rules.diagonal else 0, j + 1):
                 spread = sums.matrices[g, R.W_RR, j, k] + w * rules.floor[j, k]
-                excess = (spread - shrink * lean[j] * lean[k] - level * Sigma[j, k]) / volume
-                normal = (scatter[g, j, k] - new_trace / dim * new_Sigma[j, k]) / new_volume
+                excess = (spread - shrink * lean[j] * lean[k] - level * Sigma[j, k]) * per_volume
+                normal = (scatter[g, j, k] - new_level * new_Sigma[j, k]) * per_new_volume
                 position[at] = precision[j, k] * volume
                 step[at] = new_precision[j, k] * new_volume - position[at]
                 gradient[at] = (0.5 if j == k else 1.0) * (normal - excess)

@@ -1,8 +1,8 @@
 """How compiled code sees a NumPy array: a pointer to C-ordered values, and a shape.
 
 Numba's own arrays carry strides and reference counts, and wrap negative indices. Without those the
-engine compiles, and is called, several times as quickly. A view has `shape` and `len`, and takes
-integer indices or one slice. No index may be negative, and none is checked.
+engine is quicker to compile and to call. A view has `shape` and `len`, and takes integer
+indices or one slice. No index may be negative, and none is checked.
 """
 
 import operator
@@ -139,6 +139,16 @@ def _setitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     indices = _indices(context, builder, signature.args[1], index)
     builder.store(value, address(builder, view, indices))
     return context.get_dummy_value()
+
+
+@intrinsic
+def reshaped(typing: Any, view: Any, rows: Any, columns: Any) -> Any:
+    """The first values of a view, as a matrix."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _new_view(builder, builder.extract_value(arguments[0], 0), arguments[1:])
+
+    return View(view.dtype, 2)(view, types.intp, types.intp), generate
 
 
 @intrinsic

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import FloatArray
 from .acceleration import extrapolate, find_direction, new_history, new_scratch, record
-from .records import Components, Factors, Rules, Sums
+from .records import COUNT, Components, Factors, Rules, Sums
 
 # Fractions of the way from the M-step to the quasi-Newton point, tried in turn.
 _FRACTIONS = (1.0, 0.3)
@@ -92,6 +92,7 @@ class Ascent:
         self._scratch = new_scratch(start.point.components.mu.shape[1])
         self._n_pairs = -1
         self._slope = math.inf
+        self._total_weight: float = sum(start.sums.scalars[:, COUNT].tolist())
         self._dead_end: State | None = None
 
     def run(self, tol: float, max_iter: int) -> "Ascent":
@@ -136,8 +137,7 @@ class Ascent:
         return gain > 0.0 and not self._within_rounding(gain)
 
     def _within_rounding(self, change: float) -> bool:
-        size = abs(self.state.objective) + self.state.sums.scalars[:, 0].sum()
-        return bool(abs(change) <= _ROUNDING * size)
+        return abs(change) <= _ROUNDING * (abs(self.state.objective) + self._total_weight)
 
     def _accelerate(self, state: State, step: Step) -> State | None:
         problem, stepped = self.problem, step.point.components
@@ -159,8 +159,8 @@ class Ascent:
         self._n_pairs, self._slope = find_direction(self._secants, self._n_pairs)
         if fresh:
             return None
-        # A gain below the objective's last digit could not be told from a loss.
-        for fraction in _FRACTIONS if self._slope > math.ulp(state.objective) else ():
+        promising = self._slope > 0.0 and not self._within_rounding(self._slope)
+        for fraction in _FRACTIONS if promising else ():
             if better := self._if_better(self._extrapolate(state, step, fraction), state):
                 return better
         self._n_pairs = 0

@@ -2,7 +2,9 @@
 
 Compiled code allocates nothing, so Python hands it the arrays for results and scratch. It sees them
 as the views of `arrays`. A `compiled` function has one signature: that of its annotations, with the
-dimensions of the arrays in its first call.
+dimensions of the arrays in its first call. Nothing in it may raise.
+
+The classes here spare Numba's compiler the work that such code does not need.
 """
 
 import functools
@@ -35,6 +37,18 @@ _NUMBERS = {bool: types.boolean, int: types.intp, float: types.float64}
 _DTYPES: dict[Any, str] = {FloatArray: "float64", IntArray: "int64"}
 
 
+# Passes for features that the engine does without, and the one that marks where references end.
+_IDLE_PASSES = {
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "IRLegalization",
+    "LiteralPropagationSubPipelinePass",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
+
+
 class _Library(JITCodeLibrary):
     """Code that LLVM neither unrolls nor vectorises: that is slow, and `lanes` does it instead."""
 
@@ -59,8 +73,14 @@ class _Fragment(_Library):
 
 
 class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _IDLE_PASSES]
+        return [pipeline]
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), function.__name__)
+        kind = _Fragment if self.state.flags.no_compile else _Library
+        self.state.library = kind(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
@@ -106,7 +126,7 @@ def compiled(function: Function) -> Function:
     An array in another layout or dtype is copied first, so those that are written must be packed.
     """
     annotations = [kind for name, kind in function.__annotations__.items() if name != "return"]
-    # Numba's dispatcher is passed by: it takes longer to type a named tuple than most calls last.
+    # Numba's dispatcher is bypassed: it takes longer to type a named tuple than most calls last.
     entry: Any = None
 
     @functools.wraps(function)
@@ -132,8 +152,7 @@ def _link(function: Function, inline: bool) -> Function:
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
         typing, target = cpu_target.typing_context, cpu_target.target_context
-        library = _Fragment(target.codegen(), function.__name__)
-        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+        return _Compiler(typing, target, None, arguments, None, flags, {}).compile_extra(function)
 
     class Typing(AbstractTemplate):
         key = function
@@ -153,7 +172,7 @@ def _link(function: Function, inline: bool) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Let compiled code call the function. To Python it stays the plain function."""
+    """Let compiled code call the function. Python still sees the plain function."""
     return _link(function, inline=False)
 
 

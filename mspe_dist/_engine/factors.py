@@ -15,6 +15,7 @@ from .records import Components, Factors, Rules
 # A row exactly at μ keeps a finite weight βδ^(β−1).
 LEAST_FLOOR = 1e-150
 
+# Their own module does not load Numba.
 subroutine(log_normaliser)
 subroutine(log_moment)
 

@@ -4,6 +4,7 @@ import math
 
 from .._types import FloatArray
 from . import records as R
+from .arrays import reshaped
 from .compiler import subroutine
 from .matrices import cholesky, multiply, solve_factored
 from .records import Components, Factors, Rules, Sums
@@ -104,7 +105,7 @@ def location_step(
     """
     dim = len(move)
     size = dim if rules.free[g, R.SKEWNESS] == R.FIXED else 2 * dim
-    curvature = scratch[3 : 3 + size]
+    curvature = reshaped(scratch[3:], size, size)
     Sigma, spread = components.Sigma[g], factors.scalars[g, R.SPREAD]
     step, lean, turned = scratch[0], scratch[1][:dim], scratch[2]
     free_mu = rules.free[g, R.LOCATION] != R.FIXED

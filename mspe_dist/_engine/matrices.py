@@ -7,91 +7,83 @@ fit needs a flag.
 import math
 
 from .._types import FloatArray
+from .arrays import reshaped
 from .compiler import subroutine
+from .lanes import WIDTH, load, splat, store
 
 
 @subroutine
-def _row_products(a: FloatArray, x: FloatArray, start: int, stop: int, out: FloatArray) -> None:
-    """out = a[:, start:stop] x[start:stop], four rows at a time so that their sums overlap."""
-    last = len(a) - 1
-    for j in range(0, len(a), 4):
-        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-        total = total1 = total2 = total3 = 0.0
-        for k in range(start, stop):
-            total += a[j, k] * x[k]
-            total1 += a[j1, k] * x[k]
-            total2 += a[j2, k] * x[k]
-            total3 += a[j3, k] * x[k]
-        out[j], out[j1], out[j2], out[j3] = total, total1, total2, total3
+def _cross_row(a: FloatArray, b: FloatArray, k: int, start: int, out: FloatArray) -> None:
+    """Write row k of a′b to out[k], from column `start` on or a little before."""
+    size = b.shape[1]
+    if size < WIDTH:
+        for j in range(start, size, 2):
+            other, total, other_total = min(j + 1, size - 1), 0.0, 0.0
+            for i in range(len(a)):
+                total += a[i, k] * b[i, j]
+                other_total += a[i, k] * b[i, other]
+            out[k, j], out[k, other] = total, other_total
+        return
+    for j in range(start, size, WIDTH):
+        first, totals = min(j, size - WIDTH), splat(0.0)
+        for i in range(len(a)):
+            totals += a[i, k] * load(b, i, first)
+        store(out, k, first, totals)
 
 
 @subroutine
 def cholesky(a: FloatArray, out: FloatArray) -> bool:
-    """Write L, where a = LL′, to `out` (which may be `a`). False unless positive definite.
+    """Write the upper-triangular L′, where a = LL′, to `out`. False unless positive definite.
 
-    Only the lower triangle of `a` is read, and any columns beyond its square are ignored.
+    Only the lower triangle of `a` is read, and `out` may be `a`.
     """
     for k in range(len(a)):
-        entry, row = a[k, k], out[k]
-        _row_products(out[k : len(a)], row, 0, k, row[k:])
-        rest = entry - row[k]
+        entry = a[k, k]
+        _cross_row(out[:k], out, k, k, out)
+        rest = entry - out[k, k]
         if not 0.0 < rest < math.inf:
             return False
-        row[k] = math.sqrt(rest)
-        pivot = 1.0 / row[k]
+        out[k, k] = math.sqrt(rest)
+        pivot = 1.0 / out[k, k]
+        for j in range(k):
+            out[k, j] = 0.0
         for j in range(k + 1, len(a)):
-            out[j, k] = (a[j, k] - row[j]) * pivot
-            row[j] = 0.0
+            out[k, j] = (a[j, k] - out[k, j]) * pivot
     return True
 
 
 @subroutine
-def _invert_to_upper(lower: FloatArray, out: FloatArray) -> None:
-    """Write L′⁻¹ to `out`, a column at a time."""
-    for j in range(len(lower)):
-        row, pivot = out[j], 1.0 / lower[j, j]
-        _row_products(out[:j], lower[j], 0, j, row)
-        for k in range(j):
-            out[k, j], row[k] = -pivot * row[k], 0.0
-        row[j] = pivot
+def invert_lower(factor: FloatArray, out: FloatArray) -> None:
+    """Write L⁻¹ to `out`, another array, from the L′ that `cholesky` gives."""
+    for k in range(len(factor)):
+        _cross_row(factor[:k], out, k, 0, out)
+        pivot = 1.0 / factor[k, k]
+        for j in range(k):
+            out[k, j] *= -pivot
+        out[k, k] = pivot
 
 
 @subroutine
-def _upper_to_lower(a: FloatArray) -> None:
-    for j in range(len(a)):
-        for k in range(j):
-            a[j, k], a[k, j] = a[k, j], 0.0
-
-
-@subroutine
-def invert_lower(lower: FloatArray, out: FloatArray) -> None:
-    """Write the inverse of a lower-triangular matrix to `out`, another array."""
-    _invert_to_upper(lower, out)
-    _upper_to_lower(out)
-
-
-@subroutine
-def log_determinant(lower: FloatArray) -> float:
+def log_determinant(factor: FloatArray) -> float:
     """log|LL′|."""
     total = 0.0
-    for j in range(lower.shape[0]):
-        total += math.log(lower[j, j])
+    for j in range(len(factor)):
+        total += math.log(factor[j, j])
     return 2.0 * total
 
 
 @subroutine
-def solve_factored(lower: FloatArray, b: FloatArray) -> None:
+def solve_factored(factor: FloatArray, b: FloatArray) -> None:
     """Overwrite b with (LL′)⁻¹ b."""
-    size = lower.shape[0]
+    size = len(factor)
     for j in range(size):
-        rest = b[j]
-        for k in range(j):
-            rest -= lower[j, k] * b[k]
-        b[j] = rest / lower[j, j]
+        b[j] = solved = b[j] / factor[j, j]
+        for k in range(j + 1, size):
+            b[k] -= factor[j, k] * solved
     for j in range(size - 1, -1, -1):
-        b[j] /= lower[j, j]
+        b[j] = solved = b[j] / factor[j, j]
         for k in range(j):
-            b[k] -= lower[j, k] * b[j]
+            b[k] -= factor[k, j] * solved
 
 
 @subroutine
@@ -113,19 +105,17 @@ def invert(a: FloatArray, diagonal: bool, root: FloatArray, out: FloatArray) -> 
     if not cholesky(a, out):
         return math.nan
     log_det = log_determinant(out)
-    _invert_to_upper(out, root)
-    for j in range(size):
-        _row_products(root[: j + 1], root[j], j, size, out[j])
-        for k in range(j):
-            out[k, j] = out[j, k]
-    _upper_to_lower(root)
+    invert_lower(out, root)
+    for k in range(size):
+        _cross_row(root[k:], root[k:], k, 0, out)
     return log_det
 
 
 @subroutine
 def multiply(a: FloatArray, x: FloatArray, out: FloatArray) -> float:
-    """Write ax to `out`, another array, and return x′ax."""
-    _row_products(a, x, 0, len(a), out)
+    """Write ax to `out`, another array, and return x′ax. The matrix is symmetric."""
+    size = len(a)
+    _cross_row(reshaped(x, size, 1), a, 0, 0, reshaped(out, 1, size))
     form = 0.0
     for j in range(len(a)):
         form += out[j] * x[j]

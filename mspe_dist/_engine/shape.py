@@ -31,7 +31,10 @@ def log_power_sum(sums: Sums, g: int, beta: float, new_beta: float, v: float) ->
 def shape_derivatives(
     sums: Sums, factors: Factors, rules: Rules, g: int, beta: float, v: float
 ) -> tuple[float, float, float, float]:
-    """∂Q/∂log β, and minus the second derivatives: β²∂²/∂β², ∂²/∂log β ∂v and ∂²/∂v²."""
+    """∂Q/∂log β, and minus the second derivatives: β²∂²/∂β², ∂²/∂log β ∂v and ∂²/∂v².
+
+    The second derivatives take the penalty on ψ as linear in log cΣ.
+    """
     count, power = sums.scalars[g, R.COUNT], sums.scalars[g, R.POWER]
     mean = sums.scalars[g, R.POWER_LOG] / power
     variance = sums.scalars[g, R.POWER_LOG2] / power - mean * mean
@@ -132,16 +135,16 @@ def _newton_system(
 
 
 @subroutine
-def _solve_with_ridge(curvature: FloatArray, step: FloatArray, lower: FloatArray) -> bool:
+def _solve_with_ridge(curvature: FloatArray, step: FloatArray, factor: FloatArray) -> bool:
     """Overwrite `step` with Newton's, raising the diagonal until the matrix is definite."""
     ridge = 1e-10
     while ridge < 1e3:
         for i in range(len(step)):
             for j in range(i):
-                lower[i, j] = curvature[i, j]
-            lower[i, i] = curvature[i, i] * (1.0 + ridge) + 1e-100
-        if cholesky(lower, lower):
-            solve_factored(lower, step)
+                factor[i, j] = curvature[i, j]
+            factor[i, i] = curvature[i, i] * (1.0 + ridge) + 1e-100
+        if cholesky(factor, factor):
+            solve_factored(factor, step)
             return True
         ridge = max(1e-4, 10.0 * ridge)
     return False
@@ -165,10 +168,14 @@ def shape_step(
     `new_beta` comes as a copy of `beta`, and the logs of the volumes' factors go to `v`.
     """
     size = len(beta)
-    alone, step, curvature, lower = zeros[0], zeros[1], zeros[2:], zeros[2 + 2 * size :]
+    alone, step, curvature, factor = zeros[0], zeros[1], zeros[2:], zeros[2 + 2 * size :]
     _best_volumes(sums, factors, rules, beta, beta, shift, alone)
-    _newton_system(sums, factors, rules, beta, alone, shift, step, curvature)
-    if _solve_with_ridge(curvature, step, lower):
+    any_free = False
+    for g in range(size):
+        any_free |= rules.free[g, R.SHAPE] != R.FIXED
+    if any_free:
+        _newton_system(sums, factors, rules, beta, alone, shift, step, curvature)
+    if any_free and _solve_with_ridge(curvature, step, factor):
         for g in range(size):
             if rules.free[g, R.SHAPE] != R.FIXED:
                 move = length * step[rules.free[g, R.SHAPE]]
