@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
 
+from mspe_dist._normaliser import log_moment as log_moment
 from mspe_dist._types import FloatArray
 
 _NEGLIGIBLE = 1e-19
@@ -17,12 +18,6 @@ def gauss_legendre(left: FloatArray, right: FloatArray) -> tuple[FloatArray, Flo
     """Nodes and weights, one row for each panel."""
     half = 0.5 * (right - left)[:, None]
     return left[:, None] + half * (1 + _NODES), half * _WEIGHTS
-
-
-def log_moment(order: float, dim: int, beta: float) -> float:
-    """log E[R^order]."""
-    shape, step = dim / (2 * beta), order / (2 * beta)
-    return step * math.log(2) + math.lgamma(shape + step) - math.lgamma(shape)
 
 
 def log_radius_edges(dim: int, beta: float) -> FloatArray:
