@@ -7,17 +7,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from mspe_dist import FrozenMSPE
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray, IntArray
 
-from . import _criteria
+from . import _criteria, _settings
+from ._bootstrap import StandardErrors, bootstrap
 from ._checks import check_table, check_weights, is_dask
+from ._fitted import FittedAttributes
 from ._mixture import Mixture
 from ._noise import UniformNoise
 from ._summary import Summary, summarise
@@ -54,79 +53,8 @@ def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
     return np.reshape(distribution.tail_probability(x), -1)
 
 
-class MixtureEstimator(BaseEstimator):
+class MixtureEstimator(FittedAttributes):
     """The base of the estimators."""
-
-    n_jobs: Any
-    random_state: Any
-    distribution_: Mixture
-    log_likelihood_: float
-    n_parameters_: int
-    n_iter_: int
-    converged_: bool
-    history_: FloatArray
-    n_samples_: float
-    bic_: float
-    icl_: float
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "distribution_")
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.estimator_type = "density_estimator"
-        return tags
-
-    def _forget(self) -> None:
-        """Drop an earlier fit, so that a failed one leaves no mixture of the two."""
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
-
-    def _laws(self) -> list[FrozenMSPE]:
-        check_is_fitted(self)
-        return [law for law in self.distribution_.components if isinstance(law, FrozenMSPE)]
-
-    @property
-    def weights_(self) -> FloatArray:
-        """The components' weights, (G,). With `noise_weight_` they sum to 1."""
-        size = len(self._laws())
-        return self.distribution_.weights[:size].copy()
-
-    @property
-    def noise_weight_(self) -> float:
-        """The noise component's weight, or 0 without one."""
-        size = len(self._laws())
-        return float(self.distribution_.weights[size:].sum())
-
-    @property
-    def mu_(self) -> FloatArray:
-        """The locations, (G, p). A skewed component's mean is in `means_`."""
-        return np.array([law.mu for law in self._laws()])
-
-    @property
-    def Sigma_(self) -> FloatArray:
-        """The scale matrices, (G, p, p). The covariance matrices are in `covariances_`."""
-        return np.array([law.Sigma for law in self._laws()])
-
-    @property
-    def beta_(self) -> FloatArray:
-        """The shapes, (G,): tails are heavy below 1, normal at 1 and light above it."""
-        return np.array([law.beta for law in self._laws()])
-
-    @property
-    def psi_(self) -> FloatArray:
-        """The skewness vectors, (G, p)."""
-        return np.array([law.psi for law in self._laws()])
-
-    @property
-    def means_(self) -> FloatArray:
-        """The components' means, (G, p)."""
-        return np.array([law.mean() for law in self._laws()])
-
-    @property
-    def covariances_(self) -> FloatArray:
-        """The components' covariance matrices, (G, p, p)."""
-        return np.array([law.cov() for law in self._laws()])
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
@@ -148,7 +76,7 @@ class MixtureEstimator(BaseEstimator):
             rows = slice(start, start + _ROWS_AT_ONCE)
             out[rows] = apply(np.asarray(X[rows], dtype=float))
 
-        pool = ThreadPoolExecutor(min(effective_n_jobs(self.n_jobs), os.cpu_count() or 1))
+        pool = ThreadPoolExecutor(min(_settings.workers(self.n_jobs), os.cpu_count() or 1))
         try:
             list(pool.map(fill, range(0, len(X), _ROWS_AT_ONCE)))
         finally:
@@ -179,6 +107,14 @@ class MixtureEstimator(BaseEstimator):
         -------
         ndarray of shape (n,)
             Numbers from 0, and −1 for noise.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.predict([[2], [8]]).tolist()
+        [0, 1]
         """
         return self._by_row(cluster_labels, self._checked(X))
 
@@ -193,6 +129,14 @@ class MixtureEstimator(BaseEstimator):
         -------
         ndarray of shape (n, G)
             Rows that sum to 1. A noise component adds a last column.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.predict_proba([[5]]).round(2).tolist()
+        [[0.5, 0.5]]
         """
         return self._by_row(Mixture.predict_proba, self._checked(X))
 
@@ -206,6 +150,14 @@ class MixtureEstimator(BaseEstimator):
         Returns
         -------
         ndarray of shape (n,)
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.score_samples([[0], [2]]).round(2).tolist()
+        [-1.41, -4.41]
         """
         return self._by_row(Mixture._log_score, self._checked(X))
 
@@ -221,6 +173,14 @@ class MixtureEstimator(BaseEstimator):
         Returns
         -------
         ndarray of shape (n,)
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.tail_probability([[1.6]]).round(2).tolist()
+        [0.05]
         """
         X = self._checked(X)
         if is_dask(X):
@@ -239,6 +199,14 @@ class MixtureEstimator(BaseEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.score(X), 2)
+        -1.91
         """
         total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
         return total / n_rows
@@ -254,6 +222,14 @@ class MixtureEstimator(BaseEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.aic(X), 1)
+        32.9
         """
         total, _ = self._log_likelihood(self._checked(X), sample_weight)
         return _criteria.aic(total, self.n_parameters_)
@@ -270,6 +246,14 @@ class MixtureEstimator(BaseEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.bic(X), 1)
+        31.9
         """
         total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
         return _criteria.bic(total, self.n_parameters_, n_rows)
@@ -285,6 +269,14 @@ class MixtureEstimator(BaseEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.icl(X), 1)
+        31.9
         """
         table = self._checked(X)
         total, n_rows = self._log_likelihood(table, sample_weight)
@@ -305,11 +297,59 @@ class MixtureEstimator(BaseEstimator):
         X : ndarray of shape (n_samples, p)
         labels : ndarray of shape (n_samples,)
             The component that each row came from, and −1 for noise.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> rows, labels = model.sample(20, random_state=0)
+        >>> bool(((rows[:, 0] > 5) == labels).all())
+        True
         """
         size = len(self._laws())
         seed = self.random_state if random_state is None else random_state
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
         return x, np.where(labels == size, -1, labels)
+
+    def standard_errors(
+        self,
+        X: ArrayLike,
+        *,
+        n_resamples: int = 200,
+        sample_weight: ArrayLike | None = None,
+        random_state: Any = None,
+    ) -> StandardErrors:
+        """Standard errors of the weights, parameters and moments, by the bootstrap.
+
+        Each resample of the rows is fitted from this model, so the components keep their numbers.
+        A search holds its chosen model fixed. `n_jobs` shares the work and changes no result.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The table that was given to `fit`.
+        n_resamples : int, default 200
+            The errors' own relative error is about 1 / √(2 n_resamples).
+        sample_weight : array_like of shape (n,), optional
+            The weights that were given to `fit`. They count observations, which are resampled.
+        random_state : int, Generator or RandomState, optional
+            By default, the estimator's own.
+
+        Returns
+        -------
+        StandardErrors
+            With a `FitWarning` if more than a tenth of the resamples could not be fitted.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = np.random.default_rng(0).normal([0, 9] * 50)[:, None]
+        >>> model = MSPEMixture(2, skew=False, random_state=0).fit(X)
+        >>> f"{model.weights_[0]:.2f} ± {model.standard_errors(X).weights[0]:.2f}"
+        '0.50 ± 0.05'
+        """
+        return bootstrap(self, self._checked(X), None, n_resamples, sample_weight, random_state)
 
     def summary(self) -> Summary:
         """The model, its criteria, and each cluster's size, mean, tail weight and skewness.
@@ -318,6 +358,14 @@ class MixtureEstimator(BaseEstimator):
         -------
         str
             Text for a terminal, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> "BIC" in model.summary()
+        True
         """
         check_is_fitted(self)
         return summarise(self)
@@ -329,6 +377,18 @@ class MixtureEstimator(BaseEstimator):
         ----------
         path : str or path-like
             The file is replaced whole, or not at all.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> import tempfile
+        >>> from mixtures import load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/model.json")
+        ...     load(f"{folder}/model.json").predict([[8]]).tolist()
+        [1]
         """
         from ._files import save
 

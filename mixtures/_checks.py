@@ -52,7 +52,9 @@ def name_columns(indices: Sequence[int] | NDArray[Any], names: Names) -> str:
     return f"column{'s' * (len(indices) > 1)} {shown}{more}"
 
 
-def check_table(estimator: Any, X: Any, *, reset: bool, min_rows: int = 1) -> Any:
+def check_table(
+    estimator: Any, X: Any, *, reset: bool, min_rows: int = 1, n_components: int = 1
+) -> Any:
     """X as a finite table of real numbers.
 
     The result is C-ordered float64, and is X itself if X already was. A memory map or a Dask array
@@ -64,7 +66,7 @@ def check_table(estimator: Any, X: Any, *, reset: bool, min_rows: int = 1) -> An
     table = _as_table(X)
     _check_shape(table.shape, min_rows)
     if reset:
-        check_size(1, table.shape[1])
+        check_size(n_components, table.shape[1])
     names = column_names(table)
     if estimator is not None and not reset:
         validate_data(estimator, table, reset=False, skip_check_array=True)

@@ -6,11 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
+from ._bootstrap import StandardErrors, bootstrap
 from ._checks import check_table, check_weights, column_names, is_dask
 from ._labels import encode_labels
 from ._searching import PAPER_PROTOCOL, SearchingEstimator
+
+
+def _weighted_classes(y: Any, n_rows: int, weights: FloatArray | None) -> tuple[Any, IntArray]:
+    """`encode_labels`, without the classes that have no weight."""
+    classes, codes = encode_labels(y, n_rows)
+    if weights is None:
+        return classes, codes
+    present = np.bincount(codes + 1, weights, len(classes) + 1)[1:] > 0
+    if not present.any():
+        raise ValueError("No labelled row has any weight. Give every class some weight.")
+    renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+    return classes[present], renumbered[codes]
 
 
 class MSPEClassifier(ClassifierMixin, SearchingEstimator):
@@ -116,17 +129,18 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         Returns
         -------
         self
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.transduction_.tolist()
+        ['low', 'low', 'low', 'high', 'high', 'high']
         """
         self._forget()
         table = check_table(self, X, reset=True, min_rows=2)
-        classes, codes = encode_labels(y, len(table))
         weights = check_weights(sample_weight, len(table))
-        if weights is not None:
-            present = np.bincount(codes + 1, weights, len(classes) + 1)[1:] > 0
-            if not present.any():
-                raise ValueError("No labelled row has any weight. Give every class some weight.")
-            renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
-            classes, codes = classes[present], renumbered[codes]
+        classes, codes = _weighted_classes(y, len(table), weights)
         self._search(table, column_names(X), weights, [len(classes)], codes, False)
         self.classes_ = classes
         self.transduction_ = self._named(np.where(codes < 0, self.best_estimator_.labels_, codes))
@@ -150,6 +164,13 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         -------
         ndarray of shape (n,)
             Entries of `classes_`.
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.predict([[2], [8]]).tolist()
+        ['low', 'high']
         """
         return self._named(super().predict(X))
 
@@ -166,6 +187,13 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.score([[2], [3], [8]], ["low", "high", None])
+        0.5
         """
         predicted = np.asarray(self.predict(X))
         classes, codes = encode_labels(y, len(predicted))
@@ -177,6 +205,56 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         return float(np.average(right, weights=counted))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
-        """Draw rows and their classes. The arguments are those of `MSPEMixture.sample`."""
+        """Draw rows and their classes. The arguments are those of `MSPEMixture.sample`.
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> rows, classes = model.sample(20, random_state=0)
+        >>> set(classes[rows[:, 0] > 5].tolist())
+        {'high'}
+        """
         x, codes = super().sample(n_samples, random_state)
         return x, self.classes_[codes]
+
+    def standard_errors(  # type: ignore[override]
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        n_resamples: int = 200,
+        sample_weight: ArrayLike | None = None,
+        random_state: Any = None,
+    ) -> StandardErrors:
+        """Standard errors by the bootstrap, for the components in the order of `classes_`.
+
+        Rows are resampled with their labels.
+
+        Parameters
+        ----------
+        X, y : array_like
+            The table and the labels that were given to `fit`.
+        n_resamples, sample_weight, random_state
+            As in `MSPEMixture.standard_errors`.
+
+        Returns
+        -------
+        StandardErrors
+
+        Examples
+        --------
+        >>> X, y = np.random.default_rng(0).normal([0, 3] * 100)[:, None], ["a", "b"] * 100
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.standard_errors(X, y, random_state=0).means.round(1).tolist()
+        [[0.1], [0.1]]
+        """
+        table = self._checked(X)
+        weights = check_weights(sample_weight, len(table))
+        classes, codes = _weighted_classes(y, len(table), weights)
+        if classes.tolist() != self.classes_.tolist():
+            raise ValueError(
+                f"y has the classes {classes}, but the model has {self.classes_}. "
+                "Pass the labels that were given to fit."
+            )
+        return bootstrap(self, table, codes, n_resamples, weights, random_state)

@@ -14,6 +14,7 @@ from ._gem import GEM
 from ._mixture import Mixture
 from ._model import Model
 from ._noise import UniformNoise
+from ._starts import constrained
 from ._survey import Survey
 
 
@@ -34,16 +35,17 @@ def to_laws(point: Point, units: FloatArray, families: Sequence[type[FrozenMSPE]
 
 
 def to_mixture(fit: Fit, data: Survey, *, renumber: bool) -> Mixture:
-    """The fitted distribution. `renumber` orders its components by their first rows."""
+    """The fitted distribution. `renumber` puts larger clusters first, then earlier ones."""
     model, point = fit.model, fit.point
     assert point is not None
     laws = to_laws(point, data.units, [family(model)] * model.n_components)
     order = np.arange(len(point.extra))
     if renumber:
         z = GEM(data, data.sample, model.structure, model.freedom()).memberships(point)
-        wins = (z == z.max(axis=0)) & (z > 0.5 * np.asarray(data.sample.weights))
-        first = np.where(wins.any(axis=1), wins.argmax(axis=1), wins.shape[1])
-        order[: len(z)] = np.argsort(first, kind="stable")
+        wins = z > 0.5 * np.asarray(data.sample.weights)
+        first = np.where(wins, data.sampled, np.inf).min(axis=1)
+        sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
+        order[: len(z)] = np.lexsort((first, -sizes))
     if model.noise:
         laws.append(UniformNoise(*data.box))
     weights = np.exp(point.extra[order])
@@ -63,6 +65,4 @@ def to_point(gem: GEM, laws: Sequence[FrozenMSPE], weights: FloatArray) -> Point
     # A component with less than a row's weight would be taken for one that has emptied.
     weights = np.maximum(weights / weights.sum(), 1e-100)
     weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)
-    counts = gem.rows.total_weight * weights[: len(laws)]
-    scatter = counts[:, None, None] * components.Sigma
-    return gem.scale_step(Point(components, np.log(weights)), scatter, counts, components.Sigma)
+    return constrained(gem, Point(components, np.log(weights)))

@@ -14,7 +14,6 @@ from ._fit import Fit
 from ._fitter import Fitter
 from ._given import fit_given
 from ._guard import guarded
-from ._limits import check_size
 from ._model import Model
 from ._prepare import accept, as_rows, check_support, sample_size, single_threaded
 from ._progress import progress_bar
@@ -71,7 +70,7 @@ class MSPEMixture(MixtureEstimator):
         The components' moments, which are not `mu_` and `Sigma_`.
     noise_weight_ : float
     labels_ : ndarray of shape (n,)
-        The training rows' clusters.
+        The training rows' clusters. They are numbered from the largest, or as in a given `init`.
     log_likelihood_ : float
         The total over the training rows, without any penalty.
     bic_, icl_ : float
@@ -151,19 +150,19 @@ class MSPEMixture(MixtureEstimator):
         Returns
         -------
         self
+
+        Examples
+        --------
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False).fit(X, sample_weight=[3, 3, 3, 1, 1, 1])
+        >>> model.weights_.round(2).tolist()
+        [0.75, 0.25]
         """
         self._forget()
-        model = Model(
-            _settings.component_count(self.n_components),
-            guarded(self.structure),
-            _settings.shape_setting(self.beta),
-            _settings.flag(self.skew, "skew"),
-            _settings.flag(self.noise, "noise"),
-        )
+        model = self._model()
         effort = _settings.effort(self.n_init, self.tol, self.max_iter)
         seed, names = _settings.seed(self.random_state), column_names(X)
-        table = check_table(self, X, reset=True, min_rows=2)
-        check_size(model.n_components, table.shape[1])
+        table = check_table(self, X, reset=True, min_rows=2, n_components=model.n_components)
         rows = as_rows(table, sample_weight, None, self.n_jobs)
         automatic = isinstance(self.init, str) and self.init == "emem"
         with single_threaded(), progress_bar(self.verbose, None, " passes") as bar:
@@ -186,6 +185,15 @@ class MSPEMixture(MixtureEstimator):
             self._adopt(fit, data, table, renumber=automatic)
         return self
 
+    def _model(self) -> Model:
+        return Model(
+            _settings.component_count(self.n_components),
+            guarded(self.structure),
+            _settings.shape_setting(self.beta),
+            _settings.flag(self.skew, "skew"),
+            _settings.flag(self.noise, "noise"),
+        )
+
     def _adopt(self, fit: Fit, data: Survey, table: Any, *, renumber: bool) -> None:
         self.distribution_ = to_mixture(fit, data, renumber=renumber)
         self.log_likelihood_ = fit.log_likelihood
@@ -199,5 +207,12 @@ class MSPEMixture(MixtureEstimator):
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
-        """Fit, and return `labels_`. The arguments are those of `fit`."""
+        """Fit, and return `labels_`. The arguments are those of `fit`.
+
+        Examples
+        --------
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> MSPEMixture(2, beta=1, skew=False).fit_predict(X).tolist()
+        [0, 0, 0, 1, 1, 1]
+        """
         return self.fit(X, sample_weight=sample_weight).labels_

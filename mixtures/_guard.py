@@ -47,7 +47,7 @@ class _Guard(Structure):
         return self.own.name
 
     def n_parameters(self, n_components: int, n_features: int) -> int:
-        count = self.own.n_parameters(n_components, n_features)
+        count: Any = self.own.n_parameters(n_components, n_features)
         # p (p + 1) / 2 is a float.
         count = int(count) if isinstance(count, float) and count.is_integer() else count
         return whole_number(count, f"{self.name}.n_parameters({n_components}, {n_features})", 0)

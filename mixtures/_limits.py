@@ -6,6 +6,7 @@ MAX_FEATURES = 2_000
 MAX_COMPONENTS = 1_000
 # A fit keeps about 40 arrays of G p² doubles, which comes to 16 GB at this limit.
 MAX_SCALE_ENTRIES = 50_000_000
+MAX_CANDIDATES = 200_000
 MAX_NESTING = 32
 # JSON spends up to 26 bytes on a double, so the largest model that can be fitted still loads.
 MAX_FILE_BYTES = 2 * 1024**3
@@ -40,6 +41,15 @@ def check_component_count(n_components: int) -> None:
         raise ValueError(
             f"There are {n_components:,} components, but the limit is {MAX_COMPONENTS:,}. "
             "Use fewer components."
+        )
+
+
+def check_candidates(count: int) -> None:
+    """Refuse a search over too many models."""
+    if count > MAX_CANDIDATES:
+        raise ValueError(
+            f"The search has {count:,} candidates, but the limit is {MAX_CANDIDATES:,}. "
+            "List fewer values of n_components, structures or beta."
         )
 
 

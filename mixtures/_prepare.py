@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
 from mspe_dist import FitWarning
+from mspe_dist._engine.records import BETA_MIN
 from mspe_dist._types import IntArray
 
 from ._checks import check_weights, is_dask, name_columns
@@ -86,6 +87,19 @@ def accept(fit: Fit, data: Survey, names: Any, effort: Effort) -> None:
         warn(
             f"The fit did not converge in {count} iteration{'s' * (count != 1)}: {remedy}.",
             ConvergenceWarning,
+        )
+
+
+def check_classes(fit: Fit, data: Survey) -> None:
+    """Warn if a class's shape was given up to wild rows, as no noise component can take them."""
+    assert fit.point is not None
+    if fit.model.free_shape and not data.tame.all() and fit.point.components.beta.min() <= BETA_MIN:
+        wild = np.sort(data.sampled[~data.tame])
+        warn(
+            f"X has rows that lie far from all others, at positions such as {wild[:5].tolist()}. A "
+            "class got the heaviest tails allowed to reach them, which spoils its boundary. "
+            "Correct those rows, or drop them.",
+            FitWarning,
         )
 
 

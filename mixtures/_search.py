@@ -120,10 +120,18 @@ class MSPESearch(SearchingEstimator):
     def fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> "MSPESearch":
-        """Fit the candidates and choose one. The arguments are those of `MSPEMixture.fit`."""
+        """Fit the candidates and choose one. The arguments are those of `MSPEMixture.fit`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> X = np.random.default_rng(0).normal([0, 9] * 30)[:, None]
+        >>> MSPESearch([1, 2], structures="EII").fit(X).best_estimator_.n_components
+        2
+        """
         self._forget()
         sizes = _settings.one_or_many(self.n_components, _settings.component_count, "n_components")
-        table = check_table(self, X, reset=True, min_rows=2)
+        table = check_table(self, X, reset=True, min_rows=2, n_components=max(sizes))
         self._search(
             table, column_names(X), sample_weight, sizes, None, _settings.flag(self.noise, "noise")
         )
@@ -133,5 +141,13 @@ class MSPESearch(SearchingEstimator):
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
-        """Fit, and return `labels_`. The arguments are those of `fit`."""
+        """Fit, and return `labels_`. The arguments are those of `fit`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> X = np.random.default_rng(0).normal([0, 9] * 30)[:, None]
+        >>> MSPESearch([1, 2], structures="EII").fit_predict(X)[:4].tolist()
+        [0, 1, 0, 1]
+        """
         return self.fit(X, sample_weight=sample_weight).labels_

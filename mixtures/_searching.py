@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mspe_dist._types import IntArray
+from mspe_dist._types import FloatArray, IntArray
 
 from . import _settings
 from ._base import FITTED, MixtureEstimator
+from ._choice import criterion_values
 from ._criteria import CRITERIA, criteria
 from ._estimator import MSPEMixture
 from ._fit import Fit
 from ._guard import as_argument, guarded
-from ._limits import check_size
+from ._limits import check_candidates, check_size
 from ._model import Model
-from ._prepare import accept, advice, as_rows, sample_size, single_threaded
+from ._prepare import accept, advice, as_rows, check_classes, sample_size, single_threaded
 from ._progress import progress_bar
 from ._selection import Plan, fit_all
 from ._survey import survey
@@ -75,9 +76,12 @@ class SearchingEstimator(MixtureEstimator):
                 noise=noise,
                 names=names,
             )
-            plan = Plan(data, effort, seed, self.criterion, _settings.flag(self.prune, "prune"))
+            structures = list({id(model.structure): model.structure for model in models}.values())
+            prune = _settings.flag(self.prune, "prune")
+            plan = Plan(data, structures, effort, seed, self.criterion, prune)
             fits = fit_all(plan, models, self.n_jobs, bar.update)
-            best = min(fits, key=plan.score)
+            values = criterion_values(plan, fits)
+            best = fits[np.argmin(np.where([fit.ok for fit in fits], values, np.inf))]
             if not best.ok:
                 reasons = Counter(fit.status for fit in fits).most_common(3)
                 listed = "; ".join(f"{reason} ({count})" for reason, count in reasons)
@@ -86,7 +90,9 @@ class SearchingEstimator(MixtureEstimator):
                     f"{advice(data, names)}"
                 )
             accept(best, data, names, effort)
-            self.results_ = _tabulate(plan, fits)
+            if labels is not None:
+                check_classes(best, data)
+            self.results_ = _tabulate(plan, fits, values)
             self.best_index_ = next(i for i, fit in enumerate(fits) if fit is best)
             self.best_estimator_ = self._single(best.model, seed)
             self.best_estimator_._adopt(best, data, table, renumber=labels is None)
@@ -98,6 +104,7 @@ class SearchingEstimator(MixtureEstimator):
         structures = _settings.one_or_many(named, guarded, "structures")
         shapes = _settings.one_or_many(self.beta, _settings.shape_setting, "beta")
         skews = _settings.one_or_many(self.skew, lambda skew: _settings.flag(skew, "skew"), "skew")
+        check_candidates(len(sizes) * len(structures) * len(shapes) * len(skews))
         for structure in structures:
             structure.n_parameters(1, dim)  # A structure may refuse this many columns.
         return [Model(*parts, noise) for parts in product(sorted(sizes), structures, shapes, skews)]
@@ -120,7 +127,7 @@ class SearchingEstimator(MixtureEstimator):
         return single
 
 
-def _tabulate(plan: Plan, fits: list[Fit]) -> dict[str, Any]:
+def _tabulate(plan: Plan, fits: list[Fit], values: FloatArray) -> dict[str, Any]:
     rows = plan.data.rows
     scores = [criteria(fit, rows.dim, rows.total_weight) for fit in fits]
     return {
@@ -132,7 +139,7 @@ def _tabulate(plan: Plan, fits: list[Fit]) -> dict[str, Any]:
         "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),
         "bic": np.array([score["bic"] for score in scores]),
         "icl": np.array([score["icl"] for score in scores]),
-        "criterion": np.array([score[plan.criterion] for score in scores]),
+        "criterion": values,
         "n_iter": np.array([len(fit.history) for fit in fits]),
         "converged": np.array([fit.converged for fit in fits]),
         "status": np.array([fit.status for fit in fits], dtype=object),

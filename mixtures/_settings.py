@@ -67,7 +67,9 @@ def effort(n_init: Any, tol: Any, max_iter: Any) -> Effort:
 def one_or_many(values: Any, check: Callable[[Any], Value], name: str) -> list[Value]:
     """One setting or several, each checked, without repeats."""
     several = (
-        isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+        isinstance(values, Iterable)
+        and not isinstance(values, str)
+        and getattr(values, "ndim", 1) != 0
     )
     found: list[Value] = []
     for count, value in enumerate(values if several else [values]):

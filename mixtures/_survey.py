@@ -57,6 +57,8 @@ class Survey:
         A component thinner than this has collapsed.
     flat : (p, k) array
         The directions, in standard units, in which the table has no spread.
+    sampled : int array
+        Where the sample's rows lie in the table.
     """
 
     rows: Rows
@@ -139,7 +141,7 @@ def survey(
     if missed.size and not complete:
         index, x = np.append(index, missed), np.vstack([x, rows.take(missed)])
         weights = np.append(weights, np.ones(len(missed)))
-    tame = (np.abs(x - centre) <= columns.reach).all(axis=1)
+    tame: BoolArray = np.asarray((np.abs(x - centre) <= columns.reach).all(axis=1))
     tame = tame if 2 * tame.sum() > len(x) else np.ones_like(tame)
 
     constant = box[0] == box[1]
@@ -167,6 +169,8 @@ def survey(
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if noise:
         rows = rows.with_foreign(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
+    order = _outermost_first((x - centre) / spread, weights, tame)
+    index, x, weights, tame = index[order], x[order], weights[order], tame[order]
     _, labels, foreign = rows.companions(index)
     sample = ArrayRows(x, weights, labels, foreign)
     return Survey(
@@ -191,6 +195,14 @@ def survey(
 def _deviations(x: FloatArray, weights: FloatArray) -> FloatArray:
     x, shares = x - x[0], weights / weights.sum()
     return np.asarray(np.sqrt(shares @ np.square(x - shares @ x)))
+
+
+def _outermost_first(standard: FloatArray, weights: FloatArray, tame: BoolArray) -> IntArray:
+    """An order for the starts that ignores that of the rows, and the columns' order and signs."""
+    offsets = standard - np.average(standard[tame], axis=0, weights=weights[tame])
+    # Rounding keeps equal distances equal.
+    distances = np.log1p(np.abs(offsets).sum(axis=1)).astype(np.float32)
+    return np.argsort(-distances, kind="stable")
 
 
 def _flat_directions(scatter: FloatArray) -> FloatArray:

@@ -64,7 +64,9 @@ class Chart:
             self.axes = np.eye(p)[None]
         else:
             self.axes = np.linalg.eigh(Sigma)[1][: 1 if name[2] == "E" else size]
-        logs = np.log(np.einsum("gji,gjk,gki->gi", *np.broadcast_arrays(self.axes, Sigma, self.axes)))
+        logs = np.log(
+            np.einsum("gji,gjk,gki->gi", *np.broadcast_arrays(self.axes, Sigma, self.axes))
+        )
         copies = [{"I": 0, "E": 1, "V": size}[letter] for letter in name]
         self.volumes = logs.mean(axis=1, keepdims=True)[: copies[0]]
         self.shapes = (logs - logs.mean(axis=1, keepdims=True))[: copies[1]]

@@ -69,7 +69,9 @@ def test_with_only_foreign_components_the_weights_are_the_likeliest(size, penalt
     laws = [stats.gamma(2), stats.norm(4, 2)]
     x = Mixture(laws, [0.3, 0.7]).rvs(size, random_state=0)
     first, second = (law.pdf(x) for law in laws)
-    best = optimize.brentq(lambda w: ((first - second) / (w * first + (1 - w) * second)).sum(), 0, 0.9)
+    best = optimize.brentq(
+        lambda w: ((first - second) / (w * first + (1 - w) * second)).sum(), 0, 0.9
+    )
     fitted = Mixture(laws).fit(x, "EEE", tol=1e-9, penalty=penalty)
     assert_allclose(fitted.weights, [best, 1 - best], atol=1e-5)
 
