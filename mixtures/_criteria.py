@@ -27,5 +27,7 @@ def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
         "bic": bic(fit.log_likelihood, size, n_rows),
         "icl": icl(fit.log_likelihood, size, n_rows, fit.doubt),
         "aic": aic(fit.log_likelihood, size),
-        "auto": icl(fit.objective, size, n_rows, fit.doubt),
+        # Halfway from BIC, which splits groups whose shape is not quite ours, to ICL, which joins
+        # groups that overlap. The objective, unlike the likelihood, gains nothing from ties.
+        "auto": icl(fit.objective, size, n_rows, fit.doubt / 2),
     }

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from mspe_dist._engine import Point
+from mspe_dist._engine import Ascent, Point
+from mspe_dist._types import FloatArray
 
 from ._fit import Fit, conclude
 from ._gem import COLLAPSED, GEM
@@ -14,7 +16,7 @@ from ._model import Model
 from ._partitions import Partitioner
 from ._race import final, heat
 from ._scouting import K, Scouts
-from ._starts import gaussian_start, with_shape, with_skewness
+from ._starts import constrained, gaussian_start, with_shape, with_skewness
 from ._survey import Survey
 from .structures import Structure
 
@@ -78,54 +80,62 @@ class Fitter:
         if model.key not in self._explored:
             gem = GEM(self.data, self.data.sample, model.structure, model.freedom())
             tol, max_iter = self.effort.tol, self.effort.max_iter
+            runs: Iterable[Ascent | None]
             if model.is_gaussian:
-                runs = heat(
-                    self.scouts.runs(gem, self.scouts.elite), tol, min(K["e1"], max_iter), K["ek"]
-                )
+                runs = heat(self.scouts.runs(gem), tol, min(K["e1"], max_iter), K["ek"])
             else:
-                runs = [gem.climb(start) for start in self._starts(gem, model)]
-            if nested := _best_nested((fits[0] for fits in self._explored.values()), model):
-                runs.append(gem.climb(_handed_on(nested, model)))
-            runs = heat(runs, tol, min(K["short"], max_iter), 4)
-            runs = final(runs, tol, max_iter, K["gl"] if model.is_gaussian else K["long"])
-            self._explored[model.key] = [conclude(model, run) for run in runs] or [
-                Fit(model, COLLAPSED)
-            ]
+                runs = map(gem.climb, self._starts(gem, model))
+            runs = heat(
+                chain(runs, self._from_nested(gem, model)),
+                tol,
+                min(K["short"], max_iter),
+                K["long"],
+            )
+            fits = [conclude(model, run) for run in final(runs, tol, max_iter, K["gl"])]
+            self._explored[model.key] = fits or [Fit(model, COLLAPSED)]
         return self._explored[model.key]
 
+    def _winners(self) -> list[Fit]:
+        return [fits[0] for fits in self._explored.values() if fits[0].ok]
+
+    def _from_nested(self, gem: GEM, model: Model) -> Iterator[Ascent | None]:
+        if nested := _best_nested(self._winners(), model):
+            yield gem.climb(_handed_on(nested, model))
+
     def _starts(self, gem: GEM, model: Model) -> Iterator[Point | None]:
-        if model.free_shape and not self.data.tame.all():
-            yield self._heavy_start(gem, model)
-        if model.beta == "variable":
-            yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
-            return
-        scouts = self.scouts
+        """Starts for a model that is not Gaussian."""
         gaussian = [fit.point for fit in self._explore(model.gaussian()) if fit.point is not None]
         guesses = [(point, gem.memberships(point)) for point in gaussian]
-        # A Gaussian fit can cut a skewed or heavy-tailed group in two, so others have a say.
-        others = scouts.pool[: K["raw"]]
-        sibling = _best(
-            fits[0]
-            for fits in self._explored.values()
-            if fits[0].model.skew == model.skew and not fits[0].model.is_gaussian
-        )
-        if sibling is not None and self.size > 1 and K["sib"]:
-            sg = GEM(self.data, self.data.sample, sibling.model.structure, sibling.model.freedom())
-            others = [*others, sg.memberships(sibling.point).argmax(axis=0)]
-        for labels in others if self.size > 1 else ():
-            if gaussian:
-                point = gaussian_start(gem, scouts.groups(labels), gaussian[0])
-            else:
-                point = gaussian_start(gem, scouts.groups(labels))
-            if point is not None:
-                guesses.append((point, scouts.memberships(labels)))
+        if model.beta == "variable":
+            yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
+            del guesses[K["vg"] :]
+        elif self.size > 1 and K["raw"]:
+            # A Gaussian fit may have cut a skewed group in two where k-means has not.
+            labels = self.scouts.pool[0]
+            if point := gaussian_start(gem, self.scouts.groups(labels), *gaussian[:1]):
+                guesses.append((point, self.scouts.memberships(labels)))
+
         for point, z in guesses:
-            start = with_skewness(gem, point, scouts.x, z) if model.skew else point
-            yield (
-                start if start is None or model.free_shape else with_shape(start, float(model.beta))
-            )
+            yield self._lifted(gem, model, point, z, 1.0)
+        if model.skew and model.beta != "variable":
+            # The third moments of a group that is flat-topped, or really two, can mislead.
+            for point, z in guesses[: K["flip"] or self.size == 1]:
+                yield self._lifted(gem, model, point, z, -1.0)
         if model.skew and model.free_shape and guesses and K["zero"]:
-            yield with_shape(guesses[0][0], 0.5)
+            yield with_shape(guesses[0][0], 0.5)  # The paper's start.
+        if model.free_shape and not self.data.tame.all():
+            yield self._heavy_start(gem, model)
+        siblings = [f for f in self._winners() if f.model.family_rank() == model.family_rank()]
+        for sibling in sorted(siblings, key=lambda f: -f.objective)[: K["sib"]]:
+            if not model.contains(sibling.model):
+                yield constrained(gem, _handed_on(sibling, model))
+
+    def _lifted(
+        self, gem: GEM, model: Model, point: Point, z: FloatArray, sign: float
+    ) -> Point | None:
+        """A Gaussian point with the model's fixed shape, and skewness from its groups z."""
+        start = with_skewness(gem, point, self.scouts.x, z, sign) if model.skew else point
+        return start if start is None or model.free_shape else with_shape(start, float(model.beta))
 
     @cached_property
     def _tame(self) -> "Fitter":
@@ -141,10 +151,6 @@ class Fitter:
         states = (gem.e_step(with_shape(point, beta)) for beta in _HEAVY_SHAPES)
         best = max(filter(None, states), key=lambda state: state.objective, default=None)
         return None if best is None else best.point
-
-
-def _best(fits: Iterator[Fit]) -> Fit | None:
-    return max((fit for fit in fits if fit.ok), key=lambda fit: fit.objective, default=None)
 
 
 def _best_nested(fits: Iterable[Fit], model: Model, above: float = -np.inf) -> Fit | None:

@@ -31,7 +31,10 @@ K = dict(
     e2=8,
     gl=2,
     short=8,
-    long=2,
+    long=3,
+    vg=1,
+    flip=0,
+    near=0,
     zero=1,
     sib=1,
     raw=1,
@@ -81,9 +84,15 @@ class Scouts:
             self._moments[key] = groups
         return groups
 
-    def runs(self, gem: GEM, partitions: Iterable[IntArray]) -> Iterator[Ascent | None]:
-        """Gaussian runs from these partitions, not yet begun."""
-        return (gem.climb(gaussian_start(gem, self.groups(labels))) for labels in partitions)
+    def runs(
+        self, gem: GEM, partitions: Iterable[IntArray] | None = None
+    ) -> Iterator[Ascent | None]:
+        """Gaussian runs, not yet begun, from these partitions or else from the elite."""
+        near = None
+        for labels in self.elite if partitions is None else partitions:
+            start = gaussian_start(gem, self.groups(labels), near if K["near"] else None)
+            near = near or start
+            yield gem.climb(start)
 
     def labels(self, run: Ascent) -> IntArray:
         assert isinstance(run.problem, GEM)

@@ -15,6 +15,7 @@ from ._partitions import Partitioner
 from ._prepare import single_threaded
 from ._rows import ArrayRows
 from ._survey import Survey
+from .structures import Structure
 
 HOPELESS = "skipped: far behind as a Gaussian mixture"
 TOO_MANY = "skipped: fewer components already fit better"
@@ -30,6 +31,7 @@ class Plan:
     """How a search is run."""
 
     data: Survey
+    structures: Sequence[Structure]
     effort: Effort
     seed: int
     criterion: str
@@ -83,13 +85,19 @@ def _waves(levels: list[list[Model]], prune: bool) -> Iterator[list[list[Model]]
 
 
 def _still_improving(plan: Plan, fits: list[Fit]) -> bool:
-    """Whether one of the last two numbers of components has the best BIC, or the best criterion."""
+    """Whether one of the last two numbers of components leads, of all or of the simplest family.
+
+    One flat-topped component can cover many groups better than four can, but a Gaussian cannot.
+    """
     recent = sorted({fit.model.n_components for fit in fits})[-2:]
     sound = [fit for fit in fits if fit.ok]
     if not sound:
         return any(fit.status != TOO_MANY for fit in fits[-1:])
+    simplest = min(fit.model.family_rank() for fit in sound)
+    plain = [fit for fit in sound if fit.model.family_rank() == simplest]
     return any(
-        min(sound, key=lambda fit: plan.score(fit, criterion)).model.n_components in recent
+        min(field, key=lambda fit: plan.score(fit, criterion)).model.n_components in recent
+        for field in (sound, plain)
         for criterion in ("bic", plan.criterion)
     )
 
@@ -102,10 +110,9 @@ def _fit_level(
 ) -> list[Fit]:
     """The fits of models that have one number of components."""
     data, size = plan.data, models[0].n_components
-    structures = list({id(model.structure): model.structure for model in models}.values())
     reasons = {id(model): _unfit(data, model) for model in models}
     with single_threaded():
-        fitter = Fitter(data, size, structures, plan.effort, plan.seed, partitioner)
+        fitter = Fitter(data, size, plan.structures, plan.effort, plan.seed, partitioner)
         for model, hopeful in _in_turn(plan, fitter, [m for m in models if not reasons[id(m)]]):
             if hopeful:
                 fitter.fit(model)

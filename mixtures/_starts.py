@@ -45,6 +45,13 @@ def gaussian_start(gem: GEM, groups: Groups, near: Point | None = None) -> Point
     return gem.scale_step(point, scatter, counts, near.components.Sigma if near else None)
 
 
+def constrained(gem: GEM, point: Point) -> Point | None:
+    """The point with the nearest scale matrices that the structure allows."""
+    Sigma = point.components.Sigma
+    counts = gem.rows.total_weight * np.exp(point.extra[: len(Sigma)])
+    return gem.scale_step(point, counts[:, None, None] * Sigma, counts, Sigma)
+
+
 def with_shape(point: Point, beta: float) -> Point:
     """The point with this β throughout, and all its volumes rescaled to keep the median δ."""
     mu, eta, old, Sigma = point.components
@@ -57,13 +64,15 @@ def _log_median(beta: FloatArray | float, dim: int) -> FloatArray:
     return np.asarray(np.log(2 * gammaincinv(dim / (2 * beta), 0.5)) / beta)
 
 
-def with_skewness(gem: GEM, point: Point, x: FloatArray, z: FloatArray) -> Point | None:
-    """Skew-normal components that match the third moments of the groups z, (G, n)."""
+def with_skewness(
+    gem: GEM, point: Point, x: FloatArray, z: FloatArray, sign: float = 1.0
+) -> Point | None:
+    """Skew-normal components with the third moments of the groups z, (G, n), times `sign`."""
     counts, means, scatter = group_moments(x, z, gem.data.ridge)
     shifts, eta = np.empty_like(means), np.empty_like(means)
     for g, weights in enumerate(z):
         shifts[g], eta[g] = skew_from_moments(x - means[g], weights, scatter[g] / counts[g])
     scatter += counts[:, None, None] * shifts[:, :, None] * shifts[:, None, :]
-    components = Components(means - shifts, eta, np.ones(len(z)), scatter)
+    components = Components(means - sign * shifts, sign * eta, np.ones(len(z)), scatter)
     current = with_shape(point, 1.0).components.Sigma
     return gem.scale_step(point._replace(components=components), scatter, counts, current)
