@@ -92,7 +92,11 @@ class Fitter:
                 K["long"],
             )
             fits = [conclude(model, run) for run in final(runs, tol, max_iter, K["gl"])]
-            self._explored[model.key] = fits or [Fit(model, COLLAPSED)]
+            if not fits:
+                # There was no start, since the Gaussian fit failed. Its reason is the true one.
+                failed = [] if model.is_gaussian else self._explore(model.gaussian())
+                fits = [Fit(model, next((f.status for f in failed if not f.ok), COLLAPSED))]
+            self._explored[model.key] = fits
         return self._explored[model.key]
 
     def _winners(self) -> list[Fit]:
