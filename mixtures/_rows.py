@@ -1,5 +1,6 @@
 """The rows of a fit, seen as blocks whose results come back in a fixed order."""
 
+import os
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -107,7 +108,8 @@ class ArrayRows(Rows):
 
     def __init__(self, x: Any, *companions: Any, n_threads: int = 1) -> None:
         super().__init__(x, *companions)
-        self.n_threads = n_threads
+        # Under joblib's Dask backend, n_jobs=-1 counts the cores of the whole cluster.
+        self.n_threads = 1 if n_threads == 1 else min(n_threads, os.cpu_count() or 1)
         self._slices = block_slices(self.n_rows, self.dim)
         self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 

@@ -14,7 +14,14 @@ from ._fields import at, brief, check_keys, field, typed
 
 _NOT_FINITE = {"nan": math.nan, "-nan": -math.nan, "inf": math.inf, "-inf": -math.inf}
 _DTYPES = re.compile(r">?(b1|[iu][1248]|f[248]|[US][1-9][0-9]{0,7}|O)")
-_CELL_TYPES = {"b": {bool}, "i": {int}, "u": {int}, "f": {int, float}, "U": {str}, "S": {str}}
+_CELL_TYPES: dict[str, set[type]] = {
+    "b": {bool},
+    "i": {int},
+    "u": {int},
+    "f": {int, float},
+    "U": {str},
+    "S": {str},
+}
 # Fixed-width text is padded in memory only, so a small file could ask for any amount.
 _FREE_CELL_BYTES, _MOST_PADDING = 1 << 10, 1 << 28
 

@@ -15,12 +15,13 @@ from mspe_dist._checks import positive_number, whole_number
 from .. import _settings
 from .._criteria import CRITERIA
 from .._labels import encode_labels
-from .._limits import check_size
+from .._limits import MAX_MAGNITUDE, MAX_SHAPE, MIN_SHAPE, check_size
 from .._mixture import Mixture
 from .._noise import UniformNoise
 from ..structures._registry import as_structure
 from ._fields import at, brief
 
+_FURTHEST = 1e3 * MAX_MAGNITUDE
 # The kinds of dtype of the columns that every `results_` has. It may have more.
 _RESULTS = {
     "n_components": "iu",
@@ -127,6 +128,18 @@ def _check_distribution(value: Any) -> None:
     if not (laws and all(isinstance(law, FrozenMSPE) for law in laws)):
         raise ValueError("an estimator's components must be laws of mspe_dist, and noise last.")
     check_size(len(laws), value.dim)
+    for index, law in enumerate(laws):
+        with at(f"components/{index}"):
+            _check_law(law)
+
+
+def _check_law(law: FrozenMSPE) -> None:
+    """A distribution may have parameters that no fit gives, and whose moments overflow."""
+    if not MIN_SHAPE <= law.beta <= MAX_SHAPE:
+        raise ValueError(f"beta is {law.beta:g}, but a fit's is from {MIN_SHAPE} to {MAX_SHAPE:g}.")
+    for name in ("mu", "psi"):
+        if (size := np.abs(getattr(law, name)).max()) > _FURTHEST:
+            raise ValueError(f"{name} reaches {size:g}, which is beyond any fit's.")
 
 
 _RECORDED: dict[str, Callable[[Any], object]] = {
