@@ -66,7 +66,9 @@ def advice(data: Survey, names: Any) -> str:
     else:
         cause = ""
         remedies = ["Try fewer components", "a simpler structure such as 'EEI'", "beta=1"]
-        if not data.tame.all():
+        if data.rows.foreign.size:
+            remedies.append("no noise or other fixed component, which may have taken the rows")
+        elif not data.tame.all():
             remedies.append("noise=True for the rows that lie far from all others")
     if not data.penalised:
         remedies.append("penalty='auto'")

@@ -54,4 +54,4 @@ def merge_repeats(
     keys = keyed.view(f"V{keyed.itemsize * keyed.shape[1]}").ravel()
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    return first[order], np.bincount(group, weights)[order]
+    return first[order], np.bincount(group, weights)[order].astype(float)

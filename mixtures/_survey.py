@@ -42,14 +42,14 @@ class Survey:
     spread : (p,) array
         The columns' standard deviations, without wild rows.
     rounding : (p,) array
-        The variance h²/12 that rounding to a step h adds to each column, but at most a quarter of
-        the column's own, as in a rare indicator.
+        The variance h²/12 that rounding to a step h adds to each column. Without a floor it is at
+        most a quarter of the column's own, which in a rare indicator is less.
     ties : (p,) array
         The share of the weight on each column's commonest value, or 0 if it is constant.
     floor : (p, p) array
         R, which a penalised fit adds to every row's rr′: the rounding of the data, and a trace of
-        their scatter. An indicator has h²/4, so that splitting groups by it gains nothing. R is
-        zero under plain maximum likelihood.
+        their scatter. An indicator has twice its rounding, since light tails would take a group
+        that is constant in it below that. R is zero under plain maximum likelihood.
     tie_floor : (p, p) array
         R without the directions in which a group may be constant: those in which the whole table
         is, or nearly is, and two-valued columns.
@@ -158,7 +158,7 @@ def survey(
     step = np.minimum(columns.step / spread, _LONGEST_STEP)
     # Any group may be constant in an indicator, or in a column that is nearly constant itself.
     coarse = (columns.n_values == 2) | (columns.tie > _NEARLY_ALL)
-    floor = np.diag(step**2 / np.where(coarse, 4, 12))
+    floor = np.diag(step**2 / np.where(coarse, 6, 12))
     floor += _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
     exempt = np.hstack([_thin_directions(scatter, floor), np.eye(rows.dim)[:, coarse]])
     area = np.outer(spread / scale, spread / scale)
@@ -182,7 +182,7 @@ def survey(
         spread=spread / scale,
         box=box,
         penalised=penalised,
-        rounding=np.minimum(step**2 / 12, 0.25) * area.diagonal(),
+        rounding=np.minimum(step**2 / 12, np.inf if penalised else 0.25) * area.diagonal(),
         ties=np.where(constant, 0.0, columns.tie),
         floor=floor * area * penalised,
         tie_floor=_without(floor, exempt) * area * penalised,

@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_iris
 
 from mixtures import MSPEMixture, MSPESearch
+from mixtures.structures import EEE
 
 IRIS = load_iris().data
 STANDARD = (IRIS - IRIS.mean(axis=0)) / IRIS.std(axis=0, ddof=1)
@@ -49,8 +50,8 @@ def test_gaussian_fits_have_mclusts_counts_and_reach_its_likelihoods():
     table = pd.DataFrame(search.fit(STANDARD).results_).set_index("structure")
     counts, likelihoods = np.transpose([MCLUST[name] for name in table.index])
     assert_array_equal(table["n_parameters"], counts)
-    # Either program may end at the lower of two maxima.
-    assert (table["log_likelihood"] > likelihoods - 0.1).sum() >= 13
+    # EVI and EVE have two maxima close together, and either program may end at the lower.
+    assert (table["log_likelihood"] > likelihoods - 0.1).sum() >= 12
 
 
 @pytest.mark.parametrize(
@@ -129,7 +130,10 @@ def test_a_degenerate_fit_is_set_aside_even_with_the_best_likelihood():
 
 
 def test_the_number_of_jobs_changes_nothing():
-    search = MSPESearch([1, 2, 3], structures=["VII", "VVE"], n_init=2, random_state=0)
+    class Own(EEE):
+        __hash__ = None
+
+    search = MSPESearch([1, 2, 3], structures=[Own(), "VVE"], n_init=2, random_state=0)
     one, two = clone(search).fit(IRIS), search.set_params(n_jobs=2).fit(IRIS)
     pd.testing.assert_frame_equal(
         *map(pd.DataFrame, (one.results_, two.results_)), check_exact=True
