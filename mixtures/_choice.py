@@ -12,8 +12,9 @@ import numpy as np
 
 from mspe_dist._types import FloatArray
 
+from ._consensus import expected_errors
 from ._criteria import criteria
-from ._fit import Fit
+from ._fit import Fit, labels_of
 from ._fitter import Fitter
 from ._selection import Plan
 
@@ -26,6 +27,8 @@ def criterion_values(plan: Plan, fits: list[Fit]) -> FloatArray:
     values = np.array([criteria(fit, rows.dim, rows.total_weight)[plan.criterion] for fit in fits])
     if plan.criterion != "auto":
         return values
+    if rows.labels is not None:
+        return expected_errors(plan.data, fits)
     return np.asarray(
         values + surcharge(plan, fits) * np.array([fit.model.n_components - 1 for fit in fits])
     )
@@ -59,6 +62,7 @@ def _with_surplus(plan: Plan, fits: list[Fit], leader: Fit) -> Fit | None:
         fit = known.get(model.key)
         if fit is None and plan.data.supports(model.structure, model.n_components):
             fitter = Fitter(plan.data, model.n_components, plan.structures, plan.effort, plan.seed)
+            fitter.scouts.hint(labels_of(plan.data, leader))
             fit = fitter.fit(model)
         if fit is not None and fit.ok:
             return fit

@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
 from ._fit import Fit
 
 CRITERIA = ("auto", "bic", "icl", "aic")
+# Frühwirth-Schnatter's choice for mixtures whose components are all meant to be in use.
+_DIRICHLET = 4
 
 
 def aic(log_likelihood: float, n_parameters: int) -> float:
@@ -27,7 +31,19 @@ def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
         "bic": bic(fit.log_likelihood, size, n_rows),
         "icl": icl(fit.log_likelihood, size, n_rows, fit.doubt),
         "aic": aic(fit.log_likelihood, size),
-        # Halfway from BIC, which splits groups whose shape is not quite ours, to ICL, which joins
-        # groups that overlap. The objective, unlike the likelihood, gains nothing from ties.
-        "auto": icl(fit.objective, size, n_rows, fit.doubt / 2),
+        "auto": _for_groups(fit, size, n_rows),
     }
+
+
+def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:
+    """The default criterion, before the surcharge that a search puts on each cluster.
+
+    It lies halfway from BIC, which splits a group whose shape is not quite ours, to ICL, which joins
+    groups that overlap. It takes the objective, which gains nothing from ties, for the likelihood.
+    A Dirichlet prior on the weights stands against clusters made of a few stray rows.
+    """
+    if fit.point is None:
+        return math.nan
+    counts = fit.counts[: fit.model.n_components]
+    prior = (_DIRICHLET - 1) * float(np.log(counts / counts.mean()).sum())
+    return icl(fit.objective + prior, n_parameters, n_rows, fit.doubt / 2)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mspe_dist._engine import Ascent, Point
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
-from ._estep import COUNTS, DOUBT, ENTROPY, LOG_LIKELIHOOD
+from ._estep import COUNTS, DOUBT, LOG_LIKELIHOOD
 from ._flaws import flaw
 from ._gem import GEM
 from ._model import Model
+from ._survey import Survey
 
 OK = "ok"
 
@@ -21,7 +22,7 @@ class Fit:
     """`point` is in the fit's units, and the likelihoods are in the user's.
 
     `objective` is the penalised log-likelihood that was climbed; `history` has it by iteration.
-    `doubt` is −Σ log max_g z_ig, and `entropy` is −Σ z_ig log z_ig.
+    `doubt` is −Σ log max_g z_ig.
     """
 
     model: Model
@@ -30,7 +31,6 @@ class Fit:
     objective: float = math.nan
     log_likelihood: float = math.nan
     doubt: float = math.nan
-    entropy: float = math.nan
     counts: FloatArray = field(default_factory=lambda: np.empty(0))
     history: FloatArray = field(default_factory=lambda: np.empty(0))
     converged: bool = False
@@ -64,8 +64,14 @@ def conclude(model: Model, run: Ascent) -> Fit:
         state.objective - jacobian,
         float(totals[LOG_LIKELIHOOD]) - jacobian,
         float(totals[DOUBT]),
-        float(totals[ENTROPY]),
         totals[COUNTS:],
         np.array(run.history) - jacobian,
         run.converged,
     )
+
+
+def labels_of(data: Survey, fit: Fit) -> IntArray:
+    """The likeliest component of each of the sample's rows."""
+    assert fit.point is not None
+    gem = GEM(data, data.sample, fit.model.structure, fit.model.freedom())
+    return np.asarray(gem.memberships(fit.point).argmax(axis=0))

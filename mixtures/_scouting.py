@@ -43,6 +43,7 @@ K = dict(
 K.update(eval("dict(" + os.environ.get("KNOBS", "") + ")"))
 
 _REFERENCES = (VII(), VVI(), EEE(), VVV())
+_HINTS = 2
 _CACHED_ENTRIES = 100_000
 
 
@@ -140,22 +141,30 @@ class Scouts:
     def _race(self, gem: GEM, partitions: list[IntArray]) -> list[Ascent]:
         return heat(heat(self.runs(gem, partitions), 0.1, K["g1"], K["gk"]), 0.1, K["g2"], K["el"])
 
+    def hint(self, labels: IntArray) -> None:
+        """Add to the elite the ways to grow a partition with fewer groups, by splitting the largest."""
+        grown = [labels]
+        for _ in range(self.size - len(np.unique(labels))):
+            grown = [finer for coarser in grown[:_HINTS] for _, finer in self._splits(coarser)]
+        self.elite = distinct([*grown[: _HINTS**2], *self.elite], self.size) or self.elite
+
+    def _splits(self, labels: IntArray) -> Iterator[tuple[int, IntArray]]:
+        """Each of the largest groups, and the partition in which half of it is a new last group."""
+        counts = np.bincount(labels, self.weights)
+        for g in np.argsort(-counts, kind="stable")[: K["smk"]]:
+            members = np.flatnonzero(labels == g)
+            if len(members) >= 4:
+                finer = labels.copy()
+                half = halves(self.partitioner.views[0][members], self.weights[members])
+                finer[members[half]] = len(counts)
+                yield int(g), finer
+
     def _split_and_merge(self, labels: IntArray) -> list[IntArray]:
         """Split a group in two, then merge the pair that loses least, other than the two halves."""
         moves = []
-        counts = np.bincount(labels, self.weights, self.size)
-        for g in np.argsort(-counts, kind="stable")[: K["smk"]]:
-            members = np.flatnonzero(labels == g)
-            if len(members) < 4:
-                continue
-            finer = labels.copy()
-            finer[members[halves(self.partitioner.views[0][members], self.weights[members])]] = (
-                self.size
-            )
-            groups = group_moments(
-                self.x, one_hot(finer, self.size + 1) * self.weights, self._ridge
-            )
-            a, b = _cheapest_merge(groups, (g, self.size))
+        for g, finer in self._splits(labels):
+            z = one_hot(finer, self.size + 1) * self.weights
+            a, b = _cheapest_merge(group_moments(self.x, z, self._ridge), (g, self.size))
             moves.append(np.where(finer == b, a, finer))
         return distinct(moves, self.size)
 
