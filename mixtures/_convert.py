@@ -35,7 +35,7 @@ def to_laws(point: Point, units: FloatArray, families: Sequence[type[FrozenMSPE]
 
 
 def to_mixture(fit: Fit, data: Survey, *, renumber: bool) -> Mixture:
-    """The fitted distribution. `renumber` puts larger clusters first, then earlier ones."""
+    """The fitted distribution. `renumber` puts larger clusters first, in any order of rows."""
     model, point = fit.model, fit.point
     assert point is not None
     laws = to_laws(point, data.units, [family(model)] * model.n_components)
@@ -43,9 +43,8 @@ def to_mixture(fit: Fit, data: Survey, *, renumber: bool) -> Mixture:
     if renumber:
         z = GEM(data, data.sample, model.structure, model.freedom()).memberships(point)
         wins = z > 0.5 * np.asarray(data.sample.weights)
-        first = np.where(wins, data.sampled, np.inf).min(axis=1)
         sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
-        order[: len(z)] = np.lexsort((first, -sizes))
+        order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))
     if model.noise:
         laws.append(UniformNoise(*data.box))
     weights = np.exp(point.extra[order])

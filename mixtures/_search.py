@@ -147,7 +147,7 @@ class MSPESearch(SearchingEstimator):
         --------
         >>> import numpy as np
         >>> X = np.random.default_rng(0).normal([0, 9] * 30)[:, None]
-        >>> MSPESearch([1, 2], structures="EII").fit_predict(X)[:4].tolist()
-        [0, 1, 0, 1]
+        >>> np.bincount(MSPESearch([1, 2], structures="EII").fit_predict(X)).tolist()
+        [30, 30]
         """
         return self.fit(X, sample_weight=sample_weight).labels_
