@@ -26,8 +26,8 @@ from mspe_dist._types import FloatArray, IntArray
 from ._rows import Block, Rows
 
 # Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
-# component; the entropy of the memberships; and from COUNTS on, each component's weight of rows.
-LOG_LIKELIHOOD, DOUBT, ENTROPY, COUNTS = range(4)
+# component; and from COUNTS on, each component's weight of rows.
+LOG_LIKELIHOOD, DOUBT, COUNTS = range(3)
 
 _IMPOSSIBLE = -1e300
 NO_MEMBERSHIPS = np.empty((0, 0))
@@ -61,29 +61,25 @@ def _read_companions(
 def _to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
     """Turn log-densities into memberships times the row weights, which are z's last row."""
     n_components = len(log_weights)
-    log_likelihood = doubt = entropy = L.splat(0.0)
+    log_likelihood = doubt = L.splat(0.0)
     for i in range(0, size, L.WIDTH):
         top = L.load(z, 0, i) + log_weights[0]
         for g in range(1, n_components):
             joint = L.load(z, g, i) + log_weights[g]
             top = L.if_less(top, joint, joint, top)
-        mass = lag = L.splat(0.0)
+        mass = L.splat(0.0)
         for g in range(n_components):
-            gap = L.load(z, g, i) + log_weights[g] - top
-            odds = exp(gap)
+            odds = exp(L.load(z, g, i) + log_weights[g] - top)
             L.store(z, g, i, odds)
             mass += odds
-            lag -= odds * gap
         weight, log_mass = L.load(z, n_components, i), log(mass)
         share = weight / mass
         for g in range(n_components):
             L.store(z, g, i, L.load(z, g, i) * share)
         log_likelihood += weight * (top + log_mass)
         doubt += weight * log_mass
-        entropy += weight * log_mass + share * lag
     totals[LOG_LIKELIHOOD] += L.total(log_likelihood)
     totals[DOUBT] += L.total(doubt)
-    totals[ENTROPY] += L.total(entropy)
     for g in range(n_components):
         count = L.splat(0.0)
         for i in range(0, size, L.WIDTH):

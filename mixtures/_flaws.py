@@ -8,9 +8,11 @@ from mspe_dist._engine import Point, State, records
 from mspe_dist._types import BoolArray, FloatArray
 
 from ._gem import COLLAPSED, GEM
+from .structures import EVE, VVE
 
 TIED = "a component collapsed onto tied values"
 SPIKED = "a component collapsed into a spike on one row"
+TOO_SMALL = "a component has too few rows for a shape of its own"
 
 # A component sits on ties when the floor is this much of its scale in some direction;
 _FLOOR_SHARE = 0.9
@@ -36,7 +38,15 @@ def flaw(gem: GEM, state: State) -> str | None:
         or state.factors.scalars[:, records.LOG_CONSTANT].max() > gem.data.log_peak
         or _is_too_thin(gem, state)
     )
-    return TIED if tied else None
+    return TIED if tied else TOO_SMALL if _lacks_rows_for_shape(gem, state) else None
+
+
+def _lacks_rows_for_shape(gem: GEM, state: State) -> bool:
+    """With p rows or fewer, a component's own shape can turn the shared axes to its null space."""
+    if not (gem.data.penalised and isinstance(gem.structure, EVE | VVE)):
+        return False
+    rows = state.sums.scalars[:, records.COUNT] / (2 * gem.least_count)
+    return len(rows) > 1 and bool(rows.min() < gem.rows.dim + 0.5)
 
 
 def _is_singular(state: State) -> bool:

@@ -31,7 +31,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ENGINE = Path(__file__).parent
 _SOURCES = [*sorted(_ENGINE.glob("*.py")), _ENGINE.parent / "_normaliser.py"]
-_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES if path.exists()))
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _NUMBERS = {bool: types.boolean, int: types.intp, float: types.float64}
 _DTYPES: dict[Any, str] = {FloatArray: "float64", IntArray: "int64"}
@@ -83,6 +82,14 @@ class _Compiler(compiler.Compiler):
         self.state.library = kind(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+@functools.cache
+def _digest(folder: Path) -> int:
+    """A checksum of the engine, and of the files in a folder that hold compiled code."""
+    engine = (path.read_bytes() for path in _SOURCES if path.exists())
+    beside = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return zlib.crc32(b"".join([*engine, *(text for text in beside if b"@compiled" in text)]))
 
 
 def _numba_type(annotation: Any, value: Any) -> Any:
@@ -140,8 +147,8 @@ def compiled(function: Function) -> Function:
             return entry(*map(_packed, annotations, arguments))
 
     # Numba notices an edit to a function's own file only. Its cache files are named after the
-    # function, so the digest retires code that holds an older copy of the engine.
-    function.__qualname__ += f"_{_DIGEST:08x}"
+    # function, so the digest retires code that holds an older copy of another file's.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     return cast(Function, call)
 
 
