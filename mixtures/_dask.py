@@ -26,6 +26,7 @@ from ._rows import Block, Result, Rows, block_slices, make_block
 _PIECE_ENTRIES = 1 << 22
 # How many chunks' results one task adds.
 _FAN_IN = 16
+_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
 Graph = dict[Any, Any]
 
@@ -169,7 +170,9 @@ def _held(values: Graph) -> Graph:
     Unlike scattered data, a persisted value is restored when its worker dies.
     """
     parts = [Delayed(key, {key: value}) for key, value in values.items()]
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
+    # Setting a key before `distributed` is imported would, on leaving, erase all its defaults.
+    warns = dask.config.get(_LARGE_GRAPH, None) is not None
+    with dask.config.set({_LARGE_GRAPH: 2**62} if warns else {}):
         kept = dask.persist(*parts)
     return {key: part.__dask_graph__()[key] for key, part in zip(values, kept, strict=True)}
 
