@@ -1,6 +1,6 @@
 """Fit a table that is larger than the memory of all the workers together.
 
-    python benchmarks/out_of_core.py [--rows 50000000] [--workers 2] [--memory 700MB]
+    python benchmarks/out_of_core.py [--rows 50000000] [--workers 2] [--memory 700MB] [--from-truth]
 
 The rows are drawn from a known mixture into files in a temporary folder, and every pass reads them
 again. The exit status is 1 if the fit does not converge or is less likely than the truth, or if the
@@ -64,6 +64,7 @@ def main() -> int:
     parser.add_argument("--rows", type=int, default=50_000_000)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--memory", default="700MB", help="each worker's limit")
+    parser.add_argument("--from-truth", action="store_true", help="start at the true parameters")
     options = parser.parse_args()
     # The workers then load compiled code from the cache, and need no memory to compile it.
     MSPEMixture(3, random_state=0).fit(TRUTH.rvs(60_000, random_state=0))
@@ -81,7 +82,7 @@ def main() -> int:
         X = write_table(Path(folder), options.rows)
         used_before = sum(client.run(time.process_time).values())
         began = time.perf_counter()
-        model = MSPEMixture(3, random_state=0).fit(X)
+        model = MSPEMixture(3, init=TRUTH if options.from_truth else "emem", random_state=0).fit(X)
         seconds = time.perf_counter() - began
         used = sum(client.run(time.process_time).values()) - used_before
         peaks = ", ".join(f"{peak:.0f}" for peak in client.run(peak_megabytes).values())
