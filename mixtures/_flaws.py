@@ -104,10 +104,15 @@ def _is_too_thin(gem: GEM, state: State) -> bool:
     if data.ties.max() < shares.min() / 2:
         return False
     mu, eta, beta, Sigma = state.point.components
-    squares = state.factors.scalars[:, records.SPREAD, None] * np.diagonal(Sigma, axis1=1, axis2=2)
+    scalars = state.factors.scalars
+    squares = scalars[:, records.SPREAD, None] * np.diagonal(Sigma, axis1=1, axis2=2)
+    # Skewness takes from the variance along Ση alone, and at most three quarters of it.
+    reach = 0.75 * scalars[:, records.SPREAD] / (scalars[:, records.PSI_SQUARED] + 1e-100)
+    lowest = squares - np.square(np.einsum("gjk,gk,g->gj", Sigma, eta, np.sqrt(reach)))
+    suspects = lowest < np.maximum(data.rounding / _FLOOR_SHARE, _THIN * data.spread**2)
+    if not suspects.any():
+        return False
     least = np.tile(data.rounding, (len(mu), 1))
-    # Skewness takes at most three quarters of the second moment about μ from the variance.
-    suspects = squares / 4 < np.maximum(least / _FLOOR_SHARE, _THIN * data.spread**2)
     suspects &= data.ties >= _TIE_SHARE * shares[:, None]
     if suspects.any():
         x, z = data.sample_x(), sample_memberships(gem, state.point)
@@ -123,7 +128,7 @@ def _is_too_thin(gem: GEM, state: State) -> bool:
         return True
     return any(
         (FrozenMSPE.from_eta(mu[g], Sigma[g], beta[g], eta[g]).cov().diagonal() < least[g]).any()
-        for g in np.flatnonzero((squares / 4 < least).any(axis=1) & eta.any(axis=1))
+        for g in np.flatnonzero((lowest < least).any(axis=1))
     )
 
 

@@ -48,8 +48,7 @@ class Survey:
         The share of the weight on each column's commonest value, or 0 if it is constant.
     floor : (p, p) array
         R, which a penalised fit adds to every row's rr′: the rounding of the data, and a trace of
-        their scatter. An indicator has twice its rounding, since light tails would take a group
-        that is constant in it below that. R is zero under plain maximum likelihood.
+        their scatter. R is zero under plain maximum likelihood.
     tie_floor : (p, p) array
         R without the directions in which a group may be constant: those in which the whole table
         is, or nearly is, and two-valued columns.
@@ -158,7 +157,9 @@ def survey(
     step = np.minimum(columns.step / spread, _LONGEST_STEP)
     # Any group may be constant in an indicator, or in a column that is nearly constant itself.
     coarse = (columns.n_values == 2) | (columns.tie > _NEARLY_ALL)
-    floor = np.diag(step**2 / np.where(coarse, 6, 12))
+    # Light tails can take such a group's variance down to p / (p + 2) of the floor, and skewness
+    # lower still, so those columns get twice that margin.
+    floor = np.diag(step**2 / 12 * np.where(coarse, 1 + 4 / rows.dim, 1))
     floor += _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
     exempt = np.hstack([_thin_directions(scatter, floor), np.eye(rows.dim)[:, coarse]])
     area = np.outer(spread / scale, spread / scale)
