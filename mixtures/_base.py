@@ -309,6 +309,8 @@ class MixtureEstimator(FittedAttributes):
         """
         size = len(self._laws())
         seed = self.random_state if random_state is None else random_state
+        if isinstance(seed, int | np.integer) and seed >= 2**32:
+            seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
         return x, np.where(labels == size, -1, labels)
 

@@ -171,6 +171,11 @@ def test_other_arguments_come_back(value):
     assert_same(through_json(value), value)
 
 
+def test_a_model_with_a_seed_beyond_32_bits_draws_the_same_rows_after_loading(path):
+    model = MSPEMixture(random_state=2**63).fit(X)
+    assert_same(reloaded(model, path).sample(3), model.sample(3))
+
+
 def test_a_pandas_start_comes_back_as_an_array(path):
     labels = np.array(["a", "b"], dtype=object)[GROUPS]
     model = MSPEMixture(2, init=pd.Series(labels, dtype="category")).fit(X)
