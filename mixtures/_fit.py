@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mspe_dist._engine import Ascent, Point
+from mspe_dist._engine import Ascent, Point, State
 from mspe_dist._types import FloatArray, IntArray
 
 from ._estep import COUNTS, DOUBT, LOG_LIKELIHOOD
@@ -15,6 +16,8 @@ from ._model import Model
 from ._survey import Survey
 
 OK = "ok"
+# Races ask about the same state several times.
+_VERDICTS: WeakKeyDictionary[Ascent, tuple[State | None, str]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,13 @@ class Fit:
 
 
 def status_of(run: Ascent) -> str:
+    """OK, or why the state at which a run stands is set aside."""
     assert isinstance(run.problem, GEM)
-    return run.fault or flaw(run.problem, run.state) or OK
+    state, status = _VERDICTS.get(run, (None, OK))
+    if state is not run.state:
+        status = run.fault or flaw(run.problem, run.state) or OK
+        _VERDICTS[run] = run.state, status
+    return status
 
 
 def conclude(model: Model, run: Ascent) -> Fit:

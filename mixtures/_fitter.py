@@ -15,11 +15,16 @@ from ._gem import COLLAPSED, GEM
 from ._model import Model
 from ._partitions import Partitioner
 from ._race import final, heat
-from ._scouting import K, Scouts
+from ._scouting import Scouts
 from ._starts import constrained, gaussian_start, with_shape, with_skewness
 from ._survey import Survey
 from .structures import Structure
 
+# Iterations of the short runs: Gaussian ones have two heats, and others only the second.
+_FIRST_HEAT, _SECOND_HEAT = 2, 5
+# Finalists beyond the long runs stand in for those that degenerate.
+_FINALISTS, _LONG_RUNS = 4, 2
+_SIBLINGS = 2  # The best fits of the same family under other structures that serve as starts.
 # Shapes to try for a start that must take in wild rows.
 _HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
 
@@ -82,16 +87,12 @@ class Fitter:
             tol, max_iter = self.effort.tol, self.effort.max_iter
             runs: Iterable[Ascent | None]
             if model.is_gaussian:
-                runs = heat(self.scouts.runs(gem), tol, min(K["e1"], max_iter), K["ek"])
+                runs = heat(self.scouts.runs(gem), tol, min(_FIRST_HEAT, max_iter), _FINALISTS - 1)
             else:
                 runs = map(gem.climb, self._starts(gem, model))
-            runs = heat(
-                chain(runs, self._from_nested(gem, model)),
-                tol,
-                min(K["short"], max_iter),
-                K["long"],
-            )
-            fits = [conclude(model, run) for run in final(runs, tol, max_iter, K["gl"])]
+            runs = chain(runs, self._from_nested(gem, model))
+            runs = heat(runs, tol, min(_SECOND_HEAT, max_iter), _FINALISTS)
+            fits = [conclude(model, run) for run in final(runs, tol, max_iter, _LONG_RUNS)]
             if not fits:
                 # There was no start, since the Gaussian fit failed. Its reason is the true one.
                 failed = [] if model.is_gaussian else self._explore(model.gaussian())
@@ -112,25 +113,23 @@ class Fitter:
         guesses = [(point, gem.memberships(point)) for point in gaussian]
         if model.beta == "variable":
             yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
-            del guesses[K["vg"] :]
-        elif self.size > 1 and K["raw"]:
-            # A Gaussian fit may have cut a skewed group in two where k-means has not.
-            labels = self.scouts.pool[0]
-            if point := gaussian_start(gem, self.scouts.groups(labels), *gaussian[:1]):
-                guesses.append((point, self.scouts.memberships(labels)))
+        elif self.size > 1:
+            # This structure's Gaussian fit may have cut a group in two where others have not.
+            for labels in [self.scouts.pool[0], *self.scouts.elite[::-2]][: 3 if model.skew else 1]:
+                if point := gaussian_start(gem, self.scouts.groups(labels), *gaussian[:1]):
+                    guesses.append((point, self.scouts.memberships(labels)))
 
         for point, z in guesses:
             yield self._lifted(gem, model, point, z, 1.0)
-        if model.skew and model.beta != "variable":
+        if model.skew and self.size == 1 and guesses:
             # The third moments of a group that is flat-topped, or really two, can mislead.
-            for point, z in guesses[: K["flip"] or self.size == 1]:
-                yield self._lifted(gem, model, point, z, -1.0)
-        if model.skew and model.free_shape and guesses and K["zero"]:
+            yield self._lifted(gem, model, *guesses[0], -1.0)
+        if model.skew and model.beta == "equal" and guesses:
             yield with_shape(guesses[0][0], 0.5)  # The paper's start.
         if model.free_shape and not self.data.tame.all():
             yield self._heavy_start(gem, model)
         siblings = [f for f in self._winners() if f.model.family_rank() == model.family_rank()]
-        for sibling in sorted(siblings, key=lambda f: -f.objective)[: K["sib"]]:
+        for sibling in sorted(siblings, key=lambda f: -f.objective)[:_SIBLINGS]:
             if not model.contains(sibling.model):
                 yield constrained(gem, _handed_on(sibling, model))
 

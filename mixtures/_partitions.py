@@ -1,17 +1,16 @@
 """First guesses at the groups: k-means, hierarchical trees and random memberships."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
+from scipy.spatial.distance import cdist
 
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 _TREE_ROWS = 600
+_LLOYD_STEPS = 12
 
 
 class Partitioner:
@@ -34,14 +33,8 @@ class Partitioner:
 
     def k_means(self, n_groups: int, count: int, rng: np.random.Generator) -> list[IntArray]:
         """`count` runs of k-means, taking the views in turn."""
-        found = []
-        for run in range(count):
-            view = self.views[(0, 0, 1, 2)[run % 4] % len(self.views)]
-            model = KMeans(n_groups, n_init=1, max_iter=20, random_state=int(rng.integers(2**31)))
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)  # Too few distinct rows.
-                found.append(model.fit(view, sample_weight=self.weights).labels_)
-        return found
+        views = [self.views[(0, 0, 1, 2)[run % 4] % len(self.views)] for run in range(count)]
+        return [_k_means(view, self.weights, n_groups, rng) for view in views]
 
     def hierarchical(self, n_groups: int) -> list[IntArray]:
         """Cuts of Ward's tree in each view."""
@@ -52,7 +45,7 @@ class Partitioner:
                 centres = np.array(
                     [view[chosen[labels == g]].mean(axis=0) for g in np.unique(labels)]
                 )
-                labels = np.argmax(view @ centres.T - 0.5 * (centres**2).sum(axis=1), axis=1)
+                labels = _nearest(view, centres)
             found.append(labels)
         return found
 
@@ -61,6 +54,38 @@ class Partitioner:
         size = len(self.weights)
         chosen = np.linspace(0, size - 1, min(size, _TREE_ROWS)).astype(np.int64)
         return [(chosen, linkage(view[chosen], "ward")) for view in self.views]
+
+
+def _nearest(x: FloatArray, centres: FloatArray) -> IntArray:
+    return np.asarray(np.argmax(x @ centres.T - 0.5 * np.square(centres).sum(axis=1), axis=1))
+
+
+def _k_means(
+    x: FloatArray, weights: FloatArray, n_groups: int, rng: np.random.Generator
+) -> IntArray:
+    """Lloyd's steps from greedy k-means++ seeds.
+
+    On a small table scikit-learn's checks take several times as long as this.
+    """
+    seeds, distances = [], np.ones(len(x))
+    for _ in range(n_groups):
+        odds = np.cumsum(weights * distances)
+        drawn = np.searchsorted(odds[:-1], rng.random(3 if seeds else 1) * odds[-1], side="right")
+        trials = cdist(x[drawn], x, "sqeuclidean")
+        trials = np.minimum(trials, distances) if seeds else trials
+        best = np.argmin(trials @ weights)
+        seeds.append(drawn[best])
+        distances = trials[best]
+    labels = _nearest(x, x[seeds])
+    for _ in range(_LLOYD_STEPS):
+        z = one_hot(labels, n_groups) * weights
+        counts = z.sum(axis=1, keepdims=True)
+        if not counts.all():
+            break
+        labels, before = _nearest(x, z @ x / counts), labels
+        if (labels == before).all():
+            break
+    return labels
 
 
 def distinct(partitions: list[IntArray], n_groups: int) -> list[IntArray]:

@@ -20,8 +20,12 @@ def heat(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> l
     for run in runs:
         if run is None:
             continue
-        trouble = (status_of(run.run(tol, n_iter)) != OK) + (run.fault is not None)
-        score = -run.state.objective
+        score = -run.run(tol, n_iter).state.objective
+        # The search for flaws takes longer than an iteration, so runs that are out anyway skip it.
+        beaten = len(leaders) == keep and leaders[-1][:2] < (0, score)
+        if beaten or any(not other[0] and abs(score - other[1]) <= _SAME for other in leaders):
+            continue
+        trouble = (status_of(run) != OK) + (run.fault is not None)
         if all(trouble != other[0] or abs(score - other[1]) > _SAME for other in leaders):
             leaders.append((trouble, score, run))
             leaders.sort(key=lambda entry: entry[:2])
@@ -29,17 +33,21 @@ def heat(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> l
     return [run for *_, run in leaders]
 
 
-def final(runs: list[Ascent], tol: float, max_iter: int, keep: int) -> list[Ascent]:
-    """Finish the runs that can still win. Returns the best few, of which the first is finished."""
-    lead = None
+def final(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[Ascent]:
+    """Take runs on in turn until `wanted` are sound. Returns the best few; the first is finished."""
+    taken: list[Ascent] = []
+    sound: list[float] = []
     for run in runs:
-        if lead is None:
-            run.run(tol, max_iter)
+        if sound:
+            _chase(run, max(sound), tol, max_iter)
         else:
-            _chase(run, lead, tol, max_iter)
-        if status_of(run) == OK and (lead is None or run.state.objective > lead):
-            lead = run.state.objective
-    return heat(runs, tol, 0, keep)
+            run.run(tol, max_iter)
+        taken.append(run)
+        if status_of(run) == OK:
+            sound.append(run.state.objective)
+        if len(sound) == wanted:
+            break
+    return heat(taken, tol, 0, wanted)
 
 
 def _chase(run: Ascent, lead: float, tol: float, max_iter: int) -> None:

@@ -1,6 +1,5 @@
 """Short Gaussian runs that find the promising groupings for one number of components."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
@@ -18,31 +17,11 @@ from ._starts import Groups, gaussian_start, group_moments
 from ._survey import Survey
 from .structures import EEE, VII, VVI, VVV, Structure
 
-K = dict(
-    g1=2,
-    gk=4,
-    g2=7,
-    el=2,
-    rnd=10,
-    sm=1,
-    smk=4,
-    e1=2,
-    ek=3,
-    e2=8,
-    gl=2,
-    short=8,
-    long=3,
-    vg=1,
-    flip=0,
-    near=0,
-    zero=1,
-    sib=1,
-    raw=1,
-    nr=0.5,
-)
-K.update(eval("dict(" + os.environ.get("KNOBS", "") + ")"))
-
+# Between them, these four favour most groupings that the other structures do.
 _REFERENCES = (VII(), VVI(), EEE(), VVV())
+_LEADERS = 2  # Runs kept for each reference structure.
+_RANDOM_ITERATIONS = 10  # Random memberships start near a saddle, and need these to leave it.
+_SPLITS = 4  # Of the largest groups, how many are split in turn.
 _HINTS = 2
 _CACHED_ENTRIES = 100_000
 
@@ -91,7 +70,7 @@ class Scouts:
         """Gaussian runs, not yet begun, from these partitions or else from the elite."""
         near = None
         for labels in self.elite if partitions is None else partitions:
-            start = gaussian_start(gem, self.groups(labels), near if K["near"] else None)
+            start = gaussian_start(gem, self.groups(labels), near)
             near = near or start
             yield gem.climb(start)
 
@@ -110,11 +89,11 @@ class Scouts:
         found = self.partitioner.k_means(self.size, self.n_init, self.rng)
         found += self.partitioner.hierarchical(self.size)
         gems = [self.gem(structure) for structure in self.references[::-1]]
-        for turn in range(int(self.n_init * K["nr"]) if gems else 0):
+        for turn in range(self.n_init // 2 if gems else 0):
             gem = gems[turn % len(gems)]
             z = random_memberships(self.size, len(self.x), self.rng) * self.weights
             run = gem.climb(gaussian_start(gem, group_moments(self.x, z, self._ridge)))
-            if run is not None and not run.run(0.0, K["rnd"]).fault:
+            if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).fault:
                 found.append(self.labels(run))
         found = distinct(found, self.size)
         if labels is not None and self._known is not None:
@@ -130,16 +109,16 @@ class Scouts:
         for structure in self.references:
             gem = self.gem(structure)
             leaders = self._race(gem, self.pool)
-            if leaders and not leaders[0].fault and self._known is None and K["sm"]:
+            if leaders and not leaders[0].fault and self._known is None:
                 moves = self._split_and_merge(self.labels(leaders[0]))
-                leaders = heat([*leaders, *self._race(gem, moves)], 0.0, 0, K["el"])
+                leaders = heat([*leaders, *self._race(gem, moves)], 0.0, 0, _LEADERS)
             found += [self.labels(run) for run in leaders if not run.fault]
         if self._known is not None:
             return [self.pool[0], *{guess.tobytes(): guess for guess in found}.values()]
         return distinct(found, self.size) or self.pool
 
     def _race(self, gem: GEM, partitions: list[IntArray]) -> list[Ascent]:
-        return heat(heat(self.runs(gem, partitions), 0.1, K["g1"], K["gk"]), 0.1, K["g2"], K["el"])
+        return heat(heat(self.runs(gem, partitions), 0.1, 2, 2 * _LEADERS), 0.1, 7, _LEADERS)
 
     def hint(self, labels: IntArray) -> None:
         """Add to the elite the ways to grow a partition with fewer groups, by splitting the largest."""
@@ -151,7 +130,7 @@ class Scouts:
     def _splits(self, labels: IntArray) -> Iterator[tuple[int, IntArray]]:
         """Each of the largest groups, and the partition in which half of it is a new last group."""
         counts = np.bincount(labels, self.weights)
-        for g in np.argsort(-counts, kind="stable")[: K["smk"]]:
+        for g in np.argsort(-counts, kind="stable")[:_SPLITS]:
             members = np.flatnonzero(labels == g)
             if len(members) >= 4:
                 finer = labels.copy()
