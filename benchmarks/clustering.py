@@ -34,7 +34,8 @@ def main() -> None:
     results = np.reshape(run_all(score, cases, options.jobs), (len(all_data), len(COLUMNS), -1, 2))
 
     def cell(runs: np.ndarray) -> str:
-        return f"{runs[:, 0].mean():.2f} ({', '.join(f'{size:.0f}' for size in np.unique(runs[:, 1]))})"
+        sizes = ", ".join(f"{size:.0f}" for size in np.unique(runs[:, 1]))
+        return f"{runs[:, 0].mean():.2f} ({sizes})"
 
     rows = [
         [

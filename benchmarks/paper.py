@@ -5,6 +5,7 @@ compilation. The last lines count the fits of mixSPE and mclust whose likelihood
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import time
@@ -20,24 +21,18 @@ from sklearn.metrics import adjusted_rand_score
 from mixtures import MSPESearch
 
 SLACK = 0.1
-MIXSPE = """
-x <- read.csv(commandArgs(TRUE)[1]); x <- scale(as.matrix(x[, -ncol(x)]))
-spent <- system.time(capture.output(mixSPE::EMGr(x, initialization = 10, iModel = "EIIE",
-  G = 1:4, max.iter = 500, epsilon = 0.005, skewness = TRUE, seedno = 1)))
-cat(spent[["user.self"]] + spent[["sys.self"]])
-"""
+MIXSPE = (
+    "x <- read.csv(commandArgs(TRUE)[1]); x <- scale(as.matrix(x[, -ncol(x)])); "
+    "spent <- system.time(capture.output(mixSPE::EMGr(x, initialization = 10, iModel = 'EIIE', "
+    "G = 1:4, max.iter = 500, epsilon = 0.005, skewness = TRUE, seedno = 1))); "
+    "cat(spent[['user.self']] + spent[['sys.self']])"
+)
 
 
 def run_r(script: str, *arguments: str) -> subprocess.CompletedProcess[str]:
-    command = [
-        "env",
-        "OPENBLAS_NUM_THREADS=1",
-        "OMP_NUM_THREADS=1",
-        "Rscript",
-        "-e",
-        script.replace("\n", "; ").replace(",; ", ", ").strip("; "),
-    ]
-    return subprocess.run([*command, *arguments], capture_output=True, text=True, check=False)
+    one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    command = ["Rscript", "-e", script, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=False, env=one_thread)
 
 
 def has_mixspe() -> bool:
@@ -121,7 +116,8 @@ def main() -> None:
         table.append(
             [
                 data.name,
-                f"{best.structure}{best.beta[0].upper()} {best.n_components} {-best.bic_:.0f} {aris[-1][0]:.2f}",
+                f"{best.structure}{best.beta[0].upper()} {best.n_components} "
+                f"{-best.bic_:.0f} {aris[-1][0]:.2f}",
                 f"{published['G']} {published['bic']} {published['ari']:.2f}",
                 f"{peer['model']} {peer['G']} {peer['bic']:.0f} {peer['ari']:.2f}",
                 f"{seconds[0]:.2f}",

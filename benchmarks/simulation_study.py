@@ -1,4 +1,4 @@
-"""The paper's three simulations and its parameter recovery, and single groups that must stay whole."""
+"""The paper's simulations and parameter recovery, and single groups that must stay whole."""
 
 from collections import Counter
 

@@ -38,9 +38,9 @@ def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
 def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:
     """The default criterion, before the surcharge that a search puts on each cluster.
 
-    It lies halfway from BIC, which splits a group whose shape is not quite ours, to ICL, which joins
-    groups that overlap. It takes the objective, which gains nothing from ties, for the likelihood.
-    A Dirichlet prior on the weights stands against clusters made of a few stray rows.
+    It lies halfway from BIC, which splits a group whose shape is not quite ours, to ICL, which
+    joins groups that overlap. It takes the objective, which gains nothing from ties, for the
+    likelihood. A Dirichlet prior on the weights stands against clusters of a few stray rows.
     """
     if fit.point is None:
         return math.nan

@@ -52,7 +52,7 @@ class Fitter:
     ) -> None:
         self.data, self.size, self.structures = data, n_components, structures
         self.effort, self.seed = effort, seed
-        partitioner = partitioner or Partitioner(data.sample_x() / data.spread, data.sample.weights)
+        partitioner = partitioner or Partitioner(data)
         rng = np.random.default_rng([seed, n_components])
         self.scouts = Scouts(data, partitioner, n_components, structures, effort.n_init, rng)
         self._explored: dict[object, list[Fit]] = {}

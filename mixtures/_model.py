@@ -1,5 +1,6 @@
 """One model of the family: its constraints, its parameter count, and what it contains."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +25,7 @@ class Model:
     @property
     def key(self) -> tuple[object, ...]:
         """Equal for models that are the same. A user's structure need not be hashable."""
-        structure = self.structure if type(self.structure).__hash__ else id(self.structure)
+        structure = self.structure if isinstance(self.structure, Hashable) else id(self.structure)
         return self.n_components, structure, self.beta, self.skew
 
     @property
@@ -66,7 +67,7 @@ class Model:
     def freedom(self) -> IntArray:
         """Which parameters move, and which components share them: the engine's `Rules.free`."""
         own = np.arange(self.n_components)
-        sharing = {"variable": own, "equal": 0}
+        sharing: dict[str, IntArray | int] = {"variable": own, "equal": 0}
         free = np.empty((self.n_components, 4), dtype=np.int64)
         free[:, records.LOCATION] = own
         free[:, records.SKEWNESS] = own if self.skew else records.FIXED

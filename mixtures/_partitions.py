@@ -9,19 +9,22 @@ from scipy.spatial.distance import cdist
 
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
+from ._survey import Survey
+
 _TREE_ROWS = 600
 _LLOYD_STEPS = 12
 
 
 class Partitioner:
-    """Partitions of one set of weighted rows, which do not depend on the columns' units or order.
+    """Partitions of a survey's sample, which do not depend on the columns' units or order.
 
     Each is looked for in several views of the rows. Standardised columns suit groups that differ
     along the main axes. Whitening brings out the minor axes, where long parallel groups differ;
     the view halfway between is the scaled SVD of Scrucca and Raftery.
     """
 
-    def __init__(self, standard: FloatArray, weights: FloatArray) -> None:
+    def __init__(self, data: Survey) -> None:
+        standard, weights = data.sample_x() / data.spread, np.asarray(data.sample.weights)
         self.weights = weights
         centred = standard - np.average(standard, axis=0, weights=weights)
         values, vectors = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
@@ -67,10 +70,11 @@ def _k_means(
 
     On a small table scikit-learn's checks take several times as long as this.
     """
-    seeds, distances = [], np.ones(len(x))
+    seeds: list[int] = []
+    distances = np.ones(len(x))
     for _ in range(n_groups):
         odds = np.cumsum(weights * distances)
-        drawn = np.searchsorted(odds[:-1], rng.random(3 if seeds else 1) * odds[-1], side="right")
+        drawn = odds[:-1].searchsorted(rng.random(3 if seeds else 1) * odds[-1], "right")
         trials = cdist(x[drawn], x, "sqeuclidean")
         trials = np.minimum(trials, distances) if seeds else trials
         best = np.argmin(trials @ weights)

@@ -34,7 +34,7 @@ def heat(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> l
 
 
 def final(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[Ascent]:
-    """Take runs on in turn until `wanted` are sound. Returns the best few; the first is finished."""
+    """Take runs on in turn until `wanted` are sound. Returns the best; the first is finished."""
     taken: list[Ascent] = []
     sound: list[float] = []
     for run in runs:

@@ -121,7 +121,7 @@ class Scouts:
         return heat(heat(self.runs(gem, partitions), 0.1, 2, 2 * _LEADERS), 0.1, 7, _LEADERS)
 
     def hint(self, labels: IntArray) -> None:
-        """Add to the elite the ways to grow a partition with fewer groups, by splitting the largest."""
+        """Add to the elite what a partition with fewer groups becomes as its largest are split."""
         grown = [labels]
         for _ in range(self.size - len(np.unique(labels))):
             grown = [finer for coarser in grown[:_HINTS] for _, finer in self._splits(coarser)]

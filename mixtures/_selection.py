@@ -49,7 +49,7 @@ def fit_all(
 ) -> list[Fit]:
     """A fit, or the reason for none, for each of the models, which come in order of G."""
     levels = [list(level) for _, level in groupby(models, lambda model: model.n_components)]
-    partitioner = Partitioner(plan.data.sample_x() / plan.data.spread, plan.data.sample.weights)
+    partitioner = Partitioner(plan.data)
     rows = plan.data.rows
     in_processes = isinstance(rows, ArrayRows) and rows.n_rows < _ROWS_FOR_THREADS
     fits: list[Fit] = []
