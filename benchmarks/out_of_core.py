@@ -75,7 +75,8 @@ def main() -> int:
             threads_per_worker=1,
             memory_limit=options.memory,
             host="127.0.0.1",
-            dashboard_address=None,
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
         ) as cluster,
         Client(cluster) as client,
     ):
