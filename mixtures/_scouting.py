@@ -155,6 +155,7 @@ def _cheapest_merge(groups: Groups, barred: tuple[int, int]) -> tuple[int, int]:
     a, b = pairs.T
     gaps = means[a] - means[b]
     pooled = scatter.sum(axis=0) / counts.sum()
+    pooled += 1e-12 * np.diag(pooled.diagonal())  # A wild row leaves it singular to rounding.
     distances = np.einsum("kj,jk->k", gaps, np.linalg.solve(pooled, gaps.T))
     total = counts[a] + counts[b]
     first, second = pairs[np.argmin(total * np.log1p(counts[a] * counts[b] / total**2 * distances))]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from benchmarks.awkward_tables import Case, case_numbers, make_case, outcome
 from mixtures import MSPEMixture
@@ -8,6 +8,7 @@ from mixtures import MSPEMixture
 
 @settings(max_examples=60)
 @given(case_numbers)
+@example(795725)  # The pooled scatter of its starts is singular to rounding.
 def test_an_awkward_table_ends_in_a_valid_model_or_in_one_of_our_errors(number):
     assert outcome(make_case(number)).startswith(("valid model", "ValueError: "))
 
