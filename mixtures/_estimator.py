@@ -178,7 +178,9 @@ class MSPEMixture(MixtureEstimator):
             check_support(data, model)
             data.rows.on_pass = bar.update
             if automatic:
-                fit = Fitter(data, model.n_components, [model.structure], effort, seed).fit(model)
+                fit = Fitter(data, model.n_components, [model.structure], effort, seed).polish(
+                    model
+                )
             else:
                 fit = fit_given(self.init, model, data, rows, effort, seed)
             accept(fit, data, names, effort)

@@ -14,9 +14,9 @@ from ._fit import Fit, conclude
 from ._gem import COLLAPSED, GEM
 from ._model import Model
 from ._partitions import Partitioner
-from ._race import final, heat
+from ._race import final, heat, overtakes
 from ._scouting import Scouts
-from ._starts import constrained, gaussian_start, with_shape, with_skewness
+from ._starts import constrained, gaussian_start, turned, with_shape, with_skewness
 from ._survey import Survey
 from .structures import Structure
 
@@ -67,6 +67,33 @@ class Fitter:
                 fit = finish(self.data, simplest, fit.point, self.effort)
             self._fits[simplest.key] = fit
         return replace(self._fits[simplest.key], model=model)
+
+    def polish(self, model: Model) -> Fit:
+        """`fit`, after trying other directions of skewness for each light-tailed component.
+
+        Those have several maxima, which third moments do not tell apart. Trying them costs about as
+        much as the fit, so a search does it for its leaders only.
+        """
+        simplest = model.simplest()
+        first = best = self._explore(simplest)[0]
+        gem = GEM(self.data, self.data.sample, simplest.structure, simplest.freedom())
+        tol, max_iter = self.effort.tol, self.effort.max_iter
+        for g in range(self.size if model.skew and best.ok else 0):
+            state = gem.e_step(_handed_on(best, simplest))
+            if state is not None and state.point.components.beta[g] > 1:
+                starts = turned(gem, state, g, self.scouts.x, gem.memberships(state.point)[g])
+                runs = heat(
+                    map(gem.climb, starts), tol, min(2 * _SECOND_HEAT, max_iter), _LONG_RUNS
+                )
+                for run in runs:
+                    if overtakes(run, state.objective, tol, max_iter):
+                        best = max(best, conclude(simplest, run), key=Fit.merit)
+        if best is not first:
+            self._explored[simplest.key].insert(0, best)
+            earlier = self._fits.pop(simplest.key, None)
+            fit = self.fit(simplest)
+            self._fits[simplest.key] = max(fit, earlier or fit, key=Fit.merit)
+        return self.fit(model)
 
     def settle(self) -> None:
         """Raise every fit that is below one nested in it, whatever the order of fitting was."""

@@ -50,6 +50,12 @@ def final(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[As
     return heat(taken, tol, 0, wanted)
 
 
+def overtakes(run: Ascent, lead: float, tol: float, max_iter: int) -> bool:
+    """Whether a run, taken on while it has hope, finishes clearly above the objective `lead`."""
+    _chase(run, lead, tol, max_iter)
+    return run.state.objective > lead + _SAME
+
+
 def _chase(run: Ascent, lead: float, tol: float, max_iter: int) -> None:
     while not (run.converged or run.fault) and len(run.history) < max_iter:
         recent = run.history[-_LAP - 1 :]

@@ -23,7 +23,7 @@ TOO_MANY = "skipped: fewer components already fit better"
 # Above this many rows, threads over the rows beat processes over the models, and copy nothing.
 _ROWS_FOR_THREADS = 50_000
 _FIRST_WAVE, _LATER_WAVES = 4, 2
-_ALWAYS_TRIED = 2
+_ALWAYS_TRIED = _POLISHED = 2
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,9 @@ def _fit_level(
                 reasons[id(model)] = HOPELESS
             if advance:
                 advance(1)
+        fitted = (model for model in models if model.skew and not reasons[id(model)])
+        for model in sorted(fitted, key=lambda model: plan.score(fitter.fit(model)))[:_POLISHED]:
+            fitter.polish(model)
         fitter.settle()
         if advance:
             advance(sum(reason not in (None, HOPELESS) for reason in reasons.values()))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from mspe_dist._density import distance
+from mspe_dist._edges import sharpest_edges
 from mspe_dist._fit.problem import FitProblem, weighted_quantile
 from mspe_dist._law import Law
 from mspe_dist._moments import mean_shift
@@ -17,7 +18,7 @@ _MILD, _SHARP = (0.25, 1.0), (0.03, 5.0)
 _DEPTHS = (_MILD, (0.1, 2.5), _SHARP, (0.008, 20.0), (0.0, 100.0))
 _SHAPES = (1.0, 0.4, 0.15)
 _MOST_AXES = 4
-_EDGE_ROWS, _EDGE_TRIALS, _EDGE_STEPS, _EDGE_TILT = 4000, 32, 25, 3.0
+_EDGE_ROWS, _EDGE_TRIALS = 4000, 32
 
 
 def symmetric_start(problem: FitProblem) -> Law:
@@ -83,11 +84,7 @@ class SkewedStarts:
         yield from self._along(self._symmetric.cholesky.T @ found.eta, *_DEPTHS)
 
     def _sharpest_edges(self) -> list[FloatArray]:
-        """The directions behind which the rows end most abruptly.
-
-        Light tails make a skewed law half a ball, whose third moments say little. Its flat side
-        still has the thinnest tail: it minimises E[exp(−t u′w)] over unit u, for whitened rows w.
-        """
+        """The directions behind which the rows end most abruptly."""
         step = math.ceil(len(self._z) / _EDGE_ROWS)
         rows, shares = self._centred[::step], self._shares[::step]
         shares = shares / shares.sum()
@@ -95,20 +92,8 @@ class SkewedStarts:
         whitener = axes / np.sqrt(np.maximum(variances, 1e-12 * variances[-1] + 1e-100))
         rows = (rows - shares @ rows) @ whitener
 
-        units = np.random.default_rng(0).standard_normal((_EDGE_TRIALS, self._problem.dim))
-        for _ in range(_EDGE_STEPS):
-            units /= np.linalg.norm(units, axis=1)[:, None]
-            tilted = shares * np.exp(np.minimum(-_EDGE_TILT * units @ rows.T, 300))
-            heights = tilted.sum(axis=1)
-            pull = tilted @ rows / heights[:, None]
-            units += (pull - units * (pull * units).sum(axis=1)[:, None]) / (2 * _EDGE_TILT)
-        units /= np.linalg.norm(units, axis=1)[:, None]
-
-        distinct: list[FloatArray] = []
-        for unit in units[np.argsort(heights)]:
-            if len(distinct) < 3 and all(unit @ other < 0.95 for other in distinct):
-                distinct.append(unit)
-        return [whitener @ unit for unit in distinct]
+        trials = np.random.default_rng(0).standard_normal((_EDGE_TRIALS, self._problem.dim))
+        return [whitener @ unit for unit in sharpest_edges(rows, shares, trials)]
 
     def _along(self, direction: FloatArray, *kinds: tuple[float, float]) -> Iterator[Law]:
         problem, symmetric = self._problem, self._symmetric

@@ -1,0 +1,30 @@
+"""The directions in which a cloud of rows ends most abruptly."""
+
+import numpy as np
+
+from mspe_dist._types import FloatArray
+
+_STEPS, _TILT = 25, 3.0
+
+
+def sharpest_edges(rows: FloatArray, shares: FloatArray, trials: FloatArray) -> list[FloatArray]:
+    """Up to three unit vectors that point away from edges of whitened rows, the sharpest first.
+
+    Light tails make a skewed law half a ball, whose third moments say little. Its flat side still
+    has the thinnest tail: it minimises E[exp(−t u′w)] over unit u, for whitened rows w. The search
+    sets out from each of the `trials`.
+    """
+    units = trials.copy()
+    for _ in range(_STEPS):
+        units /= np.linalg.norm(units, axis=1)[:, None]
+        tilted = shares * np.exp(np.minimum(-_TILT * units @ rows.T, 300))
+        heights = tilted.sum(axis=1)
+        pull = tilted @ rows / heights[:, None]
+        units += (pull - units * (pull * units).sum(axis=1)[:, None]) / (2 * _TILT)
+    units /= np.linalg.norm(units, axis=1)[:, None]
+
+    distinct: list[FloatArray] = []
+    for unit in units[np.argsort(heights)]:
+        if len(distinct) < 3 and all(unit @ other < 0.95 for other in distinct):
+            distinct.append(unit)
+    return distinct
