@@ -80,7 +80,7 @@ class MSPEMixture(MixtureEstimator):
         The number of training rows, or the sum of their weights.
     n_iter_ : int
     converged_ : bool
-    history_ : ndarray of shape (n_iter_,)
+    history_ : ndarray of shape (n_iter,)
         The objective, which is the log-likelihood less any penalty, after each iteration of the
         winning run.
     n_features_in_, feature_names_in_
