@@ -68,7 +68,7 @@ class FittedAttributes(BaseEstimator):
 
     @property
     def beta_(self) -> FloatArray:
-        """The shapes, (G,): tails are heavy below 1, normal at 1 and light above it."""
+        """The shapes, (G,). Tails are heavy below 1, normal at 1 and light above it."""
         return np.array([law.beta for law in self._laws()])
 
     @property

@@ -136,7 +136,7 @@ class FrozenMSPE(Seeded):
 
     @property
     def beta(self) -> float:
-        """The shape β: tails are heavier than normal below 1, and lighter above."""
+        """The shape β. Tails are heavier than normal below 1, and lighter above."""
         return self._law.beta
 
     @property
