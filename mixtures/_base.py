@@ -345,6 +345,7 @@ class MixtureEstimator(FittedAttributes):
 
         Examples
         --------
+        >>> import numpy as np
         >>> from mixtures import MSPEMixture
         >>> X = np.random.default_rng(0).normal([0, 9] * 50)[:, None]
         >>> model = MSPEMixture(2, skew=False, random_state=0).fit(X)

@@ -46,6 +46,7 @@ class StandardErrors:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mixtures import MSPEMixture
     >>> X = np.random.default_rng(0).normal(size=(100, 2))
     >>> model = MSPEMixture(beta=1, skew=False).fit(X)

@@ -30,8 +30,8 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
     """Semi-supervised classification by a mixture with one component for each class.
 
     A labelled row adds log π_y f_y(x) to the likelihood, and an unlabelled one adds the log of the
-    mixture's density. With every row labelled this is discriminant analysis. The model is chosen
-    as in `MSPESearch`.
+    mixture's density. With every row labelled this is discriminant analysis. The candidates are
+    those of `MSPESearch`, and by default the one that agrees best with their average is chosen.
 
     Parameters
     ----------
@@ -52,6 +52,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from sklearn.datasets import load_iris
     >>> from mixtures import MSPEClassifier
     >>> X, species = load_iris(return_X_y=True)
@@ -244,6 +245,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
 
         Examples
         --------
+        >>> import numpy as np
         >>> X, y = np.random.default_rng(0).normal([0, 3] * 100)[:, None], ["a", "b"] * 100
         >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
         >>> model.standard_errors(X, y, random_state=0).means.round(1).tolist()

@@ -178,9 +178,8 @@ class MSPEMixture(MixtureEstimator):
             check_support(data, model)
             data.rows.on_pass = bar.update
             if automatic:
-                fit = Fitter(data, model.n_components, [model.structure], effort, seed).polish(
-                    model
-                )
+                fitter = Fitter(data, model.n_components, [model.structure], effort, seed)
+                fit = fitter.polish(model)
             else:
                 fit = fit_given(self.init, model, data, rows, effort, seed)
             accept(fit, data, names, effort)

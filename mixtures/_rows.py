@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mspe_dist._engine import read_only
 from mspe_dist._types import FloatArray, IntArray
 
 Result = TypeVar("Result")
@@ -42,7 +41,7 @@ def make_block(x: Any, weights: Any, labels: Any, foreign: FloatArray) -> Block:
 
     def packed(values: Any, dtype: type) -> Any:
         array: Any = np.ascontiguousarray(() if values is None else values, dtype=dtype)
-        return read_only(array if array.flags.aligned else array.copy())
+        return array if array.flags.aligned else array.copy()
 
     return Block(
         packed(x, float), packed(weights, float), packed(labels, np.int64), packed(foreign, float)

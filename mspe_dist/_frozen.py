@@ -234,6 +234,7 @@ class FrozenMSPE(Seeded):
 
         Examples
         --------
+        >>> import numpy as np
         >>> law = FrozenMSPE([0, 0], beta=0.7)
         >>> print(f"{law.cdf([0, 0]):.3f} {law.cdf([np.inf, 0], lower_limit=[0, -np.inf]):.3f}")
         0.250 0.250

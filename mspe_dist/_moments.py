@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import entr, hyp1f1, ndtr
 
 from mspe_dist._law import Law
-from mspe_dist._radius import gauss_legendre, log_moment, log_radius_rule
+from mspe_dist._normaliser import log_moment
+from mspe_dist._radius import gauss_legendre, log_radius_rule
 from mspe_dist._types import FloatArray
 
 _LOG_LARGEST = math.log(np.finfo(np.float64).max)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
 
-from mspe_dist._normaliser import log_moment as log_moment
 from mspe_dist._types import FloatArray
 
 _NEGLIGIBLE = 1e-19

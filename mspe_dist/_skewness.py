@@ -6,7 +6,8 @@ import numpy as np
 
 from mspe_dist._law import Law
 from mspe_dist._moments import _mean_cosine
-from mspe_dist._radius import log_moment, log_radius_rule
+from mspe_dist._normaliser import log_moment
+from mspe_dist._radius import log_radius_rule
 from mspe_dist._types import FloatArray
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mspe_dist._law import Law
-from mspe_dist._radius import log_moment
+from mspe_dist._normaliser import log_moment
 from mspe_dist._types import FloatArray, IntArray
 
 

@@ -1,6 +1,6 @@
 """The component steps and block functions: plain arrays in and out, with no checks.
 
-This is the one internal module that `mixtures` uses. Importing it loads Numba.
+It is all of the fitting machinery that `mixtures` uses. Importing it loads Numba.
 """
 
 from . import blas, lanes, records
@@ -12,7 +12,7 @@ from .kernel import accumulate_block, evaluate_block, lay_out, new_sums, new_wor
 from .matrices import cholesky, invert, invert_lower, log_determinant, trace_of_product
 from .moments import moment_start, skew_from_moments, weakest
 from .records import Components, Factors, Rules, Sums
-from .single import log_density, read_only, stack_of_one, weighted_sums
+from .single import log_density, stack_of_one, weighted_sums
 from .special import exp, log
 from .steps import component_steps
 
@@ -47,7 +47,6 @@ __all__ = [
     "new_sums",
     "new_workspace",
     "read_block",
-    "read_only",
     "records",
     "skew_from_moments",
     "stack_of_one",

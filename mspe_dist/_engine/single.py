@@ -22,13 +22,6 @@ from .records import Components, Factors, Rules, Sums
 _LEAST_LOG_DENSITY = -1e120
 
 
-def read_only(x: FloatArray) -> FloatArray:
-    """A view through which NumPy cannot change the array."""
-    view = np.asarray(x).view()
-    view.flags.writeable = False
-    return view
-
-
 def stack_of_one(mu: FloatArray, Sigma: FloatArray, beta: float, eta: FloatArray) -> Components:
     return Components(*(np.array([value], float, order="C") for value in (mu, eta, beta, Sigma)))
 

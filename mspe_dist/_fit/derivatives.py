@@ -6,7 +6,6 @@ conditioned as the statistical problem is, however Σ is scaled.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import digamma, gammainc, polygamma
@@ -14,7 +13,7 @@ from scipy.special import digamma, gammainc, polygamma
 from mspe_dist._density import log_mills, row_blocks
 from mspe_dist._fit.problem import FitProblem
 from mspe_dist._law import Law, jacobi_svd
-from mspe_dist._radius import log_moment
+from mspe_dist._normaliser import log_moment
 from mspe_dist._types import FloatArray
 
 
@@ -47,17 +46,10 @@ def objective(problem: FitProblem, law: Law) -> float:
     value = problem.log_likelihood(law)
     if problem.penalised:
         lean = math.exp(_log_variance(law.dim, law.beta)) * law.skewness**2
-        penalty = _penalty_formula("penalty")
+        from mspe_dist._engine.penalties import penalty
+
         value -= penalty(lean, problem.is_free("psi"), law.beta, problem.is_free("beta"))
     return value
-
-
-def _penalty_formula(name: str) -> Callable[..., float]:
-    """One of the engine's penalty functions as plain Python. Only compiled code may call theirs."""
-    from mspe_dist._engine import penalties
-
-    function = getattr(penalties, name)
-    return getattr(function, "py_func", function)
 
 
 def has_rough_peak(law: Law) -> bool:
@@ -197,9 +189,8 @@ def _from_slant_to_psi(
 def _subtract_penalty(
     problem: FitProblem, law: Law, at: Coordinates, gradient: FloatArray, hessian: FloatArray
 ) -> None:
-    from mspe_dist._engine.penalties import SHAPE_PRECISION
+    from mspe_dist._engine.penalties import SHAPE_PRECISION, skew_slope
 
-    skew_slope = _penalty_formula("skew_slope")
     if problem.is_free("beta"):
         gradient[at.beta] -= SHAPE_PRECISION * math.log(law.beta)
         hessian[at.beta, at.beta] -= SHAPE_PRECISION

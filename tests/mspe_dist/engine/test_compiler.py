@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from mspe_dist._engine import aligned, compiled, read_only, subroutine
+from mspe_dist._engine import aligned, compiled, subroutine
 from mspe_dist._types import FloatArray, IntArray
 
 TABLE = np.arange(24.0).reshape(4, 6)
@@ -37,6 +37,10 @@ def chosen_sum(table: FloatArray, choice: Choice, skip: int):
 def mark_aligned(memory: FloatArray):
     rows = aligned(memory)
     rows[0, 0] = rows[len(rows) - 1, rows.shape[1] - 1] = 1.0
+
+
+def read_only(values):
+    return np.broadcast_to(values, values.shape)
 
 
 def unaligned(values):
