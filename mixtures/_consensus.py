@@ -45,7 +45,7 @@ def expected_errors(data: Survey, fits: list[Fit]) -> FloatArray:
     average, guesses = np.zeros((sound[0].model.n_components, sample.n_rows)), []
     for vote, fit in zip(votes, sound, strict=True):
         assert fit.point is not None
-        z = _without_labels(data, fit).memberships(fit.point) / sample.weights
+        z = _without_labels(data, fit).memberships(fit.point) / np.asarray(sample.weights)
         average += vote * z
         guesses.append(z.argmax(axis=0))
     wrong = [unknown @ (1 - average[guess, np.arange(sample.n_rows)]) for guess in guesses]
