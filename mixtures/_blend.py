@@ -127,6 +127,8 @@ class Blend(Component):
 
     def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
         total = self.weights @ np.array([part.cdf(upper, lower) for part in self.parts])
+        if lower is None:  # Older SciPy gives NaN for a limit of −∞.
+            total[np.isneginf(upper).any(axis=1) & ~np.isnan(upper).any(axis=1)] = 0.0
         return np.minimum(total, 1)
 
     def log_cdf(self, upper: FloatArray) -> FloatArray:

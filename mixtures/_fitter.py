@@ -10,11 +10,12 @@ import numpy as np
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray
 
-from ._fit import Fit, conclude
+from ._fit import OK, Fit, conclude, status_of
 from ._gem import COLLAPSED, GEM
 from ._model import Model
 from ._partitions import Partitioner
 from ._race import final, heat, overtakes
+from ._rows import ArrayRows, Rows
 from ._scouting import Scouts
 from ._starts import constrained, gaussian_start, turned, with_shape, with_skewness
 from ._survey import Survey
@@ -25,6 +26,7 @@ _FIRST_HEAT, _SECOND_HEAT = 2, 5
 # Finalists beyond the long runs stand in for those that degenerate.
 _FINALISTS, _LONG_RUNS = 4, 2
 _SIBLINGS = 2  # The best fits of the same family under other structures that serve as starts.
+_STAGE_ENTRIES = 1 << 22  # The most numbers that a stage copies from a large table.
 # Shapes to try for a start that must take in wild rows.
 _HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
 
@@ -64,9 +66,29 @@ class Fitter:
         if simplest.key not in self._fits:
             fit = self._explore(simplest)[0]
             if not self.data.complete and fit.point is not None:
-                fit = finish(self.data, simplest, fit.point, self.effort)
+                fit = finish(self.data, simplest, self._nearer(simplest, fit.point), self.effort)
             self._fits[simplest.key] = fit
         return replace(self._fits[simplest.key], model=model)
+
+    def _nearer(self, model: Model, point: Point) -> Point:
+        """The point after runs on ever more rows, which spare passes over them all."""
+        for rows in self._stages:
+            run = GEM(self.data, rows, model.structure, model.freedom()).climb(point)
+            if run and status_of(run.run(self.effort.tol, self.effort.max_iter)) == OK:
+                point = run.state.point
+        return point
+
+    @cached_property
+    def _stages(self) -> list[Rows]:
+        """Evenly spaced rows, ten times as many at each stage."""
+        rows, stages = self.data.rows, []
+        size = 10 * self.data.sample.n_rows
+        # Thinning would drop the wild rows that a fit must learn to reach.
+        while size <= min(rows.n_rows // 8, _STAGE_ENTRIES // rows.dim) and self.data.tame.all():
+            index = np.arange(size) * rows.n_rows // size
+            stages.append(ArrayRows(rows.take(index), *rows.companions(index)))
+            size *= 10
+        return [stage for stage in stages if stage.total_weight > 0]
 
     def polish(self, model: Model) -> Fit:
         """`fit`, after trying other directions of skewness for each light-tailed component.
