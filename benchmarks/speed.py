@@ -125,18 +125,22 @@ def two_jobs() -> Iterator[Row]:
 
 def scaling() -> Iterator[Row]:
     X = large_table(5_000_000)
-    small, large = seconds(large_fit(X[:500_000]), large_fit(X), repeats=2)
-    yield (
-        "A fit of 5,000,000 rows against 500,000",
-        f"{large / small:.1f}×",
-        f"{large:.1f} s, {small:.2f} s",
-    )
+    large_fit(X[:100_000])()
+    for name, settings in ("ten iterations", {"tol": 0, "max_iter": 10}), ("to convergence", {}):
+        models = [MSPEMixture(5, random_state=0, verbose=0, **settings) for _ in range(2)]
+        calls = partial(models[0].fit, X[:500_000]), partial(models[1].fit, X)
+        small, large = seconds(*calls, repeats=1)
+        yield (
+            f"A fit of 5,000,000 rows against 500,000, {name}",
+            f"{large / small:.1f}×",
+            f"{large:.1f} s, {small:.2f} s; {models[1].n_iter_} and {models[0].n_iter_} iterations",
+        )
     tracemalloc.start()
-    large_fit(X)()
+    large_fit(X, max_iter=10)()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     yield (
-        "Peak memory of that fit beyond the data, labels included",
+        "Peak memory of the larger fit beyond the data, labels included",
         f"{peak / X.nbytes:.2f}×",
         f"{peak / 1e6:.0f} MB, {X.nbytes / 1e6:.0f} MB",
     )

@@ -86,7 +86,9 @@ class Fitter:
         # Thinning would drop the wild rows that a fit must learn to reach.
         while size <= min(rows.n_rows // 8, _STAGE_ENTRIES // rows.dim) and self.data.tame.all():
             index = np.arange(size) * rows.n_rows // size
-            stages.append(ArrayRows(rows.take(index), *rows.companions(index)))
+            stages.append(
+                ArrayRows(rows.take(index), *rows.companions(index), n_threads=rows.n_threads)
+            )
             size *= 10
         return [stage for stage in stages if stage.total_weight > 0]
 

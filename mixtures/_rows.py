@@ -69,6 +69,7 @@ class Rows(ABC):
         self.x, self.weights, self.labels = x, weights, labels
         self.foreign = np.empty((1, 0)) if foreign is None else foreign
         self.n_rows, self.dim = x.shape
+        self.n_threads = 1
         self.on_pass: Callable[[], object] | None = None
         self.total_weight = float(self.n_rows if weights is None else weights.sum())
 
