@@ -1,5 +1,6 @@
 """What a fit learns about its table before it starts: units, rounding, wild rows and a sample."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -166,7 +167,7 @@ def survey(
 
     # The floor blurs the components. The box gets as much entropy, or noise would beat them all
     # in a constant column.
-    margin = np.sqrt(np.pi * np.e / 2 * floor.diagonal()) * spread
+    margin = np.sqrt(math.pi * math.e / 2 * floor.diagonal()) * spread
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if noise:
         rows = rows.with_foreign(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
