@@ -56,7 +56,7 @@ def expected_errors(data: Survey, fits: list[Fit]) -> FloatArray:
 
 def _without_labels(data: Survey, fit: Fit) -> GEM:
     rows = ArrayRows(data.sample.x, data.sample.weights)
-    return GEM(data, rows, fit.model.structure, fit.model.freedom())
+    return fit.model.gem(data, rows)
 
 
 def _label_loss(data: Survey, fit: Fit) -> float:

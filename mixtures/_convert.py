@@ -41,7 +41,7 @@ def to_mixture(fit: Fit, data: Survey, *, renumber: bool) -> Mixture:
     laws = to_laws(point, data.units, [family(model)] * model.n_components)
     order = np.arange(len(point.extra))
     if renumber:
-        z = GEM(data, data.sample, model.structure, model.freedom()).memberships(point)
+        z = model.gem(data, data.sample).memberships(point)
         wins = z > 0.5 * np.asarray(data.sample.weights)
         sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
         order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))

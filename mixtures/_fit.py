@@ -81,5 +81,5 @@ def conclude(model: Model, run: Ascent) -> Fit:
 def labels_of(data: Survey, fit: Fit) -> IntArray:
     """The likeliest component of each of the sample's rows."""
     assert fit.point is not None
-    gem = GEM(data, data.sample, fit.model.structure, fit.model.freedom())
+    gem = fit.model.gem(data, data.sample)
     return np.asarray(gem.memberships(fit.point).argmax(axis=0))

@@ -66,14 +66,17 @@ class Fitter:
         if simplest.key not in self._fits:
             fit = self._explore(simplest)[0]
             if not self.data.complete and fit.point is not None:
-                fit = finish(self.data, simplest, self._nearer(simplest, fit.point), self.effort)
+                fit = self._on_all_rows(simplest, self._nearer(simplest, fit.point))
             self._fits[simplest.key] = fit
         return replace(self._fits[simplest.key], model=model)
+
+    def _on_all_rows(self, model: Model, start: Point) -> Fit:
+        return finish(model.gem(self.data, self.data.rows), model, start, self.effort)
 
     def _nearer(self, model: Model, point: Point) -> Point:
         """The point after runs on ever more rows, which spare passes over them all."""
         for rows in self._stages:
-            run = GEM(self.data, rows, model.structure, model.freedom()).climb(point)
+            run = model.gem(self.data, rows).climb(point)
             if run and status_of(run.run(self.effort.tol, self.effort.max_iter)) == OK:
                 point = run.state.point
         return point
@@ -100,7 +103,7 @@ class Fitter:
         """
         simplest = model.simplest()
         first = best = self._explore(simplest)[0]
-        gem = GEM(self.data, self.data.sample, simplest.structure, simplest.freedom())
+        gem = simplest.gem(self.data, self.data.sample)
         tol, max_iter = self.effort.tol, self.effort.max_iter
         for g in range(self.size if model.skew and best.ok else 0):
             state = gem.e_step(_handed_on(best, simplest))
@@ -126,7 +129,7 @@ class Fitter:
             fit = self._fits[key]
             nested = _best_nested(self._fits.values(), fit.model, above=fit.objective + 1e-9)
             if fit.ok and nested is not None:
-                raised = finish(self.data, fit.model, _handed_on(nested, fit.model), self.effort)
+                raised = self._on_all_rows(fit.model, _handed_on(nested, fit.model))
                 # If that run degenerates, its start is still the best sound point that is known.
                 raised = raised if raised.ok else replace(nested, model=fit.model, converged=False)
                 self._fits[key] = max(fit, raised, key=lambda fit: fit.objective)
@@ -134,7 +137,7 @@ class Fitter:
     def _explore(self, model: Model) -> list[Fit]:
         """The best fits to the sample, best first."""
         if model.key not in self._explored:
-            gem = GEM(self.data, self.data.sample, model.structure, model.freedom())
+            gem = model.gem(self.data, self.data.sample)
             tol, max_iter = self.effort.tol, self.effort.max_iter
             runs: Iterable[Ascent | None]
             if model.is_gaussian:
@@ -212,14 +215,12 @@ def _best_nested(fits: Iterable[Fit], model: Model, above: float = -np.inf) -> F
     return next((fit for fit in ranked if model.contains(fit.model)), None)
 
 
-def finish(data: Survey, model: Model, start: Point | None, effort: Effort) -> Fit:
-    """One run on all the rows."""
-    run = GEM(data, data.rows, model.structure, model.freedom()).climb(start)
-    return (
-        Fit(model, COLLAPSED)
-        if run is None
-        else conclude(model, run.run(effort.tol, effort.max_iter))
-    )
+def finish(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+    """One run to its end."""
+    run = gem.climb(start)
+    if run is None:
+        return Fit(model, COLLAPSED)
+    return conclude(model, run.run(effort.tol, effort.max_iter))
 
 
 def _handed_on(fit: Fit, model: Model) -> Point:

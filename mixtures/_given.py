@@ -10,8 +10,8 @@ from mspe_dist._engine import Components, Point, records
 from mspe_dist._types import BoolArray, FloatArray
 
 from ._convert import to_point
-from ._fit import Fit, conclude
-from ._fitter import Effort
+from ._fit import Fit
+from ._fitter import Effort, finish
 from ._flaws import sample_memberships
 from ._gem import COLLAPSED, GEM
 from ._labels import encode_labels
@@ -30,7 +30,7 @@ _ROWS_FOR_MOMENTS = 20_000
 
 def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort, seed: int) -> Fit:
     """The fit from the start that `init` stands for."""
-    gem = GEM(data, data.rows, model.structure, model.freedom())
+    gem = model.gem(data, data.rows)
     if isinstance(init, Mixture):
         return fit_from(gem, model, _from_mixture(init, model, gem), effort)
     x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
@@ -43,7 +43,7 @@ def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort,
     starts = [plain] if skewed is None else [skewed, plain] if data.complete else [skewed]
     if not model.free_shape:
         starts = [with_shape(start, float(model.beta)) for start in starts]
-    return max((_run(gem, model, start, effort) for start in starts), key=Fit.merit)
+    return max((finish(gem, model, start, effort) for start in starts), key=Fit.merit)
 
 
 def fit_from(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
@@ -51,19 +51,12 @@ def fit_from(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit
     if start is None:
         return Fit(model, COLLAPSED)
     free = gem.rules.free
-    fit = _run(gem, model, _within_bounds(start, free), effort)
+    fit = finish(gem, model, _within_bounds(start, free), effort)
     level = (free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(axis=1)
     if fit.point is None or not (fit.converged and level.any()):
         return fit
-    second = _run(gem, model, _skewed_in(level, gem, fit.point), effort)
+    second = finish(gem, model, _skewed_in(level, gem, fit.point), effort)
     return second if second.ok >= fit.ok and second.objective > fit.objective + effort.tol else fit
-
-
-def _run(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
-    run = gem.climb(start)
-    if run is None:
-        return Fit(model, COLLAPSED)
-    return conclude(model, run.run(effort.tol, effort.max_iter))
 
 
 def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:

@@ -8,6 +8,9 @@ import numpy as np
 from mspe_dist._engine import records
 from mspe_dist._types import IntArray
 
+from ._gem import GEM
+from ._rows import Rows
+from ._survey import Survey
 from .structures import Structure
 from .structures._registry import is_nested
 
@@ -63,6 +66,10 @@ class Model:
             self.beta == "equal" and not other.free_shape
         )
         return shapes and self.skew >= other.skew and is_nested(other.structure, self.structure)
+
+    def gem(self, data: Survey, rows: Rows) -> GEM:
+        """This model's likelihood on some of a table's rows."""
+        return GEM(data, rows, self.structure, self.freedom())
 
     def freedom(self) -> IntArray:
         """Which parameters move, and which components share them: the engine's `Rules.free`."""

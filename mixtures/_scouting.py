@@ -49,8 +49,7 @@ class Scouts:
         self._known = None if labels is None else one_hot(labels, n_components)
 
     def gem(self, structure: Structure) -> GEM:
-        free = Model(self.size, structure, 1.0, False).freedom()
-        return GEM(self.data, self.data.sample, structure, free)
+        return Model(self.size, structure, 1.0, False).gem(self.data, self.data.sample)
 
     def memberships(self, labels: IntArray) -> FloatArray:
         return one_hot(labels, self.size) * self.weights
