@@ -13,7 +13,7 @@ from mspe_dist._types import FloatArray, IntArray
 from . import _settings
 from ._checks import check_weights, is_dask
 from ._convert import to_mixture
-from ._fitter import Effort
+from ._fit import Effort
 from ._frozen import read_only
 from ._given import fit_given
 from ._mixture import Mixture

@@ -14,7 +14,7 @@ from mspe_dist._types import FloatArray
 from ._criteria import bic
 from ._fit import Fit
 from ._gem import GEM
-from ._rows import ArrayRows
+from ._rows import DrawnRows
 from ._survey import Survey
 
 _LEAST_PROBABILITY = 1e-30
@@ -55,7 +55,7 @@ def expected_errors(data: Survey, fits: list[Fit]) -> FloatArray:
 
 
 def _without_labels(data: Survey, fit: Fit) -> GEM:
-    rows = ArrayRows(data.sample.x, data.sample.weights)
+    rows = DrawnRows(data.sample.x, data.sample.weights)
     return fit.model.gem(data, rows)
 
 

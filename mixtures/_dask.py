@@ -1,13 +1,12 @@
-"""Rows in a Dask array: each chunk is summed where it lies, and only the sums travel."""
+"""Rows in a Dask array: each chunk is summed where it lies, and the sums travel."""
 
 import math
 import operator
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 import dask
@@ -20,7 +19,8 @@ from numpy.typing import NDArray
 from mspe_dist._types import FloatArray, IntArray
 
 from ._checks import Names, check_finite
-from ._rows import Block, Result, Rows, block_slices, make_block
+from ._chunks import Pass
+from ._rows import Block, Result, Rows
 
 # The most entries that are joined from several column chunks, or converted to float64, at once.
 _PIECE_ENTRIES = 1 << 22
@@ -29,16 +29,6 @@ _FAN_IN = 16
 _LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
 Graph = dict[Any, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class _Pass:
-    """What to do with each block. As one opaque value, it is sent once and Dask never looks in."""
-
-    add: Callable[[Any, Any], Any]
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    foreign: FloatArray
 
 
 class DaskRows(Rows):
@@ -82,14 +72,14 @@ class DaskRows(Rows):
             self.on_pass()
         job = _unique("pass")
         tasks = [
-            (partial(_chunk_sum, (rows.stop - rows.start, self.dim)), job, key, *companions)
+            (partial(_chunk_sum, rows), job, key, *companions)
             for (key, rows), *companions in zip(
                 self._chunks.items(), *self._companions.values(), strict=True
             )
         ]
-        return self._reduce(
-            tasks, partial(reduce, add), {job: _Pass(add, function, arguments, self.foreign)}
-        )
+        inputs = {job: Pass(add, function, arguments, self.foreign, self.n_rows, self.dim)}
+        (result,) = self._reduce(tasks, (Pass.join, job), inputs)
+        return cast(Result, result)
 
     def take(self, index: IntArray) -> FloatArray:
         tasks = []
@@ -98,10 +88,10 @@ class DaskRows(Rows):
             if first < last:
                 shape = rows.stop - rows.start, self.dim
                 tasks.append((partial(_chunk_rows, shape, index[first:last] - rows.start), key))
-        return self._reduce(tasks, np.concatenate, {}) if tasks else np.empty((0, self.dim))
+        return self._reduce(tasks, (np.concatenate,), {}) if tasks else np.empty((0, self.dim))
 
-    def _reduce(self, tasks: list[Any], join: Callable[[list[Any]], Any], inputs: Graph) -> Any:
-        """The tasks' results, joined in a tree whose form depends on their number alone."""
+    def _reduce(self, tasks: list[Any], join: tuple[Any, ...], inputs: Graph) -> Any:
+        """The tasks' results, joined in a tree by a task that lacks only its list of them."""
         graph = self._graph | inputs
         while True:
             name = _unique("rows")
@@ -109,7 +99,7 @@ class DaskRows(Rows):
             graph.update(zip(keys, tasks, strict=True))
             if len(keys) == 1:
                 return Delayed(keys[0], graph).compute()
-            tasks = [(join, keys[i : i + _FAN_IN]) for i in range(0, len(keys), _FAN_IN)]
+            tasks = [(*join, keys[i : i + _FAN_IN]) for i in range(0, len(keys), _FAN_IN)]
 
     def with_foreign(self, foreign: FloatArray) -> "DaskRows":
         if len(foreign) != 1:
@@ -193,14 +183,9 @@ def _in_list(function: Callable[..., Result], block: Block, *arguments: Any) -> 
     return [function(block, *arguments)]
 
 
-def _chunk_sum(shape: tuple[int, int], job: _Pass, chunk: Any, *companions: Any) -> Any:
-    x = _checked(chunk, shape)
-
-    def result(rows: slice) -> Any:
-        weights, labels = (None if values is None else values[rows] for values in companions)
-        return job.function(make_block(x[rows], weights, labels, job.foreign), *job.arguments)
-
-    return reduce(job.add, map(result, block_slices(*shape)))
+def _chunk_sum(rows: slice, job: Pass, chunk: Any, *companions: Any) -> list[Any]:
+    x = _checked(chunk, (rows.stop - rows.start, job.dim))
+    return job.on_chunk(rows.start, x, *companions)
 
 
 def _chunk_rows(shape: tuple[int, int], index: IntArray, chunk: Any) -> FloatArray:

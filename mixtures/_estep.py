@@ -18,19 +18,22 @@ from mspe_dist._engine import (
     new_sums,
     new_workspace,
     read_block,
+    records,
     subroutine,
 )
 from mspe_dist._engine import lanes as L
 from mspe_dist._types import FloatArray, IntArray
 
-from ._rows import Block, Rows
+from ._rows import SEGMENT, Block, Rows
+from ._tally import Layout, add_tallies, carry
 
 # Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
 # component; and from COUNTS on, each component's weight of rows.
 LOG_LIKELIHOOD, DOUBT, COUNTS = range(3)
 
 _IMPOSSIBLE = -1e300
-NO_MEMBERSHIPS = np.empty((0, 0))
+_NO_MEMBERSHIPS = np.empty((0, 0))
+_NO_TALLY = np.empty(0), np.empty(0, dtype=np.int64), np.empty((2, 0))
 
 
 @subroutine
@@ -99,13 +102,20 @@ def _pass(
     memory: FloatArray,
     sums: Sums,
     totals: FloatArray,
+    flat: FloatArray,
+    entries: IntArray,
+    tally: FloatArray,
     memberships: FloatArray,
 ) -> None:
-    """Add the block's rows to `sums` and `totals`; or, if it has room, fill in `memberships`."""
+    """Add the block's rows to `sums` and `totals`; or, if it has room, fill in `memberships`.
+
+    Where they are views of `flat`, its `entries` move on to `tally` at the end of each segment.
+    """
     n_fitted, dim = components.mu.shape
     work = lay_out(memory, n_fitted, dim)
     z = work.z
-    for start in range(0, len(block.x), memory.shape[1]):
+    step = memory.shape[1]
+    for start in range(0, len(block.x), step):
         rows, size = read_block(block.x, start, units, work.block)
         for g in range(n_fitted):
             evaluate_block(work, size, components, factors, rules, g, z)
@@ -117,6 +127,8 @@ def _pass(
                     memberships[g, start + i] = z[g, i]
             else:
                 accumulate_block(work, size, components, factors, rules, g, z, minorise, sums)
+        if (start // step + 1) % SEGMENT == 0 or start + step >= len(block.x):
+            carry(flat, entries, tally)
 
 
 def _block_sums(
@@ -127,13 +139,22 @@ def _block_sums(
     factors: Factors,
     rules: Rules,
     minorise: bool,
-    z: FloatArray = NO_MEMBERSHIPS,
+    z: FloatArray = _NO_MEMBERSHIPS,
 ) -> tuple[Sums, FloatArray]:
     n_fitted, dim = components.mu.shape
     memory = new_workspace(n_fitted, dim, len(log_weights) + 1)
     sums, totals = new_sums(n_fitted, dim), np.zeros(COUNTS + len(log_weights))
-    _pass(block, units, log_weights, components, factors, rules, minorise, memory, sums, totals, z)
+    outputs = sums, totals, *_NO_TALLY, z
+    _pass(block, units, log_weights, components, factors, rules, minorise, memory, *outputs)
     return sums, totals
+
+
+def _block_tally(block: Block, layout: Layout, entries: IntArray, arguments: Any) -> FloatArray:
+    memory = new_workspace(layout.n_components, layout.dim, layout.n_totals - COUNTS + 1)
+    (flat, sums, totals), tally = layout.zeros(), np.zeros((2, len(entries)))
+    arguments += memory, sums, totals, flat, entries, tally, _NO_MEMBERSHIPS
+    _pass(block, *arguments)
+    return tally
 
 
 def _block_memberships(block: Block, n_components: int, *arguments: Any) -> FloatArray:
@@ -151,12 +172,15 @@ def sum_over_rows(
     rules: Rules,
     minorise: bool,
 ) -> tuple[Sums, FloatArray]:
-    """The components' sums and the totals, added in the order of the blocks."""
-    return rows.sum(_add, _block_sums, units, log_weights, components, factors, rules, minorise)
-
-
-def _add(a: tuple[Sums, FloatArray], b: tuple[Sums, FloatArray]) -> tuple[Sums, FloatArray]:
-    return Sums(*map(np.add, a[0], b[0])), a[1] + b[1]
+    """The components' sums and the totals."""
+    arguments = units, log_weights, components, factors, rules, minorise
+    if rows.is_never_cut:
+        return rows.map(_block_sums, *arguments)[0]
+    size, dim = components.mu.shape
+    layout = Layout(size, dim, COUNTS + len(log_weights))
+    skewed = (rules.free[:, records.SKEWNESS] != records.FIXED).any() or components.eta.any()
+    entries = layout.entries(rules.diagonal and not skewed)
+    return layout.rounded(rows.sum(add_tallies, _block_tally, layout, entries, arguments), entries)
 
 
 def weighted_memberships(

@@ -1,4 +1,4 @@
-"""The outcome of fitting one model."""
+"""The effort that goes into fitting one model, and its outcome."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,6 +18,15 @@ from ._survey import Survey
 OK = "ok"
 # Races ask about the same state several times.
 _VERDICTS: WeakKeyDictionary[Ascent, tuple[State | None, str]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try."""
+
+    n_init: int
+    tol: float
+    max_iter: int
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Fits of the models that have one number of components, each started from simpler ones."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 
@@ -10,15 +10,16 @@ import numpy as np
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray
 
-from ._fit import OK, Fit, conclude, status_of
+from ._fit import Effort, Fit, conclude
 from ._gem import COLLAPSED, GEM
 from ._model import Model
 from ._partitions import Partitioner
-from ._race import final, heat, overtakes
-from ._rows import ArrayRows, Rows
+from ._race import final, heat
 from ._scouting import Scouts
-from ._starts import constrained, gaussian_start, turned, with_shape, with_skewness
+from ._stages import approach
+from ._starts import constrained, gaussian_start, with_shape, with_skewness
 from ._survey import Survey
+from ._turning import turned_on_sample
 from .structures import Structure
 
 # Iterations of the short runs: Gaussian ones have two heats, and others only the second.
@@ -26,18 +27,8 @@ _FIRST_HEAT, _SECOND_HEAT = 2, 5
 # Finalists beyond the long runs stand in for those that degenerate.
 _FINALISTS, _LONG_RUNS = 4, 2
 _SIBLINGS = 2  # The best fits of the same family under other structures that serve as starts.
-_STAGE_ENTRIES = 1 << 22  # The most numbers that a stage copies from a large table.
 # Shapes to try for a start that must take in wild rows.
 _HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard to try."""
-
-    n_init: int
-    tol: float
-    max_iter: int
 
 
 class Fitter:
@@ -66,59 +57,35 @@ class Fitter:
         if simplest.key not in self._fits:
             fit = self._explore(simplest)[0]
             if not self.data.complete and fit.point is not None:
-                fit = self._on_all_rows(simplest, self._nearer(simplest, fit.point))
+                start, _ = approach(self.data, simplest, fit.point, self.effort, turn=False)
+                fit = self._on_all_rows(simplest, start)
             self._fits[simplest.key] = fit
         return replace(self._fits[simplest.key], model=model)
 
     def _on_all_rows(self, model: Model, start: Point) -> Fit:
         return finish(model.gem(self.data, self.data.rows), model, start, self.effort)
 
-    def _nearer(self, model: Model, point: Point) -> Point:
-        """The point after runs on ever more rows, which spare passes over them all."""
-        for rows in self._stages:
-            run = model.gem(self.data, rows).climb(point)
-            if run and status_of(run.run(self.effort.tol, self.effort.max_iter)) == OK:
-                point = run.state.point
-        return point
-
-    @cached_property
-    def _stages(self) -> list[Rows]:
-        """Evenly spaced rows, ten times as many at each stage."""
-        rows, stages = self.data.rows, []
-        size = 10 * self.data.sample.n_rows
-        # Thinning would drop the wild rows that a fit must learn to reach.
-        while size <= min(rows.n_rows // 8, _STAGE_ENTRIES // rows.dim) and self.data.tame.all():
-            index = np.arange(size) * rows.n_rows // size
-            stages.append(
-                ArrayRows(rows.take(index), *rows.companions(index), n_threads=rows.n_threads)
-            )
-            size *= 10
-        return [stage for stage in stages if stage.total_weight > 0]
-
     def polish(self, model: Model) -> Fit:
-        """`fit`, after trying other directions of skewness for each light-tailed component.
+        """`fit`, after trying other directions of skewness.
 
-        Those have several maxima, which third moments do not tell apart. Trying them costs about as
-        much as the fit, so a search does it for its leaders only.
+        That costs about as much as the fit, so a search does it for its leaders only.
         """
         simplest = model.simplest()
-        first = best = self._explore(simplest)[0]
-        gem = simplest.gem(self.data, self.data.sample)
-        tol, max_iter = self.effort.tol, self.effort.max_iter
-        for g in range(self.size if model.skew and best.ok else 0):
-            state = gem.e_step(_handed_on(best, simplest))
-            if state is not None and state.point.components.beta[g] > 1:
-                starts = turned(gem, state, g, self.scouts.x, gem.memberships(state.point)[g])
-                runs = heat(
-                    map(gem.climb, starts), tol, min(2 * _SECOND_HEAT, max_iter), _LONG_RUNS
-                )
-                for run in runs:
-                    if overtakes(run, state.objective, tol, max_iter):
-                        best = max(best, conclude(simplest, run), key=Fit.merit)
-        if best is not first:
-            self._explored[simplest.key].insert(0, best)
-            earlier = self._fits.pop(simplest.key, None)
-            fit = self.fit(simplest)
+        first = self._explore(simplest)[0]
+        if not (model.skew and first.ok):
+            return self.fit(model)
+        fit = turned_on_sample(self.data, simplest, first, self.effort)
+        changed, earlier = fit is not first, self._fits.get(simplest.key)
+        if changed:
+            self._explored[simplest.key].insert(0, fit)
+        if not self.data.complete:
+            start, turned = approach(
+                self.data, simplest, _handed_on(fit, simplest), self.effort, turn=True
+            )
+            if earlier and not (changed or turned):
+                return self.fit(model)
+            fit = self._on_all_rows(simplest, start)
+        if changed or not self.data.complete:
             self._fits[simplest.key] = max(fit, earlier or fit, key=Fit.merit)
         return self.fit(model)
 

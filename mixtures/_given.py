@@ -10,8 +10,8 @@ from mspe_dist._engine import Components, Point, records
 from mspe_dist._types import BoolArray, FloatArray
 
 from ._convert import to_point
-from ._fit import Fit
-from ._fitter import Effort, finish
+from ._fit import Effort, Fit
+from ._fitter import finish
 from ._flaws import sample_memberships
 from ._gem import COLLAPSED, GEM
 from ._labels import encode_labels
@@ -34,7 +34,7 @@ def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort,
     if isinstance(init, Mixture):
         return fit_from(gem, model, _from_mixture(init, model, gem), effort)
     x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
-    x = (x - data.units[0]) / data.units[1]
+    x = data.in_units(x)
     plain = gaussian_start(gem, group_moments(x, z, data.ridge))
     if plain is None:
         return Fit(model, COLLAPSED)

@@ -14,8 +14,7 @@ from mspe_dist._engine.records import BETA_MIN
 from mspe_dist._types import IntArray
 
 from ._checks import check_weights, is_dask, name_columns
-from ._fit import Fit
-from ._fitter import Effort
+from ._fit import Effort, Fit
 from ._gem import COLLAPSED
 from ._model import Model
 from ._rows import ArrayRows, Rows

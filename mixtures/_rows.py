@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from functools import reduce
@@ -12,13 +12,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from mspe_dist._engine import block_rows
 from mspe_dist._types import FloatArray, IntArray
 
 Result = TypeVar("Result")
 
-# Blocks depend on the data's shape alone, so sums do not depend on the number of threads.
+# A table is cut only between segments, of this many of the kernel's blocks: see `_tally`.
+SEGMENT = 4
 _BLOCK_ENTRIES = 1 << 18
-_LEAST_BLOCK_ROWS = 1 << 8
 # Blocks that each thread may run ahead of the sum, whose results wait in memory.
 _LEAD = 3
 
@@ -48,16 +49,25 @@ def make_block(x: Any, weights: Any, labels: Any, foreign: FloatArray) -> Block:
     )
 
 
+def segment_rows(dim: int) -> int:
+    return SEGMENT * block_rows(dim)
+
+
 def block_slices(n_rows: int, dim: int) -> list[slice]:
     """Blocks that are long enough to repay a call, and short enough for Ctrl-C to wait for one."""
-    size = max(_BLOCK_ENTRIES // dim, _LEAST_BLOCK_ROWS)
+    size, segment = max(_BLOCK_ENTRIES // dim, 1), segment_rows(dim)
+    n_segments = max(-(-n_rows // segment), 1)
     # An even number of equal blocks keeps the threads level.
-    count = 1 if n_rows <= size else 4 * -(-n_rows // (4 * size))
-    return [slice(*ends) for ends in pairwise(n_rows * i // count for i in range(count + 1))]
+    count = 1 if n_rows <= size else min(4 * -(-n_rows // (4 * size)), n_segments)
+    ends = (min(n_segments * i // count * segment, n_rows) for i in range(count + 1))
+    return [slice(*pair) for pair in pairwise(ends)]
 
 
 class Rows(ABC):
     """Weighted and perhaps labelled rows, wherever they are kept."""
+
+    # Whether these rows are one block wherever the table lies, so that plain sums will do.
+    is_never_cut = False
 
     def __init__(
         self,
@@ -74,7 +84,7 @@ class Rows(ABC):
         self.total_weight = float(self.n_rows if weights is None else weights.sum())
 
     @abstractmethod
-    def map(self, function: Callable[..., Result], *arguments: Any) -> Iterable[Result]:
+    def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
         """function(block, *arguments) for each block, in the order of the rows."""
 
     @abstractmethod
@@ -122,6 +132,8 @@ class ArrayRows(Rows):
     def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
         if self.on_pass is not None:
             self.on_pass()
+        if self._only is not None:
+            return [function(self._only, *arguments)]
         with closing(self._results(function, arguments)) as results:
             return list(results)
 
@@ -133,8 +145,6 @@ class ArrayRows(Rows):
     ) -> Result:
         if self.on_pass is not None:
             self.on_pass()
-        if self._only is not None:
-            return function(self._only, *arguments)
         with closing(self._results(function, arguments)) as results:
             return reduce(add, results)
 
@@ -144,7 +154,7 @@ class ArrayRows(Rows):
         """Each block's result in turn. The threads end when this is closed, however a pass ends."""
 
         def apply(rows: slice) -> Result:
-            return function(self._block(rows), *arguments)
+            return function(self._only or self._block(rows), *arguments)
 
         if self.n_threads == 1 or self._only is not None:
             yield from map(apply, self._slices)
@@ -166,3 +176,11 @@ class ArrayRows(Rows):
 
     def with_foreign(self, foreign: FloatArray) -> "ArrayRows":
         return ArrayRows(self.x, self.weights, self.labels, foreign, n_threads=self.n_threads)
+
+
+class DrawnRows(ArrayRows):
+    """Rows that were copied out of a table, and so are in memory even if it is not."""
+
+    def __init__(self, x: Any, *companions: Any, n_threads: int = 1) -> None:
+        super().__init__(x, *companions, n_threads=n_threads)
+        self.is_never_cut = self._only is not None

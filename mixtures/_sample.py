@@ -1,10 +1,13 @@
-"""The sample of a table's rows on which starts are made."""
+"""Draws from a table's rows: the sample on which starts are made, and the larger stages."""
 
 import numpy as np
 
 from mspe_dist._types import FloatArray, IntArray
 
-from ._rows import Rows
+from ._rows import DrawnRows, Rows
+
+_GROWTH = 10
+_STAGE_ENTRIES = 1 << 22  # The most numbers that a stage copies from a table.
 
 
 def draw_sample(
@@ -29,6 +32,27 @@ def draw_sample(
             index = np.union1d(index, members[:: len(members) // (4 * rows.dim + 20) + 1])
     index = np.sort(index)
     return index, np.ones(len(index)) if weights is None else np.maximum(weights[index], threshold)
+
+
+def draw_stages(rows: Rows, n_sampled: int, wild: IntArray, rng: np.random.Generator) -> list[Rows]:
+    """Draws of ten times as many rows each. All have the `wild` rows, which a fit must reach.
+
+    The first may be half of the table, since it is also where skewness is settled. Later ones only
+    spare passes, so they are at most an eighth.
+    """
+    most = _STAGE_ENTRIES // rows.dim
+    size = min(_GROWTH * n_sampled, rows.n_rows // 2, most)
+    stages: list[Rows] = []
+    while 2 * n_sampled <= size <= (min(most, rows.n_rows // 8) if stages else most):
+        index, weights = draw_sample(rows, rows.labels, size, rng)
+        missed = np.unique(wild[~np.isin(wild, index)])
+        at = index.searchsorted(missed)
+        index, weights = np.insert(index, at, missed), np.insert(weights / weights.mean(), at, 1.0)
+        _, labels, foreign = rows.companions(index)
+        x = rows.take(index)
+        stages.append(DrawnRows(x, weights, labels, foreign, n_threads=rows.n_threads))
+        size *= _GROWTH
+    return stages
 
 
 def _priority_sample(

@@ -8,8 +8,8 @@ from itertools import groupby
 from joblib import Parallel, delayed, effective_n_jobs
 
 from ._criteria import criteria
-from ._fit import Fit
-from ._fitter import Effort, Fitter
+from ._fit import Effort, Fit
+from ._fitter import Fitter
 from ._model import Model
 from ._partitions import Partitioner
 from ._prepare import single_threaded

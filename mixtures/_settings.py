@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 
 from mspe_dist._checks import positive_number, whole_number
 
-from ._fitter import Effort
+from ._fit import Effort
 from ._limits import MAX_COMPONENTS, MAX_SHAPE, MIN_SHAPE, check_component_count
 
 Value = TypeVar("Value")

@@ -1,23 +1,16 @@
 """Starting parameters: from memberships, and from the fit of a simpler model."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import gammaincinv
 
-from mspe_dist._edges import sharpest_edges
-from mspe_dist._engine import Components, Point, State, records, skew_from_moments
+from mspe_dist._engine import Components, Point, skew_from_moments
 from mspe_dist._types import FloatArray
 
 from ._gem import GEM
 
 NOISE_WEIGHT = 0.05
-_EDGE_TRIALS = 16
-# A turned component starts clearly skewed: μ is this far behind its mean, and s grows this fast,
-# both by the standard deviation.
-_TURN_SHIFT, _TURN_SLANT = 0.8, 1.5
 
 
 class Groups(NamedTuple):
@@ -83,27 +76,3 @@ def with_skewness(
     components = Components(means - sign * shifts, sign * eta, np.ones(len(z)), scatter)
     current = with_shape(point, 1.0).components.Sigma
     return gem.scale_step(point._replace(components=components), scatter, counts, current)
-
-
-def turned(gem: GEM, state: State, g: int, x: FloatArray, z: FloatArray) -> Iterator[Point | None]:
-    """The state's point with component g, whose rows have weights z, skewed in other directions."""
-    members = z > 0.05 * np.median(z[z > 0.5 * z.max()])
-    (count,), (mean,), (scatter,) = group_moments(x[members], z[None, members], gem.data.ridge)
-    try:
-        root = np.linalg.cholesky(scatter / count)
-    except np.linalg.LinAlgError:
-        return
-    rows = solve_triangular(root, (x[members] - mean).T, lower=True).T
-    # Rows serve as trial directions, since they turn with the columns.
-    trials = rows[np.abs(rows).max(axis=1) > 1e-6][:_EDGE_TRIALS]
-    backwards = -root.T @ state.point.components.eta[g]
-    units = sharpest_edges(rows, z[members] / count, trials) if len(trials) else []
-    for unit in [*units, backwards / np.linalg.norm(backwards)] if backwards.any() else units:
-        mu, eta, beta, Sigma = (values.copy() for values in state.point.components)
-        shift = _TURN_SHIFT * root @ unit
-        mu[g] = mean - shift
-        eta[g] = _TURN_SLANT * solve_triangular(root, unit, lower=True, trans="T")
-        Sigma[g] = (scatter / count + np.outer(shift, shift)) / state.factors.scalars[
-            g, records.SPREAD
-        ]
-        yield constrained(gem, state.point._replace(components=Components(mu, eta, beta, Sigma)))

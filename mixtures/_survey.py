@@ -12,8 +12,8 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from ._checks import check_finite
 from ._columns import column_ranges, describe_columns
-from ._rows import ArrayRows, Rows
-from ._sample import draw_sample, merge_repeats
+from ._rows import DrawnRows, Rows
+from ._sample import draw_sample, draw_stages, merge_repeats
 from .structures import Structure
 
 # The floor under every scale matrix, as a part of the tame rows' scatter. It only has to bound the
@@ -25,6 +25,7 @@ _FLAT, _FLAT_FLOOR = 1e-11, 1e-6
 # In standard deviations. A longer step is the gap to a row that has next to no weight.
 _LONGEST_STEP = 100.0
 _NEARLY_ALL = 0.9
+_BITS = 32  # Of a long table's standard deviations.
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Survey:
         The directions, in standard units, in which the table has no spread.
     sampled : int array
         Where the sample's rows lie in the table.
+    seed : int
+        For the draw of `stages`.
     """
 
     rows: Rows
@@ -76,6 +79,7 @@ class Survey:
     yardstick: FloatArray
     flat: FloatArray
     sampled: IntArray
+    seed: int
 
     @property
     def log_jacobian(self) -> float:
@@ -98,6 +102,14 @@ class Survey:
             return np.inf
         return float(-0.5 * np.log(2 * np.pi * variances).sum())
 
+    @cached_property
+    def stages(self) -> list[Rows]:
+        """Ever larger draws that lead from the sample to all the rows."""
+        if self.complete:
+            return []
+        wild, rng = self.sampled[~self.tame], np.random.default_rng(self.seed)
+        return draw_stages(self.rows, self.sample.n_rows, wild, rng)
+
     def supports(self, structure: Structure, n_components: int) -> bool:
         """Whether there are enough distinct rows for the structure's matrices."""
         return structure.rows_needed(n_components, self.rows.dim) <= self.sample.n_rows
@@ -105,12 +117,15 @@ class Survey:
     def without_wild_rows(self) -> "Survey":
         """The survey of the sample's tame rows."""
         index = np.flatnonzero(self.tame)
-        sample = ArrayRows(self.sample.x[index], *self.sample.companions(index))
+        sample = DrawnRows(self.sample.x[index], *self.sample.companions(index))
         return replace(self, rows=sample, sample=sample, complete=True, tame=self.tame[index])
 
     def sample_x(self) -> FloatArray:
         """The sample in the fit's units."""
-        return np.asarray((self.sample.x - self.units[0]) / self.units[1])
+        return self.in_units(self.sample.x)
+
+    def in_units(self, x: FloatArray) -> FloatArray:
+        return np.asarray((x - self.units[0]) / self.units[1])
 
 
 def survey(
@@ -136,6 +151,8 @@ def survey(
     columns = describe_columns(x, weights, max(n_drawn, weights.sum()))
     centre = columns.centre
     box, holders, deviation = column_ranges(rows, centre, names)
+    # The last bits of those sums depend on how the table is cut, and the fit's units must not.
+    deviation = _deviations(x, weights) if complete else _shortened(deviation)
     # The starts must know of wild rows, which a draw is likely to miss.
     missed = np.setdiff1d(holders[np.abs(box - centre) > columns.reach], index)
     if missed.size and not complete:
@@ -174,7 +191,7 @@ def survey(
     order = _outermost_first((x - centre) / spread, weights, tame)
     index, x, weights, tame = index[order], x[order], weights[order], tame[order]
     _, labels, foreign = rows.companions(index)
-    sample = ArrayRows(x, weights, labels, foreign)
+    sample = DrawnRows(x, weights, labels, foreign)
     return Survey(
         rows=sample if complete else rows,
         sample=sample,
@@ -191,12 +208,18 @@ def survey(
         yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
         flat=flat,
         sampled=index,
+        seed=int(rng.integers(2**63)),
     )
 
 
 def _deviations(x: FloatArray, weights: FloatArray) -> FloatArray:
     x, shares = x - x[0], weights / weights.sum()
     return np.asarray(np.sqrt(shares @ np.square(x - shares @ x)))
+
+
+def _shortened(values: FloatArray) -> FloatArray:
+    mantissas, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(np.rint(np.ldexp(mantissas, _BITS)), exponents - _BITS))
 
 
 def _outermost_first(standard: FloatArray, weights: FloatArray, tame: BoolArray) -> IntArray:

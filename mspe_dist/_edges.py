@@ -5,6 +5,9 @@ import numpy as np
 from mspe_dist._types import FloatArray
 
 _STEPS, _TILT = 25, 3.0
+# On more rows than this, single precision halves the time, and is ample for a start.
+_MANY_ROWS = 3_000
+_LARGEST_EXPONENT = 60.0
 
 
 def sharpest_edges(rows: FloatArray, shares: FloatArray, trials: FloatArray) -> list[FloatArray]:
@@ -14,12 +17,16 @@ def sharpest_edges(rows: FloatArray, shares: FloatArray, trials: FloatArray) -> 
     has the thinnest tail: it minimises E[exp(−t u′w)] over unit u, for whitened rows w. The search
     sets out from each of the `trials`.
     """
-    units = trials.copy()
+    units, dtype = trials.copy(), np.float32 if len(rows) > _MANY_ROWS else np.float64
+    columns = np.array(-_TILT * rows.T, dtype, order="C")
+    moments = np.column_stack([shares[:, None] * rows, shares]).astype(dtype)
+    tilts = np.empty((len(units), len(rows)), dtype)
     for _ in range(_STEPS):
         units /= np.linalg.norm(units, axis=1)[:, None]
-        tilted = shares * np.exp(np.minimum(-_TILT * units @ rows.T, 300))
-        heights = tilted.sum(axis=1)
-        pull = tilted @ rows / heights[:, None]
+        np.matmul(units.astype(dtype), columns, out=tilts)
+        sums = np.exp(np.minimum(tilts, _LARGEST_EXPONENT, out=tilts), out=tilts) @ moments
+        heights = sums[:, -1]
+        pull = sums[:, :-1] / heights[:, None]
         units += (pull - units * (pull * units).sum(axis=1)[:, None]) / (2 * _TILT)
     units /= np.linalg.norm(units, axis=1)[:, None]
 

@@ -8,7 +8,16 @@ from .arrays import aligned
 from .ascent import Ascent, Point, Problem, State, Step
 from .compiler import compiled, inner_loop, subroutine
 from .factors import factorise
-from .kernel import accumulate_block, evaluate_block, lay_out, new_sums, new_workspace, read_block
+from .kernel import (
+    accumulate_block,
+    block_rows,
+    evaluate_block,
+    lay_out,
+    new_sums,
+    new_workspace,
+    read_block,
+    sums_shapes,
+)
 from .matrices import cholesky, invert, invert_lower, log_determinant, trace_of_product
 from .moments import moment_start, skew_from_moments, weakest
 from .records import Components, Factors, Rules, Sums
@@ -29,6 +38,7 @@ __all__ = [
     "accumulate_block",
     "aligned",
     "blas",
+    "block_rows",
     "cholesky",
     "compiled",
     "component_steps",
@@ -51,6 +61,7 @@ __all__ = [
     "skew_from_moments",
     "stack_of_one",
     "subroutine",
+    "sums_shapes",
     "trace_of_product",
     "weakest",
     "weighted_sums",

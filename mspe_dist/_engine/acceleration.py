@@ -22,18 +22,22 @@ from .matrices import invert, multiply, trace_of_product
 from .records import Components, Factors, Rules, Sums
 from .shape import shape_derivatives, volume_cost
 
-MEMORY = WIDTH // 2  # One row holds two numbers for each pair.
-# Rows of the history: three for this iteration, three for the last, three to work in, and then
+# Moves remembered. Many rows make a run follow flatter ridges, which a longer memory learns. On few
+# rows it gains nothing, and with many parameters it would outweigh the data.
+_MEMORY, _LONG_MEMORY = 8, 32
+_MANY_ROWS, _MANY_PARAMETERS = 5_000, 20_000
+# Rows of the history: three for this iteration, three for the last, four to work in, and then
 # three for each remembered difference between iterations.
 _POSITION, _GRADIENT, _STEP = range(3)
-_LAST, _DIRECTION, _RESIDUAL, _SHARES, _PAIRS = 3, 6, 7, 8, 9
+_LAST, _DIRECTION, _RESIDUAL, _SHARES, _SECANTS, _PAIRS = 3, 6, 7, 8, 9, 10
 
 
-def new_history(components: Components, rules: Rules, n_extra: int) -> FloatArray:
+def new_history(components: Components, rules: Rules, n_extra: int, n_rows: float) -> FloatArray:
     size, dim = components.mu.shape
     entries = dim if rules.diagonal else dim * (dim + 1) // 2
     length = n_extra + size * (2 * dim + 3 + entries)
-    history = np.empty((_PAIRS + 3 * MEMORY, -(-length // WIDTH) * WIDTH))
+    memory = _LONG_MEMORY if n_rows > _MANY_ROWS and length < _MANY_PARAMETERS else _MEMORY
+    history = np.empty((_PAIRS + 3 * memory, -(-max(length, memory) // WIDTH) * WIDTH))
     history[:_PAIRS].fill(0.0)
     return history
 
@@ -144,29 +148,29 @@ def find_direction(history: FloatArray, n_pairs: int) -> tuple[int, float]:
     `n_pairs` counts the differences learnt so far, and is −1 to start afresh. Returns its new value
     and the slope of the objective along the direction.
     """
-    convex = False
+    memory, convex = (len(history) - _PAIRS) // 3, False
     if n_pairs >= 0:
         for row in range(3):
             _combine(history, row, -1.0, _LAST + row, _LAST + row)
         convex = not _dot(history, _LAST + _POSITION, _LAST + _GRADIENT) < 0.0
         if not convex:
             for row in range(3):
-                _copy(history, _LAST + row, _PAIRS + 3 * (n_pairs % MEMORY) + row)
+                _copy(history, _LAST + row, _PAIRS + 3 * (n_pairs % memory) + row)
             n_pairs += 1
     n_pairs = max(n_pairs, 0)
 
     _copy(history, _GRADIENT, _RESIDUAL)
     _copy(history, _STEP, _DIRECTION)
-    used = min(n_pairs, MEMORY)
-    alpha, secant = history[_SHARES], history[_SHARES][MEMORY:]
+    used = min(n_pairs, memory)
+    alpha, secant = history[_SHARES], history[_SECANTS]
     for age in range(used):
-        pair = _PAIRS + 3 * ((n_pairs - 1 - age) % MEMORY)
+        pair = _PAIRS + 3 * ((n_pairs - 1 - age) % memory)
         secant[age] = -_dot(history, pair + _POSITION, pair + _GRADIENT)
         alpha[age] = _dot(history, pair + _POSITION, _RESIDUAL) / secant[age]
         _combine(history, _RESIDUAL, alpha[age], pair + _GRADIENT, _RESIDUAL)
         _combine(history, _DIRECTION, alpha[age], pair + _STEP, _DIRECTION)
     for age in range(used - 1, -1, -1):
-        pair = _PAIRS + 3 * ((n_pairs - 1 - age) % MEMORY)
+        pair = _PAIRS + 3 * ((n_pairs - 1 - age) % memory)
         change = alpha[age] + _dot(history, pair + _GRADIENT, _DIRECTION) / secant[age]
         _combine(history, _DIRECTION, change, pair + _POSITION, _DIRECTION)
     if convex:

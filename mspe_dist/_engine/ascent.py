@@ -88,11 +88,14 @@ class Ascent:
         self.history: list[float] = []
         self.converged = False
         self.fault = problem.fault(start)
-        self._secants = new_history(start.point.components, problem.rules, len(start.point.extra))
-        self._scratch = new_scratch(start.point.components.mu.shape[1])
+        components, extra, _ = start.point
+        self._total_weight: float = sum(start.sums.scalars[:, COUNT].tolist())
+        self._secants = new_history(
+            components, problem.rules, len(extra), round(self._total_weight)
+        )
+        self._scratch = new_scratch(components.mu.shape[1])
         self._n_pairs = -1
         self._slope = math.inf
-        self._total_weight: float = sum(start.sums.scalars[:, COUNT].tolist())
         self._dead_end: State | None = None
 
     def run(self, tol: float, max_iter: int) -> "Ascent":

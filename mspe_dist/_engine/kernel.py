@@ -36,11 +36,14 @@ class Workspace(NamedTuple):
     z: FloatArray  # The caller's rows: log-densities, and then weights.
 
 
+def block_rows(dim: int) -> int:
+    # An odd number of lane widths keeps the columns out of each other's cache sets.
+    return WIDTH * (15 if dim <= 12 else 11 if dim <= 28 else 7)
+
+
 def new_workspace(n_components: int, dim: int, n_own: int) -> FloatArray:
     """The memory for a workspace whose `z` has `n_own` rows."""
-    # An odd number of lane widths keeps the columns out of each other's cache sets.
-    rows = WIDTH * (15 if dim <= 12 else 11 if dim <= 28 else 7)
-    return np.empty((2 * dim + _N_TERMS * n_components + _N_FACTORS + n_own + 1, rows))
+    return np.empty((2 * dim + _N_TERMS * n_components + _N_FACTORS + n_own + 1, block_rows(dim)))
 
 
 @subroutine
@@ -51,12 +54,12 @@ def lay_out(memory: FloatArray, n_components: int, dim: int) -> Workspace:
     return Workspace(rows[:dim], rows[dim : 2 * dim], terms, factors, factors[_N_FACTORS:])
 
 
+def sums_shapes(n_components: int, dim: int) -> tuple[tuple[int, ...], ...]:
+    return (n_components, R.N_SCALARS), (n_components, 3, dim), (n_components, 3, dim, dim)
+
+
 def new_sums(n_components: int, dim: int) -> Sums:
-    return Sums(
-        np.zeros((n_components, R.N_SCALARS)),
-        np.zeros((n_components, 3, dim)),
-        np.zeros((n_components, 3, dim, dim)),
-    )
+    return Sums(*map(np.zeros, sums_shapes(n_components, dim)))
 
 
 @subroutine

@@ -30,7 +30,7 @@ def chunked(values, height=1500):
 
 def assert_same_fit(model, reference):
     for name in ("weights_", "mu_", "Sigma_", "beta_", "psi_", "log_likelihood_", "icl_"):
-        assert_allclose(getattr(model, name), getattr(reference, name), rtol=0, atol=1e-7)
+        assert_array_equal(getattr(model, name), getattr(reference, name))
     assert model.n_iter_ == reference.n_iter_
 
 
@@ -54,14 +54,21 @@ def test_any_chunking_gives_the_fit_and_the_predictions_of_the_array(chunks):
 @pytest.mark.parametrize("dtype", [np.float32, np.int32])
 def test_other_dtypes_give_the_fit_of_their_values(dtype):
     values, model = (X * 100).astype(dtype), MSPEMixture(2, init=GROUPS, random_state=0)
-    assert_allclose(clone(model).fit(chunked(values)).mu_, model.fit(values).mu_, rtol=1e-9)
+    assert_same_fit(clone(model).fit(chunked(values)), model.fit(values))
 
 
 @pytest.mark.filterwarnings("ignore:The fit did not converge")
 @pytest.mark.parametrize("seed", range(3))
-def test_iterations_past_convergence_do_not_part_the_two_fits(seed):
-    rows, model = TRUTH.rvs(4000, seed), clone(MODEL).set_params(tol=0, max_iter=40)
-    assert_allclose(clone(model).fit(chunked(rows)).psi_, model.fit(rows).psi_, rtol=0, atol=1e-9)
+def test_a_long_run_along_a_flat_ridge_does_not_part_the_two_fits(seed):
+    rows = np.random.default_rng(seed).normal(size=(4000, 3))
+    model = clone(MODEL).set_params(tol=0, max_iter=120)
+    assert_same_fit(clone(model).fit(chunked(rows, 1111)), model.fit(rows))
+
+
+@pytest.mark.parametrize("n_rows", [900, 12_000])
+def test_the_default_starts_give_the_fit_of_the_array(n_rows):
+    rows, model = TRUTH.rvs(n_rows, 0), MSPEMixture(2, random_state=0)
+    assert_same_fit(clone(model).fit(chunked(rows, 777)), model.fit(rows))
 
 
 def test_weights_and_noise_act_as_they_do_in_memory():

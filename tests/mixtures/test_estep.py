@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from mixtures import _estep
 from mixtures._estep import sum_over_rows, weighted_memberships
-from mixtures._rows import ArrayRows
+from mixtures._rows import ArrayRows, DrawnRows
 from mspe_dist._engine import compiler, factorise
 from tests.mspe_dist.engine import twin
 
@@ -31,9 +31,9 @@ class Case:
             self.foreign[::3, 0] = -np.inf
         self.log_weights = np.log(rng.dirichlet(np.full(len(betas) + self.foreign.shape[1], 5)))
 
-    def arguments(self, n_threads=1):
+    def arguments(self, n_threads=1, kind=ArrayRows):
         x = self.units[0] + self.units[1] * self.x
-        rows = ArrayRows(x, self.weights, self.labels, self.foreign, n_threads=n_threads)
+        rows = kind(x, self.weights, self.labels, self.foreign, n_threads=n_threads)
         factors, _ = factorise(self.components, self.rules)
         return rows, self.units, self.log_weights, self.components, factors, self.rules
 
@@ -53,16 +53,17 @@ class Case:
 
     def check(self):
         z, expected = self.twin()
-        sums, totals = sum_over_rows(*self.arguments(), False)
-        assert_allclose(totals, expected, rtol=1e-11, atol=1e-11)
         found = weighted_memberships(*self.arguments())
         assert_allclose(found, z[: len(self.components.beta)], atol=1e-12)
-        for g, component in enumerate(twin.each(self.components)):
-            expected = twin.row_sums(self.x, z[g], component, self.rules, self.skew)
-            twin.assert_sums_agree(sums, g, expected)
+        for kind in ArrayRows, DrawnRows:
+            sums, totals = sum_over_rows(*self.arguments(kind=kind), False)
+            assert_allclose(totals, expected, rtol=1e-11, atol=1e-11)
+            for g, component in enumerate(twin.each(self.components)):
+                by_numpy = twin.row_sums(self.x, z[g], component, self.rules, self.skew)
+                twin.assert_sums_agree(sums, g, by_numpy)
 
 
-@pytest.mark.parametrize("n_rows", [1, 15, 240, 241, 777])
+@pytest.mark.parametrize("n_rows", [1, 15, 240, 241, 777, 960, 2001])
 @pytest.mark.parametrize("dim", [1, 2, 5, 14, 29])
 def test_the_e_step_is_numpys_at_every_size(n_rows, dim):
     Case(n_rows, dim).check()

@@ -8,13 +8,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mixtures import Mixture, MSPEMixture
-from mixtures._rows import ArrayRows, block_slices
+from mixtures._rows import ArrayRows, block_slices, segment_rows
 from mspe_dist import mpe, mspe
 
 DIM = 8
 TRUTH = Mixture([mspe(np.zeros(DIM), 1, 0.8, np.eye(DIM)[0] * 3), mpe(np.full(DIM, -3), 1, 2)])
 # A hundred blocks that take no memory.
-MANY_BLOCKS = np.broadcast_to(np.ones(1024), (25_600, 1024))
+MANY_BLOCKS = np.broadcast_to(np.ones(1024), (100 * segment_rows(1024), 1024))
 
 
 def fitted(X, **arguments):
@@ -30,6 +30,7 @@ def test_blocks_cover_the_rows_in_order_and_none_is_empty(n_rows, dim):
     parts = [np.arange(n_rows)[rows] for rows in block_slices(n_rows, dim)]
     assert_array_equal(np.concatenate(parts), np.arange(n_rows))
     assert min(map(len, parts)) > 0
+    assert not any(part[0] % segment_rows(dim) for part in parts)
 
 
 @pytest.mark.parametrize("n_threads", [1, 2])

@@ -122,7 +122,7 @@ def test_the_acceleration_records_the_point_and_its_exact_gradient(beta, penalis
     state = case.components, case.factors, case.sums, case.rules
     moved, scatter, counts = component_steps(*state, 1.0, False)
     stepped = moved._replace(Sigma=scatter / counts[0])
-    history = new_history(case.components, case.rules, 0)
+    history = new_history(case.components, case.rules, 0, 1)
     assert record(history, *state, stepped, scatter, counts, np.empty((3, 0)), new_scratch(DIM))
     entries = np.diag_indices(DIM) if diagonal else np.tril_indices(DIM)
     position, gradient, step = history[:3, : 2 * DIM + 3 + len(entries[0])]
