@@ -17,7 +17,7 @@ from ._consensus import expected_errors
 from ._criteria import criteria
 from ._fit import Fit, labels_of
 from ._fitter import Fitter
-from ._selection import Plan
+from ._level import Plan
 
 _SURPLUS = (2, 1)
 

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from mspe_dist._engine import Ascent, Point
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
 from ._fit import Effort, Fit, conclude
 from ._gem import COLLAPSED, GEM
@@ -31,6 +32,14 @@ _SIBLINGS = 2  # The best fits of the same family under other structures that se
 _HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
 
 
+class Findings(NamedTuple):
+    """What a `Fitter` has learnt, for another to go on from, perhaps in another process."""
+
+    partitions: dict[str, list[IntArray]]
+    explored: dict[object, list[Fit]]
+    fits: dict[object, Fit]
+
+
 class Fitter:
     """Models are explored on the sample, and the best run of each is finished on all the rows."""
 
@@ -50,6 +59,13 @@ class Fitter:
         self.scouts = Scouts(data, partitioner, n_components, structures, effort.n_init, rng)
         self._explored: dict[object, list[Fit]] = {}
         self._fits: dict[object, Fit] = {}
+
+    def findings(self) -> Findings:
+        return Findings(self.scouts.found(), self._explored, self._fits)
+
+    def resume(self, findings: Findings) -> None:
+        self.scouts.resume(findings.partitions)
+        self._explored, self._fits = dict(findings.explored), dict(findings.fits)
 
     def fit(self, model: Model) -> Fit:
         """The best sound fit that can be found, or else the reason why there is none."""
@@ -77,7 +93,7 @@ class Fitter:
         fit = turned_on_sample(self.data, simplest, first, self.effort)
         changed, earlier = fit is not first, self._fits.get(simplest.key)
         if changed:
-            self._explored[simplest.key].insert(0, fit)
+            self._explored[simplest.key] = [fit, *self._explored[simplest.key]]
         if not self.data.complete:
             start, turned = approach(
                 self.data, simplest, _handed_on(fit, simplest), self.effort, turn=True

@@ -45,7 +45,7 @@ def draw_stages(rows: Rows, n_sampled: int, wild: IntArray, rng: np.random.Gener
     stages: list[Rows] = []
     while 2 * n_sampled <= size <= (min(most, rows.n_rows // 8) if stages else most):
         index, weights = draw_sample(rows, rows.labels, size, rng)
-        missed = np.unique(wild[~np.isin(wild, index)])
+        missed = np.unique(wild[index.take(index.searchsorted(wild), mode="clip") != wild])
         at = index.searchsorted(missed)
         index, weights = np.insert(index, at, missed), np.insert(weights / weights.mean(), at, 1.0)
         _, labels, foreign = rows.companions(index)

@@ -48,6 +48,13 @@ class Scouts:
         labels = data.sample.labels
         self._known = None if labels is None else one_hot(labels, n_components)
 
+    def found(self) -> dict[str, list[IntArray]]:
+        """The pool and the elite, if they have been looked for."""
+        return {name: vars(self)[name] for name in ("pool", "elite") if name in vars(self)}
+
+    def resume(self, found: dict[str, list[IntArray]]) -> None:
+        vars(self).update(found)
+
     def gem(self, structure: Structure) -> GEM:
         return Model(self.size, structure, 1.0, False).gem(self.data, self.data.sample)
 

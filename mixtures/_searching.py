@@ -15,11 +15,12 @@ from ._criteria import CRITERIA, criteria
 from ._estimator import MSPEMixture
 from ._fit import Fit
 from ._guard import as_argument, guarded
+from ._level import Plan
 from ._limits import check_candidates, check_size
 from ._model import Model
 from ._prepare import accept, advice, as_rows, check_classes, sample_size, single_threaded
 from ._progress import progress_bar
-from ._selection import Plan, fit_all
+from ._selection import fit_all
 from ._survey import survey
 from .structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES
 

@@ -1,82 +1,84 @@
-"""Fitting a family of models: in which order, in which process, and which to skip."""
+"""Fitting a family of models: how many components to go up to, and in which process."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 from joblib import Parallel, delayed, effective_n_jobs
 
-from ._criteria import criteria
-from ._fit import Effort, Fit
-from ._fitter import Fitter
+from ._fit import Fit
+from ._level import Advance, Level, Plan, begin, complete
 from ._model import Model
 from ._partitions import Partitioner
-from ._prepare import single_threaded
 from ._rows import ArrayRows
-from ._survey import Survey
-from .structures import Structure
 
-HOPELESS = "skipped: far behind as a Gaussian mixture"
 TOO_MANY = "skipped: fewer components already fit better"
 
 # Above this many rows, threads over the rows beat processes over the models, and copy nothing.
 _ROWS_FOR_THREADS = 50_000
 _FIRST_WAVE, _LATER_WAVES = 4, 2
-_ALWAYS_TRIED = _POLISHED = 2
+
+Task = Callable[[Plan, Partitioner, Level, Advance], Level]
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How a search is run."""
+def fit_all(plan: Plan, models: Sequence[Model], n_jobs: int | None, advance: Advance) -> list[Fit]:
+    """A fit, or the reason for none, for each of the models, which come in order of G.
 
-    data: Survey
-    structures: Sequence[Structure]
-    effort: Effort
-    seed: int
-    criterion: str
-    prune: bool
+    The simplest family is quick, and often shows alone that the next wave is needed. The other
+    families wait for as long as it does, so that workers get many long tasks at once.
+    """
+    levels = [Level(list(level)) for _, level in groupby(models, lambda model: model.n_components)]
+    run = partial(_run, plan, Partitioner(plan.data), n_jobs, advance)
+    simplest = min(model.family_rank() for model in models)
+    fits: list[Fit] = []
+    waiting: list[Level] = []
+    for wave in _waves(levels, plan.prune):
+        if waiting and not _leads_lately(plan, fits + _fits_of(waiting), simplest):
+            fits += _fits_of(run(complete, waiting))
+            waiting = []
+            if not _still_improving(plan, fits):
+                break
+        waiting += wave if wave[-1] is levels[-1] else run(begin, wave)
+    fits += _fits_of(run(complete, waiting))
+    skipped = [Fit(model, TOO_MANY) for model in models[len(fits) :]]
+    advance(len(skipped))
+    # Workers return copies of the models.
+    return [replace(fit, model=model) for fit, model in zip(fits + skipped, models, strict=True)]
 
-    def score(self, fit: Fit, criterion: str | None = None) -> float:
-        """Lower is better, and a fit that was set aside is worst."""
-        rows = self.data.rows
-        scores = criteria(fit, rows.dim, rows.total_weight)
-        return scores[criterion or self.criterion] if fit.ok else math.inf
+
+def _fits_of(levels: list[Level]) -> list[Fit]:
+    return [fit for level in levels for fit in level.fits]
 
 
-def fit_all(
-    plan: Plan, models: Sequence[Model], n_jobs: int | None, advance: Callable[[int], object]
-) -> list[Fit]:
-    """A fit, or the reason for none, for each of the models, which come in order of G."""
-    levels = [list(level) for _, level in groupby(models, lambda model: model.n_components)]
-    partitioner = Partitioner(plan.data)
+def _run(
+    plan: Plan,
+    partitioner: Partitioner,
+    n_jobs: int | None,
+    advance: Advance,
+    task: Task,
+    levels: list[Level],
+) -> list[Level]:
+    """The task's result for each level."""
     rows = plan.data.rows
     in_processes = isinstance(rows, ArrayRows) and rows.n_rows < _ROWS_FOR_THREADS
-    fits: list[Fit] = []
-    for wave in _waves(levels, plan.prune):
-        if fits and not _still_improving(plan, fits):
-            fits += [Fit(model, TOO_MANY) for level in wave for model in level]
-            advance(sum(map(len, wave)))
-        elif in_processes and len(wave) > 1 and effective_n_jobs(n_jobs) > 1:
-            # The longest tasks go first, so that the workers finish together.
-            tasks = (delayed(_fit_level)(plan, level, partitioner, None) for level in wave[::-1])
-            done = []
-            for level_fits in Parallel(
-                n_jobs, return_as="generator", batch_size=1, max_nbytes=None
-            )(tasks):
-                done.append(level_fits)
-                advance(len(level_fits))
-            for level, level_fits in zip(wave, done[::-1], strict=True):
-                fits += [
-                    replace(fit, model=model) for fit, model in zip(level_fits, level, strict=True)
-                ]
-        else:
-            for level in wave:
-                fits += _fit_level(plan, level, partitioner, advance)
-    return fits
+    if not (in_processes and len(levels) > 1 and effective_n_jobs(n_jobs) > 1):
+        return [task(plan, partitioner, level, advance) for level in levels]
+    # The longest tasks go first, so that the workers finish together.
+    calls = (delayed(task)(plan, partitioner, level, _unreported) for level in levels[::-1])
+    results = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
+    done = []
+    for after, before in zip(results, levels[::-1], strict=True):
+        done.append(after)
+        advance(len(after.fits) - len(before.fits))
+    return done[::-1]
 
 
-def _waves(levels: list[list[Model]], prune: bool) -> Iterator[list[list[Model]]]:
+def _unreported(count: int) -> None:
+    """A worker's progress is counted when its task returns."""
+
+
+def _waves(levels: list[Level], prune: bool) -> Iterator[list[Level]]:
     """Levels that are fitted side by side. They do not depend on `n_jobs`, nor do the results."""
     first = _FIRST_WAVE if prune else len(levels)
     yield levels[:first]
@@ -89,80 +91,15 @@ def _still_improving(plan: Plan, fits: list[Fit]) -> bool:
 
     One flat-topped component can cover many groups better than four can, but a Gaussian cannot.
     """
+    families = [fit.model.family_rank() for fit in fits if fit.ok]
+    return not families or _leads_lately(plan, fits) or _leads_lately(plan, fits, min(families))
+
+
+def _leads_lately(plan: Plan, fits: list[Fit], family: object = None) -> bool:
+    """Whether the best sound fit, of one family or of any, has one of the last two sizes."""
     recent = sorted({fit.model.n_components for fit in fits})[-2:]
-    sound = [fit for fit in fits if fit.ok]
-    if not sound:
-        return any(fit.status != TOO_MANY for fit in fits[-1:])
-    simplest = min(fit.model.family_rank() for fit in sound)
-    plain = [fit for fit in sound if fit.model.family_rank() == simplest]
-    return any(
+    field = [fit for fit in fits if fit.ok and family in (None, fit.model.family_rank())]
+    return bool(field) and any(
         min(field, key=lambda fit: plan.score(fit, criterion)).model.n_components in recent
-        for field in (sound, plain)
         for criterion in ("bic", plan.criterion)
     )
-
-
-def _fit_level(
-    plan: Plan,
-    models: list[Model],
-    partitioner: Partitioner,
-    advance: Callable[[int], object] | None,
-) -> list[Fit]:
-    """The fits of models that have one number of components."""
-    data, size = plan.data, models[0].n_components
-    reasons = {id(model): _unfit(data, model) for model in models}
-    with single_threaded():
-        fitter = Fitter(data, size, plan.structures, plan.effort, plan.seed, partitioner)
-        for model, hopeful in _in_turn(plan, fitter, [m for m in models if not reasons[id(m)]]):
-            if hopeful:
-                fitter.fit(model)
-            else:
-                reasons[id(model)] = HOPELESS
-            if advance:
-                advance(1)
-        fitted = (model for model in models if model.skew and not reasons[id(model)])
-        for model in sorted(fitted, key=lambda model: plan.score(fitter.fit(model)))[:_POLISHED]:
-            fitter.polish(model)
-        fitter.settle()
-        if advance:
-            advance(sum(reason not in (None, HOPELESS) for reason in reasons.values()))
-        return [Fit(m, reason) if (reason := reasons[id(m)]) else fitter.fit(m) for m in models]
-
-
-def _unfit(data: Survey, model: Model) -> str | None:
-    if data.supports(model.structure, model.n_components):
-        return None
-    needed = model.structure.rows_needed(model.n_components, data.rows.dim)
-    return f"too few rows: needs {needed} distinct ones, has {data.sample.n_rows}"
-
-
-def _in_turn(plan: Plan, fitter: Fitter, models: list[Model]) -> Iterator[tuple[Model, bool]]:
-    """The models, simpler families first, and whether each is worth fitting.
-
-    A family is first tried with the structures that do best as Gaussian mixtures. Another
-    structure is hopeless if it could not catch up with twice the greatest gain seen in that family.
-    """
-    dim = plan.data.rows.dim
-    models = sorted(models, key=lambda model: (*model.family_rank(), model.n_parameters(dim)))
-    if not plan.prune or (models[:1] and models[0].n_components == 1):
-        yield from ((model, True) for model in models)
-        return
-    best = math.inf
-    for _, family in groupby(models, lambda model: (model.beta, model.skew)):
-        members = list(family)
-        gaussian = {id(model): fitter.fit(model.gaussian()) for model in members}
-        members.sort(key=lambda model: plan.score(gaussian[id(model)]))
-        gain = 0.0
-        for tried, model in enumerate(members):
-            base = gaussian[id(model)]
-            hope = replace(
-                base,
-                model=model,
-                objective=base.objective + 2 * gain,
-                log_likelihood=base.log_likelihood + 2 * gain,
-            )
-            hopeful = model.is_gaussian or tried < _ALWAYS_TRIED or not best < plan.score(hope)
-            yield model, hopeful
-            if hopeful and (fit := fitter.fit(model)).ok:
-                best = min(best, plan.score(fit))
-                gain = max(gain, fit.objective - base.objective) if base.ok else gain

@@ -31,7 +31,8 @@ def skew_from_moments(
     if not norm > 0.0:
         return np.zeros_like(third), np.zeros_like(third)
     direction = third / norm
-    skewness = weights @ (whitened @ direction) ** 3 / weights.sum()
+    scores = whitened @ direction
+    skewness = weights @ (scores * np.square(scores)) / weights.sum()  # A cube calls libm's pow.
     length = np.cbrt(2 * skewness / (4 - math.pi))
     length = math.copysign(
         min(abs(length), _LONGEST_SHIFT / math.sqrt(1 - _LONGEST_SHIFT**2)), length

@@ -48,9 +48,10 @@ def test_a_bar_shows_on_a_terminal_unless_verbose_says_otherwise(
     assert capsys.readouterr().out == ""
 
 
-def test_a_searchs_bar_ends_at_its_number_of_candidates():
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_searchs_bar_ends_at_its_number_of_candidates(n_jobs):
     search = MSPESearch([1, 2, 3, 4, 5, 6, 90], structures=["EII", "VVV"], n_init=1, verbose=1)
-    assert "84/84" in shown(search, io.StringIO()).split("\r")[-1]
+    assert "84/84" in shown(search.set_params(n_jobs=n_jobs), io.StringIO()).split("\r")[-1]
 
 
 # The structure says when the fit is under way, in whichever process that is.

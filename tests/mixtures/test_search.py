@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_iris, make_blobs
 
 from mixtures import MSPEMixture, MSPESearch
 from mixtures.structures import EEE
@@ -129,16 +129,35 @@ def test_a_degenerate_fit_is_set_aside_even_with_the_best_likelihood():
         search.set_params(structures="VVV").fit(x)
 
 
-def test_the_number_of_jobs_changes_nothing():
+@pytest.mark.parametrize("sizes", [[1, 2, 3], range(1, 10)], ids=["one wave", "several"])
+def test_the_number_of_jobs_changes_nothing(sizes):
     class Own(EEE):
         __hash__ = None
 
-    search = MSPESearch([1, 2, 3], structures=[Own(), "VVE"], n_init=2, random_state=0)
+    search = MSPESearch(sizes, structures=[Own(), "VVE"], n_init=2, random_state=0)
     one, two = clone(search).fit(IRIS), search.set_params(n_jobs=2).fit(IRIS)
     pd.testing.assert_frame_equal(
         *map(pd.DataFrame, (one.results_, two.results_)), check_exact=True
     )
     assert_array_equal(one.Sigma_, two.Sigma_)
+
+
+@pytest.mark.parametrize(("n_groups", "most"), [(1, 4), (2, 4), (4, 6), (6, 8), (8, 10)])
+def test_a_search_stops_once_two_more_components_have_not_helped(n_groups, most):
+    x, _ = make_blobs(60 * n_groups, centers=15 * np.eye(8)[:n_groups], random_state=0)
+    search = MSPESearch(range(1, 13), structures=["EEI", "VVI"], n_init=4, random_state=0).fit(x)
+    sizes, status = search.results_["n_components"], search.results_["status"]
+    assert search.best_estimator_.n_components == n_groups
+    assert_array_equal(status == "skipped: fewer components already fit better", sizes > most)
+
+
+def test_a_level_that_was_begun_ends_as_one_that_was_fitted_at_once():
+    # Only a wave that may be followed by another is begun with its simplest family.
+    short, long = (
+        MSPESearch(range(1, top + 1), random_state=0).fit(IRIS).results_ for top in (4, 5)
+    )
+    for name in "log_likelihood", "status", "n_iter":
+        assert_array_equal(long[name][: len(short[name])], short[name])
 
 
 @pytest.mark.parametrize("sizes", [range(1, 3), np.array([2, 1]), {1, 2}, [2, 1, np.int64(2)]])
