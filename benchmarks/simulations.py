@@ -363,6 +363,12 @@ def random_mixture(seed: int, kind: str) -> Sample:
     return problem.X, problem.labels, problem.truth
 
 
+def random_law(dim: int, rng: Generator, beta: float = 0.8) -> Any:
+    root = rng.normal(size=(dim, dim)) / np.sqrt(dim) + np.eye(dim)
+    Sigma = root @ root.T + 0.1 * np.eye(dim)
+    return mspe(rng.normal(size=dim) * 2, Sigma, beta, rng.normal(size=dim))
+
+
 def main() -> None:
     print(f"{'ARI of the Bayes rule, 100 seeds':34}    5%    25%    50%    75%    95%")
 

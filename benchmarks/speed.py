@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import simulations
 from common import print_table, quietly
+from joblib import Parallel, delayed
 from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
 from mixtures import Mixture, MSPEMixture, MSPESearch
-from mspe_dist import mspe
 
 Row = tuple[str, str, str]
 
@@ -47,16 +47,10 @@ def seconds(*calls: Callable[[], Any], repeats: int = 5) -> np.ndarray:
     return times.min(axis=0)
 
 
-def random_law(dim: int, rng: np.random.Generator, beta: float = 0.8) -> Any:
-    root = rng.normal(size=(dim, dim)) / np.sqrt(dim) + np.eye(dim)
-    Sigma = root @ root.T + 0.1 * np.eye(dim)
-    return mspe(rng.normal(size=dim) * 2, Sigma, beta, rng.normal(size=dim))
-
-
-def large_table(n_rows: int) -> np.ndarray:
+def large_table(n_rows: int, seed: int = 0) -> np.ndarray:
     """Five overlapping skewed groups in ten dimensions, with tails from heavy to light."""
-    rng = np.random.default_rng(0)
-    truth = Mixture([random_law(10, rng, beta) for beta in (0.7, 0.9, 1.2, 1.6, 2.5)])
+    rng = np.random.default_rng(seed)
+    truth = Mixture([simulations.random_law(10, rng, beta) for beta in (0.7, 0.9, 1.2, 1.6, 2.5)])
     return truth.rvs(n_rows, random_state=rng)
 
 
@@ -88,7 +82,7 @@ def iteration() -> Iterator[Row]:
 def distribution() -> Iterator[Row]:
     for method in "logpdf", "rvs":
         for dim in 2, 10, 50:
-            law = random_law(dim, np.random.default_rng(dim))
+            law = simulations.random_law(dim, np.random.default_rng(dim))
             laws = law, multivariate_normal(law.mu, law.Sigma)
             if method == "logpdf":
                 x = law.rvs(10**6, random_state=0)
@@ -102,41 +96,44 @@ def distribution() -> Iterator[Row]:
             yield name, f"{ours / theirs:.2f}×", f"{ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms"
 
 
+def speed_up(name: str, one: float, two: float) -> Row:
+    return f"Two jobs against one, {name}", f"{one / two:.2f}× faster", f"{one:.2f} s, {two:.2f} s"
+
+
+def spin() -> None:
+    sum(i * i for i in range(10**7))
+
+
 def two_jobs() -> Iterator[Row]:
-    X, small = large_table(2_000_000), simulations.simulation_1(0, n=2000)[0]
-    pairs = {
-        "a fit of 2,000,000 rows": [large_fit(X, n_jobs=n) for n in (1, 2)],
-        "the paper's search on 2,000 rows": [
-            partial(MSPESearch.paper(random_state=0, verbose=0, n_jobs=n).fit, small)
-            for n in (1, 2)
-        ],
-        "the default search on 2,000 rows": [
-            partial(MSPESearch(random_state=0, verbose=0, n_jobs=n).fit, small) for n in (1, 2)
-        ],
-    }
-    for name, calls in pairs.items():
-        one, two = seconds(*calls, repeats=4)
-        yield (
-            f"Two jobs against one, {name}",
-            f"{one / two:.2f}× faster",
-            f"{one:.2f} s, {two:.2f} s",
-        )
+    shared = partial(Parallel(2), [delayed(spin)()] * 2)
+    alone, side_by_side = seconds(spin, shared)
+    yield speed_up("two independent loops: the machine's limit", 2 * alone, side_by_side)
+    X = large_table(5_000_000)
+    for n_rows in 2_000_000, 5_000_000:
+        calls = [large_fit(X[:n_rows], n_jobs=n_jobs) for n_jobs in (1, 2)]
+        yield speed_up(f"a fit of {n_rows:,} rows", *seconds(*calls, repeats=4))
+    designs = simulations.simulation_1, simulations.simulation_2, simulations.simulation_3
+    tables = [design(0, n=2000)[0] for design in designs]
+    for name, make in ("the paper's", MSPESearch.paper), ("the default", MSPESearch):
+        searches = [make(random_state=0, verbose=0, n_jobs=n_jobs) for n_jobs in (1, 2)]
+        times = [seconds(*(partial(each.fit, x) for each in searches), repeats=4) for x in tables]
+        yield speed_up(f"{name} search on three tables of 2,000 rows", *np.sum(times, axis=0))
 
 
 def scaling() -> Iterator[Row]:
-    X = large_table(5_000_000)
-    large_fit(X[:100_000])()
-    for name, settings in ("ten iterations", {"tol": 0, "max_iter": 10}), ("to convergence", {}):
-        models = [MSPEMixture(5, random_state=0, verbose=0, **settings) for _ in range(2)]
+    large_fit(large_table(100_000))()
+    for seed in range(3):
+        X = large_table(5_000_000, seed)
+        models = [MSPEMixture(5, random_state=0, verbose=0) for _ in range(2)]
         calls = partial(models[0].fit, X[:500_000]), partial(models[1].fit, X)
-        small, large = seconds(*calls, repeats=1)
+        small, large = seconds(*calls, repeats=2)
         yield (
-            f"A fit of 5,000,000 rows against 500,000, {name}",
+            f"A fit of 5,000,000 rows against 500,000, table {seed + 1}",
             f"{large / small:.1f}×",
             f"{large:.1f} s, {small:.2f} s; {models[1].n_iter_} and {models[0].n_iter_} iterations",
         )
     tracemalloc.start()
-    large_fit(X, max_iter=10)()
+    large_fit(X)()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     yield (

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -20,6 +19,7 @@ from ._fitted import FittedAttributes
 from ._mixture import Mixture
 from ._noise import UniformNoise
 from ._summary import Summary, summarise
+from ._threads import in_threads
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -76,11 +76,9 @@ class MixtureEstimator(FittedAttributes):
             rows = slice(start, start + _ROWS_AT_ONCE)
             out[rows] = apply(np.asarray(X[rows], dtype=float))
 
-        pool = ThreadPoolExecutor(min(_settings.workers(self.n_jobs), os.cpu_count() or 1))
-        try:
-            list(pool.map(fill, range(0, len(X), _ROWS_AT_ONCE)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        starts = range(0, len(X), _ROWS_AT_ONCE)
+        with in_threads(fill, starts, _settings.workers(self.n_jobs)) as filled:
+            list(filled)
         return out
 
     def _total(self, function: Any, X: Any, weights: FloatArray | None) -> float:

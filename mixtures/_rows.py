@@ -1,11 +1,8 @@
 """The rows of a fit, seen as blocks whose results come back in a fixed order."""
 
-import os
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
@@ -15,13 +12,13 @@ import numpy as np
 from mspe_dist._engine import block_rows
 from mspe_dist._types import FloatArray, IntArray
 
+from ._threads import in_threads
+
 Result = TypeVar("Result")
 
 # A table is cut only between segments, of this many of the kernel's blocks: see `_tally`.
 SEGMENT = 4
 _BLOCK_ENTRIES = 1 << 18
-# Blocks that each thread may run ahead of the sum, whose results wait in memory.
-_LEAD = 3
 
 
 class Block(NamedTuple):
@@ -118,8 +115,7 @@ class ArrayRows(Rows):
 
     def __init__(self, x: Any, *companions: Any, n_threads: int = 1) -> None:
         super().__init__(x, *companions)
-        # Under joblib's Dask backend, n_jobs=-1 counts the cores of the whole cluster.
-        self.n_threads = 1 if n_threads == 1 else min(n_threads, os.cpu_count() or 1)
+        self.n_threads = n_threads
         self._slices = block_slices(self.n_rows, self.dim)
         self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 
@@ -134,7 +130,7 @@ class ArrayRows(Rows):
             self.on_pass()
         if self._only is not None:
             return [function(self._only, *arguments)]
-        with closing(self._results(function, arguments)) as results:
+        with self._results(function, arguments) as results:
             return list(results)
 
     def sum(
@@ -145,31 +141,16 @@ class ArrayRows(Rows):
     ) -> Result:
         if self.on_pass is not None:
             self.on_pass()
-        with closing(self._results(function, arguments)) as results:
+        with self._results(function, arguments) as results:
             return reduce(add, results)
 
     def _results(
         self, function: Callable[..., Result], arguments: tuple[Any, ...]
-    ) -> Generator[Result, None, None]:
-        """Each block's result in turn. The threads end when this is closed, however a pass ends."""
-
+    ) -> AbstractContextManager[Iterator[Result]]:
         def apply(rows: slice) -> Result:
             return function(self._only or self._block(rows), *arguments)
 
-        if self.n_threads == 1 or self._only is not None:
-            yield from map(apply, self._slices)
-            return
-        pool = ThreadPoolExecutor(self.n_threads, "mixtures")
-        waiting: deque[Future[Result]] = deque()
-        try:
-            for rows in self._slices:
-                waiting.append(pool.submit(apply, rows))
-                if len(waiting) > _LEAD * self.n_threads:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return in_threads(apply, self._slices, 1 if self._only else self.n_threads)
 
     def take(self, index: IntArray) -> FloatArray:
         return np.asarray(self.x[index], dtype=float)

@@ -21,6 +21,9 @@ from ._race import heat, overtakes
 from ._rows import DrawnRows
 from ._starts import constrained, group_moments
 from ._survey import Survey
+from ._threads import in_threads
+from .structures import VVV
+from .structures._base import is_built_in
 
 # Directions from which the search for an edge sets out.
 _SAMPLE_TRIALS, _STAGE_TRIALS = 16, 48
@@ -31,7 +34,8 @@ _HEAT, _FINALISTS = 10, 2
 # A component is tried alone on rows of at least this membership, and on at most this many.
 _LEAST_MEMBERSHIP, _MOST_MEMBERS = 1e-3, 20_000
 _MOST_MEMBERSHIPS = 1 << 23
-_CLEAR_GAIN = 1.0
+_TRIAL_ITERATIONS, _CLEAR_GAIN = 40, 1.0
+_NARROW = 30
 
 
 def turned_on_sample(data: Survey, model: Model, fit: Fit, effort: Effort) -> Fit:
@@ -57,13 +61,19 @@ def turned_on_stage(gem: GEM, model: Model, state: State, effort: Effort) -> Sta
     if not light.size or model.n_components * gem.rows.n_rows > _MOST_MEMBERSHIPS:
         return state
     z = gem.memberships(state.point)
-    for g in light:
-        own = Components(*(values[[g]] for values in state.point.components))
-        if (rival := _rival(gem, model, own, z[g], effort)) is None:
-            continue
+    holders = [(Components(*(part[[g]] for part in state.point.components)), z[g]) for g in light]
+    brief = replace(effort, max_iter=min(effort.max_iter, _TRIAL_ITERATIONS))
+    # Ctrl-C would wait too long for a wide trial.
+    n_threads = gem.rows.n_threads if gem.rows.dim <= _NARROW else 1
+    with in_threads(lambda holder: _rival(gem, model, *holder, brief), holders, n_threads) as found:
+        rivals = {g: rival for g, rival in zip(light, found, strict=True) if rival}
+    for g, rival in rivals.items():
         components = Components(*(values.copy() for values in state.point.components))
         for values, new in zip(components, rival, strict=True):
             values[g] = new[0]
+        if _shares_shape(model):
+            # An earlier rival's run may have moved it.
+            components = components._replace(beta=state.point.components.beta)
         run = gem.climb(constrained(gem, state.point._replace(components=components)))
         if run and _beats(run, state.objective, effort) and status_of(run) == OK:
             state = run.state
@@ -77,9 +87,10 @@ def _rival(
     members = np.flatnonzero(z > _LEAST_MEMBERSHIP * z.max())
     members = members[:: len(members) // _MOST_MEMBERS + 1]
     x, z = gem.rows.take(members), z[members]
-    shared = model.beta == "equal" and model.n_components > 1
-    single = replace(model, n_components=1, beta=float(own.beta[0]) if shared else model.beta)
-    alone = single.simplest().gem(gem.data, DrawnRows(x, z))
+    beta = float(own.beta[0]) if _shares_shape(model) else model.beta
+    # A user's structure may be written for its own number of components alone.
+    structure = model.structure if is_built_in(model.structure) else VVV()
+    alone = Model(1, structure, beta, True).simplest().gem(gem.data, DrawnRows(x, z))
     n_iter = min(_HEAT, effort.max_iter)
     holder = alone.climb(Point(own, np.zeros(1)))
     if holder is None or holder.run(effort.tol, n_iter).fault:
@@ -90,6 +101,10 @@ def _rival(
         if _beats(run, holder.state.objective + _CLEAR_GAIN, effort):
             return run.state.point.components
     return None
+
+
+def _shares_shape(model: Model) -> bool:
+    return model.beta == "equal" and model.n_components > 1
 
 
 def _beats(run: Ascent, lead: float, effort: Effort) -> bool:

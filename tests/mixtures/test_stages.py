@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch
 from mixtures._rows import ArrayRows
 from mixtures._sample import draw_stages
+from mixtures.structures import Structure
 from mspe_dist import mspe
 
 NO_ROWS = np.empty(0, dtype=int)
@@ -45,6 +46,34 @@ def test_a_search_turns_its_leaders_skewness():
     search = MSPESearch(4, structures="VVV", beta=1.3, skew=True, random_state=0)
     informed = MSPEMixture(4, beta=1.3, init=truth).fit(x)
     assert_allclose(search.fit(x).log_likelihood_, informed.log_likelihood_, rtol=0, atol=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_turned_components_keep_what_they_share(seed):
+    x = apart(10, 1.3, 3.5, size=8).rvs(50_000, random_state=seed)
+    model = MSPEMixture(8, structure="EEE", beta="equal", random_state=0).fit(x)
+    assert np.ptp(model.beta_) == 0
+    assert_allclose(np.ptp(model.Sigma_, axis=0), 0, atol=1e-12)
+
+
+def test_a_users_structure_sees_only_its_own_number_of_components():
+    class Four(Structure):
+        volume = "variable"
+
+        def n_parameters(self, n_components, n_features):
+            return 4 * n_features * (n_features + 1) // 2
+
+        def estimate(self, scatter, counts, current):
+            return scatter / counts.reshape(4, 1, 1)
+
+    truth = apart(10, 1.3, 3.5)
+    assert shortfall(truth, truth.rvs(40_000, random_state=1), structure=Four()) < 1
+
+
+def test_threads_turn_the_components_as_one_thread_does():
+    x = apart(10, 1.3, 3.5).rvs(40_000, random_state=1)
+    one, two = (MSPEMixture(4, random_state=0, n_jobs=n_jobs).fit(x) for n_jobs in (1, 2))
+    assert_array_equal(one.psi_, two.psi_)
 
 
 def test_labels_weights_and_noise_reach_the_stages():
