@@ -14,7 +14,8 @@ import numpy as np
 
 from mspe_dist._types import FloatArray
 
-from ._rows import block_slices, make_block, segment_rows
+from ._rows import block_slices, make_block
+from ._tally import segment_rows
 
 
 class _Piece(NamedTuple):

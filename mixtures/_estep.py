@@ -24,8 +24,8 @@ from mspe_dist._engine import (
 from mspe_dist._engine import lanes as L
 from mspe_dist._types import FloatArray, IntArray
 
-from ._rows import SEGMENT, Block, Rows
-from ._tally import Layout, add_tallies, carry
+from ._rows import Block, Rows
+from ._tally import SEGMENT, Layout, add_tallies, carry
 
 # Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
 # component; and from COUNTS on, each component's weight of rows.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import gammainc
 
 from mspe_dist import FrozenMSPE
-from mspe_dist._engine import Point, State, records
-from mspe_dist._types import BoolArray, FloatArray
+from mspe_dist._engine import State, records
+from mspe_dist._types import BoolArray
 
 from ._gem import COLLAPSED, GEM
 from .structures import EVE, VVE
@@ -85,7 +85,7 @@ def _cusp_on_repeats(gem: GEM, state: State, cusps: BoolArray) -> bool:
     suspects = cusps & (weights.max() > _CORE_SHARE * shares * data.sample.total_weight)
     if weights.max() < _REPEATS or not suspects.any():
         return False
-    x, z = data.sample_x(), sample_memberships(gem, state.point)
+    x, z = data.sample_x(), gem.sample_memberships(state.point)
     mu, _, beta, _ = state.point.components
     for g in np.flatnonzero(suspects):
         heavy = (z[g] > _CORE_SHARE * z[g].sum()) & (weights >= _REPEATS)
@@ -115,7 +115,7 @@ def _is_too_thin(gem: GEM, state: State) -> bool:
     least = np.tile(data.rounding, (len(mu), 1))
     suspects &= data.ties >= _TIE_SHARE * shares[:, None]
     if suspects.any():
-        x, z = data.sample_x(), sample_memberships(gem, state.point)
+        x, z = data.sample_x(), gem.sample_memberships(state.point)
         masses = np.maximum(z.sum(axis=1), 1e-100)
         for g, j in np.argwhere(suspects):
             _, values = np.unique(x[:, j], return_inverse=True)
@@ -130,12 +130,6 @@ def _is_too_thin(gem: GEM, state: State) -> bool:
         (FrozenMSPE.from_eta(mu[g], Sigma[g], beta[g], eta[g]).cov().diagonal() < least[g]).any()
         for g in np.flatnonzero((lowest < least).any(axis=1))
     )
-
-
-def sample_memberships(gem: GEM, point: Point) -> FloatArray:
-    """The sample's memberships times its weights, (G, n), whichever rows the run is on."""
-    on_sample = GEM(gem.data, gem.data.sample, gem.structure, gem.rules.free)
-    return on_sample.memberships(point)
 
 
 def _rests_on_floor(gem: GEM, state: State) -> bool:

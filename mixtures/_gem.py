@@ -114,6 +114,10 @@ class GEM(engine.Problem):
             self.rows, self.data.units, point.extra, point.components, factors, self.rules
         )
 
+    def sample_memberships(self, point: Point) -> FloatArray:
+        """The same for the sample, whichever rows the run is on."""
+        return GEM(self.data, self.data.sample, self.structure, self.rules.free).memberships(point)
+
     def plain_totals(self, state: State) -> FloatArray:
         """The totals of a pass without the floor: those of the distribution that users get."""
         if not self.data.penalised:

@@ -12,7 +12,6 @@ from mspe_dist._types import BoolArray, FloatArray
 from ._convert import to_point
 from ._fit import Effort, Fit
 from ._fitter import finish
-from ._flaws import sample_memberships
 from ._gem import COLLAPSED, GEM
 from ._labels import encode_labels
 from ._limits import MAX_SHAPE, MIN_SHAPE
@@ -61,7 +60,7 @@ def fit_from(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit
 
 def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:
     """The point with the chosen components moved to where their third moments put them."""
-    skewed = with_skewness(gem, point, gem.data.sample_x(), sample_memberships(gem, point))
+    skewed = with_skewness(gem, point, gem.data.sample_x(), gem.sample_memberships(point))
     if skewed is None:
         return None
     mu, eta, beta, Sigma = point.components

@@ -9,15 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mspe_dist._engine import block_rows
 from mspe_dist._types import FloatArray, IntArray
 
+from ._tally import segment_rows
 from ._threads import in_threads
 
 Result = TypeVar("Result")
 
-# A table is cut only between segments, of this many of the kernel's blocks: see `_tally`.
-SEGMENT = 4
 _BLOCK_ENTRIES = 1 << 18
 
 
@@ -46,12 +44,8 @@ def make_block(x: Any, weights: Any, labels: Any, foreign: FloatArray) -> Block:
     )
 
 
-def segment_rows(dim: int) -> int:
-    return SEGMENT * block_rows(dim)
-
-
 def block_slices(n_rows: int, dim: int) -> list[slice]:
-    """Blocks that are long enough to repay a call, and short enough for Ctrl-C to wait for one."""
+    """Whole segments, enough to repay a call and few enough for Ctrl-C to wait for."""
     size, segment = max(_BLOCK_ENTRIES // dim, 1), segment_rows(dim)
     n_segments = max(-(-n_rows // segment), 1)
     # An even number of equal blocks keeps the threads level.

@@ -11,8 +11,14 @@ from math import prod
 
 import numpy as np
 
-from mspe_dist._engine import Sums, compiled, subroutine, sums_shapes
+from mspe_dist._engine import Sums, block_rows, compiled, subroutine, sums_shapes
 from mspe_dist._types import FloatArray, IntArray
+
+SEGMENT = 4  # In blocks of the kernel.
+
+
+def segment_rows(dim: int) -> int:
+    return SEGMENT * block_rows(dim)
 
 
 @dataclass(frozen=True)

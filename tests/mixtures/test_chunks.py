@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mixtures._chunks import Pass
-from mixtures._rows import segment_rows
+from mixtures._tally import segment_rows
 
 SEGMENT = segment_rows(1)
 

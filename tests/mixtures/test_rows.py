@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mixtures import Mixture, MSPEMixture
-from mixtures._rows import ArrayRows, block_slices, segment_rows
+from mixtures._rows import ArrayRows, block_slices
+from mixtures._tally import segment_rows
 from mspe_dist import mpe, mspe
 
 DIM = 8
