@@ -1,7 +1,5 @@
 """First guesses at the groups: k-means, hierarchical trees and random memberships."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
@@ -29,6 +27,7 @@ class Partitioner:
         centred = standard - np.average(standard, axis=0, weights=weights)
         values, vectors = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
         live = values > 1e-9 * max(values[-1], 1.0)
+        self._trees: list[tuple[IntArray, FloatArray]] = []
         self.views = [centred]
         if live.sum() > 1:
             scores = centred @ vectors[:, live]
@@ -41,6 +40,7 @@ class Partitioner:
 
     def hierarchical(self, n_groups: int) -> list[IntArray]:
         """Cuts of Ward's tree in each view."""
+        self.grow_trees()
         found = []
         for view, (chosen, tree) in zip(self.views, self._trees, strict=True):
             labels = fcluster(tree, n_groups, "maxclust") - 1
@@ -52,11 +52,12 @@ class Partitioner:
             found.append(labels)
         return found
 
-    @cached_property
-    def _trees(self) -> list[tuple[IntArray, FloatArray]]:
+    def grow_trees(self) -> None:
+        """Make Ward's trees, once. Copies that are sent to workers afterwards have them too."""
         size = len(self.weights)
-        chosen = np.linspace(0, size - 1, min(size, _TREE_ROWS)).astype(np.int64)
-        return [(chosen, linkage(view[chosen], "ward")) for view in self.views]
+        if size > 1 and not self._trees:
+            chosen = np.linspace(0, size - 1, min(size, _TREE_ROWS)).astype(np.int64)
+            self._trees = [(chosen, linkage(view[chosen], "ward")) for view in self.views]
 
 
 def _nearest(x: FloatArray, centres: FloatArray) -> IntArray:

@@ -64,6 +64,7 @@ def _run(
     in_processes = isinstance(rows, ArrayRows) and rows.n_rows < _ROWS_FOR_THREADS
     if not (in_processes and len(levels) > 1 and effective_n_jobs(n_jobs) > 1):
         return [task(plan, partitioner, level, advance) for level in levels]
+    partitioner.grow_trees()
     # The longest tasks go first, so that the workers finish together.
     calls = (delayed(task)(plan, partitioner, level, _unreported) for level in levels[::-1])
     results = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
