@@ -37,14 +37,19 @@ print(times[0] - times[1])
 """
 
 
-def seconds(*calls: Callable[[], Any], repeats: int = 5) -> np.ndarray:
-    """Each call's least wall time. They take turns, so that a slow spell hits them alike."""
+def timings(*calls: Callable[[], Any], repeats: int) -> np.ndarray:
+    """Wall times, a column a call. They take turns, so that a slow spell hits them alike."""
     times = np.empty((repeats, len(calls)))
     for turn, i in np.ndindex(times.shape):
         start = time.perf_counter()
         calls[i]()
         times[turn, i] = time.perf_counter() - start
-    return times.min(axis=0)
+    return times
+
+
+def seconds(*calls: Callable[[], Any], repeats: int = 5) -> np.ndarray:
+    """Each call's least wall time."""
+    return timings(*calls, repeats=repeats).min(axis=0)
 
 
 def large_table(n_rows: int, seed: int = 0) -> np.ndarray:
@@ -96,8 +101,13 @@ def distribution() -> Iterator[Row]:
             yield name, f"{ours / theirs:.2f}×", f"{ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms"
 
 
-def speed_up(name: str, one: float, two: float) -> Row:
-    return f"Two jobs against one, {name}", f"{one / two:.2f}× faster", f"{one:.2f} s, {two:.2f} s"
+def speed_up(name: str, pairs: list[list[Callable[[], Any]]], repeats: int) -> Row:
+    """From the least times of pairs of calls. The means show how busy a shared machine was."""
+    # The first round starts the workers.
+    times = np.array([timings(*pair, repeats=repeats + 1)[1:] for pair in pairs])
+    one, two = times.min(axis=1).sum(axis=0)
+    details = f"{one:.2f} s, {two:.2f} s; {np.divide(*times.sum(axis=(0, 1))):.2f}× by the means"
+    return f"Two jobs against one, {name}", f"{one / two:.2f}× faster", details
 
 
 def spin() -> None:
@@ -105,19 +115,18 @@ def spin() -> None:
 
 
 def two_jobs() -> Iterator[Row]:
-    shared = partial(Parallel(2), [delayed(spin)()] * 2)
-    alone, side_by_side = seconds(spin, shared)
-    yield speed_up("two independent loops: the machine's limit", 2 * alone, side_by_side)
+    loops = [partial(Parallel(n_jobs), [delayed(spin)()] * 2) for n_jobs in (1, 2)]
+    yield speed_up("two plain loops, as a control", [loops], 15)
     X = large_table(5_000_000)
     for n_rows in 2_000_000, 5_000_000:
-        calls = [large_fit(X[:n_rows], n_jobs=n_jobs) for n_jobs in (1, 2)]
-        yield speed_up(f"a fit of {n_rows:,} rows", *seconds(*calls, repeats=4))
+        fits = [large_fit(X[:n_rows], n_jobs=n_jobs) for n_jobs in (1, 2)]
+        yield speed_up(f"a fit of {n_rows:,} rows", [fits], 5)
     designs = simulations.simulation_1, simulations.simulation_2, simulations.simulation_3
     tables = [design(0, n=2000)[0] for design in designs]
     for name, make in ("the paper's", MSPESearch.paper), ("the default", MSPESearch):
         searches = [make(random_state=0, verbose=0, n_jobs=n_jobs) for n_jobs in (1, 2)]
-        times = [seconds(*(partial(each.fit, x) for each in searches), repeats=4) for x in tables]
-        yield speed_up(f"{name} search on three tables of 2,000 rows", *np.sum(times, axis=0))
+        pairs = [[partial(search.fit, x) for search in searches] for x in tables]
+        yield speed_up(f"{name} search on three tables of 2,000 rows", pairs, 5)
 
 
 def scaling() -> Iterator[Row]:
