@@ -1,12 +1,12 @@
 """Mixtures of skew power exponential distributions, for clustering and classification."""
 
-from ._bootstrap import StandardErrors
-from ._classifier import MSPEClassifier
-from ._estimator import MSPEMixture
-from ._files import load
+from ._estimators.bootstrap import StandardErrors
+from ._estimators.classifier import MSPEClassifier
+from ._estimators.loading import load
+from ._estimators.mixture import MSPEMixture
+from ._estimators.search import MSPESearch
+from ._laws.noise import UniformNoise
 from ._mixture import Mixture
-from ._noise import UniformNoise
-from ._search import MSPESearch
 
 __all__ = [
     "MSPEClassifier",

@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mixtures._blend import Blend
-from mixtures._components import Component, adapt, describe, show
-from mixtures._frozen import FrozenLaw, Seed, as_generator, read_only
-from mixtures._limits import MAX_COMPONENTS, check_component_count, check_nesting, check_size
-from mixtures._tail import DensityLevels
+from mixtures._files.document import write_file
+from mixtures._files.laws import read_distribution, write_distribution
+from mixtures._input.limits import MAX_COMPONENTS, check_component_count, check_nesting, check_size
+from mixtures._laws.adapters import Component, adapt, describe, show
+from mixtures._laws.frozen import FrozenLaw, Seed, as_generator, read_only
+from mixtures._laws.tail import DensityLevels
+from mixtures._laws.weighted_sum import Blend
+from mixtures._starts.from_laws import refit
 from mspe_dist._checks import real_array, sample_shape, whole_number
 from mspe_dist._types import FloatArray, IntArray
 
@@ -286,10 +289,10 @@ class Mixture(FrozenLaw):
         >>> Mixture([mpe([1, 1]), mpe([6, 1])]).fit(x).weights.round(1).tolist()
         [0.8, 0.2]
         """
-        from mixtures._refit import refit
-
-        return refit(
-            self,
+        laws, weights = refit(
+            self.components,
+            self.weights,
+            self.dim,
             x,
             structure,
             sample_weight=sample_weight,
@@ -297,6 +300,7 @@ class Mixture(FrozenLaw):
             tol=tol,
             max_iter=max_iter,
         )
+        return Mixture(laws, weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mixture to a JSON file, which `mixtures.load` reads back exactly.
@@ -322,9 +326,11 @@ class Mixture(FrozenLaw):
         ...     load(path).weights.tolist()
         [0.75, 0.25]
         """
-        from mixtures._files import save
-
-        save(self, path)
+        write_file(
+            path,
+            lambda: write_distribution(self),
+            lambda record: read_distribution(record, Mixture),
+        )
 
 
 def _listed(components: Iterable[Any]) -> tuple[Any, ...]:

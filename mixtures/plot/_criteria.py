@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mixtures._gem.fit import OK
+from mixtures._report.names import counted, criterion_name, family_name, printable, shortened
+from mixtures._selection.criteria import aic
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray
 
-from .._criteria import aic
-from .._fit import OK
-from .._names import counted, criterion_name, family_name, printable, shortened
 from ._scene import fitted, padded
 from ._style import AS_TYPED, INK, axes, caption, key, look, side_legend
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mixtures._report.names import shortened
 from mspe_dist._types import FloatArray
 
-from .._names import shortened
 from ._margin import Piece, margins
 from ._scene import Scene, padded, scene_of
 from ._style import AS_TYPED, INK, axes, caption, key, marker_area, scatter, side_legend

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._names import counted
+from mixtures._report.names import counted
+
 from ._scene import fitted
 from ._style import axes, caption, look
 

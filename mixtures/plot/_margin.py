@@ -11,11 +11,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
+from mixtures._laws.adapters import Component, adapt
+from mixtures._laws.weighted_sum import Blend, row_chunks
+from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
-
-from .._blend import Blend, row_chunks
-from .._components import Component, adapt
-from .._mixture import Mixture
 
 Density = Callable[[FloatArray], FloatArray]
 

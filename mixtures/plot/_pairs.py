@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mixtures._report.names import shortened
+from mixtures._report.separation import telling_columns
 from mspe_dist._types import BoolArray, FloatArray
 
-from .._names import shortened
-from .._separation import telling_columns
 from ._scene import Scene, padded, scene_of
 from ._style import AS_TYPED, INK, caption, figure, key, legend, marker_area, scatter
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from mixtures._input.limits import MAX_MAGNITUDE
+from mixtures._report.names import counted, shortened
 from mspe_dist import FrozenMSPE
 
-from .._limits import MAX_MAGNITUDE
-from .._names import counted, shortened
 from ._scene import Scene, scene_of
 from ._style import AS_TYPED, INK, caption, figure, marker_area, scatter
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from mixtures._estimators.base import MixtureEstimator
+from mixtures._input.tables import check_finite, check_table, column_names
+from mixtures._laws.noise import UniformNoise
+from mixtures._mixture import Mixture
+from mixtures._report.names import column_labels, component_labels, counted, printable, shortened
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray, IntArray
 
-from .._base import MixtureEstimator
-from .._checks import check_finite, check_table, column_names
-from .._mixture import Mixture
-from .._names import column_labels, component_labels, counted, printable, shortened
-from .._noise import UniformNoise
 from ._style import NOISE_LOOK, look
 
 

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
+from mixtures._report.names import shortened
 from mspe_dist._types import FloatArray
-
-from .._names import shortened
 
 # Okabe and Ito's colours for the colour-blind. Six of them and seven markers make 42 pairs.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
-from mixtures import _blend
-from mixtures._blend import log_densities, row_chunks
+from mixtures._laws import weighted_sum as _blend
+from mixtures._laws.weighted_sum import log_densities, row_chunks
 from mixtures._mixture import Mixture
 from mspe_dist import mpe, mspe, multivariate_skewnorm
 

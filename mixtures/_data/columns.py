@@ -1,0 +1,98 @@
+"""What each column of a table is like: its range, its rounding, its ties and its wild values."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixtures._input.limits import MAX_MAGNITUDE
+from mixtures._input.tables import check_finite, name_columns
+from mspe_dist._types import FloatArray, IntArray
+
+from .rows import Block, Rows
+
+# A value is wild when it lies this many interdecile ranges from its column's median.
+_WILD = 10.0
+# Values this close, as a part of the interdecile range, differ by arithmetic alone: 0.1 + 0.2, 0.3.
+_ARITHMETIC = 1e-9
+
+
+class Columns(NamedTuple):
+    """What a sample shows, an entry for each column."""
+
+    centre: FloatArray
+    reach: FloatArray  # Values further than this from the centre are wild.
+    step: FloatArray  # To what the values are rounded; 0 if they do not show it.
+    n_values: FloatArray
+    tie: FloatArray  # The commonest value's share of the weight.
+
+
+class Ranges(NamedTuple):
+    """What a pass over all the rows shows."""
+
+    box: FloatArray  # Each column's least and greatest value, (2, p).
+    holders: IntArray  # The rows that hold those.
+    deviation: FloatArray
+
+
+def describe_columns(x: FloatArray, weights: FloatArray, n_rows: float) -> Columns:
+    """From distinct rows that stand for `n_rows` observations."""
+    return Columns(*np.array([_describe(column, weights, n_rows) for column in x.T]).T)
+
+
+def _describe(column: FloatArray, weights: FloatArray, n_rows: float) -> tuple[float, ...]:
+    values, inverse = np.unique(column, return_inverse=True)
+    centre, gaps, width = values[(len(values) - 1) // 2], np.diff(values), 0.0
+    if len(values) > 5:
+        cut = -(-len(values) // 10)
+        width = values[-1 - cut] - values[cut]
+    elif 2 < len(values) <= n_rows / 4:
+        # A few levels have no deciles, but may have a code such as 9999 beside them.
+        width = 10 * gaps.min() if gaps.min() > 1e3 * np.spacing(abs(centre)) else 0.0
+    reach = _WILD * width or np.inf
+    gaps = np.sort(np.diff(values[np.abs(values - centre) <= reach]))
+    gaps = gaps[gaps > _ARITHMETIC * (width or gaps.sum())]
+    tie = np.bincount(inverse, weights).max() / weights.sum()
+    return centre, reach, _step(gaps, n_rows), len(gaps) + 1, tie
+
+
+def _step(gaps: FloatArray, n_rows: float) -> float:
+    """The rounding, from the ascending gaps between a column's distinct values."""
+    n_values = len(gaps) + 1
+    if n_values == 1 or n_rows <= n_values < 10:
+        return 0.0
+    # Where most values repeat, a few odd ones (an imputed mean) must not hide the grid.
+    return float(gaps[len(gaps) // 4 if 2 * n_values <= n_rows else 0])
+
+
+def column_ranges(rows: Rows, centre: FloatArray, names: Any) -> Ranges:
+    """The ranges and standard deviations over all the rows that have weight."""
+    blocks = rows.map(_block_ranges, centre, rows.total_weight, names)
+    lengths, ends, holders, moments = map(np.array, zip(*blocks, strict=True))
+    holders += (np.cumsum(lengths) - lengths)[:, None, None]
+    which = np.array([ends[:, 0].argmin(axis=0), ends[:, 1].argmax(axis=0)])[None]
+    box = np.take_along_axis(ends, which, axis=0)[0]
+    narrow = np.flatnonzero((box[0] < box[1]) & (box[1] - box[0] < 1 / MAX_MAGNITUDE))
+    if narrow.size:
+        raise ValueError(
+            f"X varies by less than {1 / MAX_MAGNITUDE:g} in {name_columns(narrow, names)}, which "
+            "is too little to square. Rescale such columns, or drop them."
+        )
+    mean, square = moments.sum(axis=0)
+    deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
+    return Ranges(box, np.take_along_axis(holders, which, axis=0)[0], deviation)
+
+
+def _block_ranges(block: Block, centre: FloatArray, total: float, names: Any) -> tuple[Any, ...]:
+    check_finite(block.x, names)
+    weights = block.weights if len(block.weights) else np.ones(len(block.x))
+    kept = np.flatnonzero(weights)
+    if not len(kept):
+        zeros = np.zeros((2, len(centre)))
+        return len(weights), zeros + np.array([[np.inf], [-np.inf]]), zeros.astype(np.int64), zeros
+    # Reductions are quick along the long axis only.
+    columns = np.array((block.x if len(kept) == len(weights) else block.x[kept]).T, order="C")
+    holders = kept[np.array([columns.argmin(axis=1), columns.argmax(axis=1)])]
+    columns -= centre[:, None]
+    shares = weights[kept] / total
+    moments = np.array([columns @ shares, np.square(columns, out=columns) @ shares])
+    return len(weights), np.take_along_axis(block.x, holders, axis=0), holders, moments

@@ -1,0 +1,249 @@
+"""What a fit learns about its table before it starts: units, rounding, wild rows and a sample."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from mixtures._input.tables import check_finite
+from mixtures.structures import Structure
+from mspe_dist._types import BoolArray, FloatArray, IntArray
+
+from .columns import column_ranges, describe_columns
+from .rows import DrawnRows, Rows
+from .sample import draw_sample, draw_stages, merge_repeats
+
+# The floor under every scale matrix, as a part of the tame rows' scatter. It only has to bound the
+# likelihood, and must not blur groups that lie thousands of their own widths apart.
+_FLOOR = 1e-10
+# Where the correlation matrix has an eigenvalue below _FLAT the table has no spread, and every
+# component is given the variance _FLAT_FLOOR, in standard units.
+_FLAT, _FLAT_FLOOR = 1e-11, 1e-6
+# In standard deviations. A longer step is the gap to a row that has next to no weight.
+_LONGEST_STEP = 100.0
+_NEARLY_ALL = 0.9
+_BITS = 32  # Of a long table's standard deviations.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A table ready for fitting. Fits see (x − units[0]) / units[1], and so do the matrices here.
+
+    Attributes
+    ----------
+    rows, sample : Rows
+        All the rows, and the distinct ones that starts run on. They are one object in a small
+        table without repeats.
+    complete : bool
+        Whether the sample's likelihood is that of all the rows.
+    tame : bool array
+        The sample's rows that hold no wild value.
+    spread : (p,) array
+        The columns' standard deviations, without wild rows.
+    rounding : (p,) array
+        The variance h²/12 that rounding to a step h adds to each column. Without a floor it is at
+        most a quarter of the column's own, which in a rare indicator is less.
+    ties : (p,) array
+        The share of the weight on each column's commonest value, or 0 if it is constant.
+    floor : (p, p) array
+        R, which a penalised fit adds to every row's rr′: the rounding of the data, and a trace of
+        their scatter. R is zero under plain maximum likelihood.
+    tie_floor : (p, p) array
+        R without the directions in which a group may be constant: those in which the whole table
+        is, or nearly is, and two-valued columns.
+    yardstick : (p, p) array
+        A component thinner than this has collapsed.
+    flat : (p, k) array
+        The directions, in standard units, in which the table has no spread.
+    sampled : int array
+        Where the sample's rows lie in the table.
+    seed : int
+        For the draw of `stages`.
+    """
+
+    rows: Rows
+    sample: Rows
+    complete: bool
+    tame: BoolArray
+    units: FloatArray
+    spread: FloatArray
+    box: FloatArray
+    penalised: bool
+    rounding: FloatArray
+    ties: FloatArray
+    floor: FloatArray
+    tie_floor: FloatArray
+    yardstick: FloatArray
+    flat: FloatArray
+    sampled: IntArray
+    seed: int
+
+    @property
+    def log_jacobian(self) -> float:
+        """What a log-density gains in the fit's units."""
+        return float(np.log(self.units[1]).sum())
+
+    @property
+    def ridge(self) -> FloatArray:
+        """What keeps a start's covariance matrices definite."""
+        return self.floor + 1e-8 * np.diag(self.spread**2)
+
+    @cached_property
+    def log_peak(self) -> float:
+        """The highest log-density that the rounding allows: that of a normal law with its variance.
+
+        There is no such limit beside wild rows, since tails that reach them come with a peak.
+        """
+        variances = self.rounding
+        if not (variances.all() and self.tame.all()):
+            return np.inf
+        return float(-0.5 * np.log(2 * np.pi * variances).sum())
+
+    @cached_property
+    def stages(self) -> list[Rows]:
+        """Ever larger draws that lead from the sample to all the rows."""
+        if self.complete:
+            return []
+        wild, rng = self.sampled[~self.tame], np.random.default_rng(self.seed)
+        return draw_stages(self.rows, self.sample.n_rows, wild, rng)
+
+    def supports(self, structure: Structure, n_components: int) -> bool:
+        """Whether there are enough distinct rows for the structure's matrices."""
+        return structure.rows_needed(n_components, self.rows.dim) <= self.sample.n_rows
+
+    def without_wild_rows(self) -> "Survey":
+        """The survey of the sample's tame rows."""
+        index = np.flatnonzero(self.tame)
+        sample = DrawnRows(self.sample.x[index], *self.sample.companions(index))
+        return replace(self, rows=sample, sample=sample, complete=True, tame=self.tame[index])
+
+    def sample_x(self) -> FloatArray:
+        """The sample in the fit's units."""
+        return self.in_units(self.sample.x)
+
+    def in_units(self, x: FloatArray) -> FloatArray:
+        return np.asarray((x - self.units[0]) / self.units[1])
+
+
+def survey(
+    rows: Rows,
+    rng: np.random.Generator,
+    *,
+    sample_size: int,
+    standardize: bool,
+    penalised: bool,
+    noise: bool = False,
+    names: Any = None,
+) -> Survey:
+    """Look the table over, in one pass and a sample."""
+    index, weights = draw_sample(rows, rows.labels, sample_size, rng)
+    n_weighted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
+    complete, n_drawn = len(index) == n_weighted, len(index)
+    x = rows.take(index)
+    check_finite(x, names)
+    first, weights = merge_repeats(x, weights, rows.companions(index)[1])
+    index, x = index[first], x[first]
+    if not complete:
+        weights *= n_drawn / weights.sum()
+    columns = describe_columns(x, weights, max(n_drawn, weights.sum()))
+    centre = columns.centre
+    box, holders, deviation = column_ranges(rows, centre, names)
+    # The last bits of those sums depend on how the table is cut, and the fit's units must not.
+    deviation = _deviations(x, weights) if complete else _shortened(deviation)
+    # The starts must know of wild rows, which a draw is likely to miss.
+    missed = np.setdiff1d(holders[np.abs(box - centre) > columns.reach], index)
+    if missed.size and not complete:
+        index, x = np.append(index, missed), np.vstack([x, rows.take(missed)])
+        weights = np.append(weights, np.ones(len(missed)))
+    tame: BoolArray = np.asarray((np.abs(x - centre) <= columns.reach).all(axis=1))
+    tame = tame if 2 * tame.sum() > len(x) else np.ones_like(tame)
+
+    constant = box[0] == box[1]
+    spread = _deviations(x[tame] - centre, weights[tame])
+    spread = np.where(spread > 0, spread, np.where(deviation > 0, deviation, box[1] - box[0]))
+    spread[constant] = spread[~constant].min() if not constant.all() else 1.0
+    exact = (deviation > 0) & ~constant & (tame.all() or not penalised)
+    scale = np.where(exact, deviation, spread) if standardize else np.ones_like(spread)
+
+    standard = (x[tame] - centre) / spread
+    standard -= standard.mean(axis=0)
+    scatter = standard.T @ standard / len(standard)
+    flat = _flat_directions(scatter)
+    step = np.minimum(columns.step / spread, _LONGEST_STEP)
+    # Any group may be constant in an indicator, or in a column that is nearly constant itself.
+    coarse = (columns.n_values == 2) | (columns.tie > _NEARLY_ALL)
+    # Light tails can take such a group's variance down to p / (p + 2) of the floor, and skewness
+    # lower still, so those columns get twice that margin.
+    floor = np.diag(step**2 / 12 * np.where(coarse, 1 + 4 / rows.dim, 1))
+    floor += _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
+    exempt = np.hstack([_thin_directions(scatter, floor), np.eye(rows.dim)[:, coarse]])
+    area = np.outer(spread / scale, spread / scale)
+
+    # The floor blurs the components. The box gets as much entropy, or noise would beat them all
+    # in a constant column.
+    margin = np.sqrt(math.pi * math.e / 2 * floor.diagonal()) * spread
+    box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
+    if noise:
+        rows = rows.with_foreign(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
+    order = _outermost_first((x - centre) / spread, weights, tame)
+    index, x, weights, tame = index[order], x[order], weights[order], tame[order]
+    _, labels, foreign = rows.companions(index)
+    sample = DrawnRows(x, weights, labels, foreign)
+    return Survey(
+        rows=sample if complete else rows,
+        sample=sample,
+        complete=complete,
+        tame=tame,
+        units=np.array([centre, scale]),
+        spread=spread / scale,
+        box=box,
+        penalised=penalised,
+        rounding=np.minimum(step**2 / 12, np.inf if penalised else 0.25) * area.diagonal(),
+        ties=np.where(constant, 0.0, columns.tie),
+        floor=floor * area * penalised,
+        tie_floor=_without(floor, exempt) * area * penalised,
+        yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
+        flat=flat,
+        sampled=index,
+        seed=int(rng.integers(2**63)),
+    )
+
+
+def _deviations(x: FloatArray, weights: FloatArray) -> FloatArray:
+    x, shares = x - x[0], weights / weights.sum()
+    return np.asarray(np.sqrt(shares @ np.square(x - shares @ x)))
+
+
+def _shortened(values: FloatArray) -> FloatArray:
+    mantissas, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(np.rint(np.ldexp(mantissas, _BITS)), exponents - _BITS))
+
+
+def _outermost_first(standard: FloatArray, weights: FloatArray, tame: BoolArray) -> IntArray:
+    """An order for the starts that ignores that of the rows, and the columns' order and signs."""
+    offsets = standard - np.average(standard[tame], axis=0, weights=weights[tame])
+    # Rounding keeps equal distances equal.
+    distances = np.log1p(np.abs(offsets).sum(axis=1)).astype(np.float32)
+    return np.argsort(-distances, kind="stable")
+
+
+def _flat_directions(scatter: FloatArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(scatter)
+    return np.asarray(vectors[:, values < _FLAT * max(values[-1], 1.0)])
+
+
+def _thin_directions(scatter: FloatArray, floor: FloatArray) -> FloatArray:
+    """Where the table's variance is below twice the floor, as across a rounded total."""
+    shares, vectors = linalg.eigh(floor, scatter + floor)
+    return np.asarray(vectors[:, shares > 1 / 3])
+
+
+def _without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
+    """What is left of a covariance matrix once these directions' values are known."""
+    variances = (directions * (matrix @ directions)).sum(axis=0)
+    units = directions[:, variances > 0] / np.sqrt(variances[variances > 0])
+    along = matrix @ units
+    return np.asarray(matrix - along @ np.linalg.pinv(units.T @ along, 1e-10, True) @ along.T)

@@ -1,0 +1,86 @@
+"""What a fit leaves on an estimator. The parameters are read from `distribution_`."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from mixtures._mixture import Mixture
+from mspe_dist import FrozenMSPE
+from mspe_dist._types import FloatArray
+
+
+class FittedAttributes(BaseEstimator):
+    """The attributes that every fitted estimator has."""
+
+    n_jobs: Any
+    random_state: Any
+    distribution_: Mixture
+    log_likelihood_: float
+    n_parameters_: int
+    n_iter_: int
+    converged_: bool
+    history_: FloatArray
+    n_samples_: float
+    bic_: float
+    icl_: float
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "distribution_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "density_estimator"
+        return tags
+
+    def _forget(self) -> None:
+        """Drop an earlier fit, so that a failed one leaves no mixture of the two."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+
+    def _laws(self) -> list[FrozenMSPE]:
+        check_is_fitted(self)
+        return [law for law in self.distribution_.components if isinstance(law, FrozenMSPE)]
+
+    @property
+    def weights_(self) -> FloatArray:
+        """The components' weights, (G,). With `noise_weight_` they sum to 1."""
+        size = len(self._laws())
+        return self.distribution_.weights[:size].copy()
+
+    @property
+    def noise_weight_(self) -> float:
+        """The noise component's weight, or 0 without one."""
+        size = len(self._laws())
+        return float(self.distribution_.weights[size:].sum())
+
+    @property
+    def mu_(self) -> FloatArray:
+        """The locations, (G, p). A skewed component's mean is in `means_`."""
+        return np.array([law.mu for law in self._laws()])
+
+    @property
+    def Sigma_(self) -> FloatArray:
+        """The scale matrices, (G, p, p). The covariance matrices are in `covariances_`."""
+        return np.array([law.Sigma for law in self._laws()])
+
+    @property
+    def beta_(self) -> FloatArray:
+        """The shapes, (G,). Tails are heavy below 1, normal at 1 and light above it."""
+        return np.array([law.beta for law in self._laws()])
+
+    @property
+    def psi_(self) -> FloatArray:
+        """The skewness vectors, (G, p)."""
+        return np.array([law.psi for law in self._laws()])
+
+    @property
+    def means_(self) -> FloatArray:
+        """The components' means, (G, p)."""
+        return np.array([law.mean() for law in self._laws()])
+
+    @property
+    def covariances_(self) -> FloatArray:
+        """The components' covariance matrices, (G, p, p)."""
+        return np.array([law.cov() for law in self._laws()])

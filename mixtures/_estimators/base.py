@@ -1,0 +1,384 @@
+"""What the three estimators share once they are fitted. All of it comes from `distribution_`."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from mixtures._data.threads import in_threads
+from mixtures._input import settings
+from mixtures._input.tables import check_table, check_weights, is_dask
+from mixtures._laws.noise import UniformNoise
+from mixtures._mixture import Mixture
+from mixtures._records.estimators import save_estimator
+from mixtures._report.summary import Summary, summarise
+from mixtures._selection import criteria
+from mspe_dist._checks import whole_number
+from mspe_dist._types import FloatArray, IntArray
+
+from .attributes import FittedAttributes
+from .bootstrap import StandardErrors, bootstrap
+
+_ROWS_AT_ONCE = 1 << 16
+
+
+def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
+    """Each row's likeliest component, or −1 for noise."""
+    labels = distribution.predict(x)
+    if isinstance(distribution.components[-1], UniformNoise):
+        labels[labels == len(distribution.components) - 1] = -1
+    return labels
+
+
+def _doubts(distribution: Mixture, x: FloatArray) -> FloatArray:
+    return np.asarray(-np.log(distribution.predict_proba(x).max(axis=1)))
+
+
+def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
+    return np.reshape(distribution.tail_probability(x), -1)
+
+
+class MixtureEstimator(FittedAttributes):
+    """The base of the estimators."""
+
+    def _checked(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return check_table(self, X, reset=False)
+
+    def _by_row(self, function: Callable[[Mixture, FloatArray], Any], X: Any) -> Any:
+        """function(distribution_, rows) for a checked table, a piece at a time, or lazily."""
+        apply = partial(function, self.distribution_)
+        if is_dask(X):
+            from mixtures._data.dask_rows import map_rows
+
+            return map_rows(apply, X, getattr(self, "feature_names_in_", None))
+        if len(X) <= _ROWS_AT_ONCE:
+            return apply(np.asarray(X, dtype=float))
+        first = apply(np.asarray(X[:1], dtype=float))
+        out = np.empty((len(X), *first.shape[1:]), first.dtype)
+
+        def fill(start: int) -> None:
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            out[rows] = apply(np.asarray(X[rows], dtype=float))
+
+        starts = range(0, len(X), _ROWS_AT_ONCE)
+        with in_threads(fill, starts, settings.workers(self.n_jobs)) as filled:
+            list(filled)
+        return out
+
+    def _total(self, function: Any, X: Any, weights: FloatArray | None) -> float:
+        values = self._by_row(function, X)
+        return float(
+            values.sum() if weights is None else (values[weights > 0] * weights[weights > 0]).sum()
+        )
+
+    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        """The log-likelihood of a checked table, and its number of rows."""
+        weights = check_weights(sample_weight, len(X))
+        n_rows = len(X) if weights is None else weights.sum()
+        return self._total(Mixture._log_score, X, weights), float(n_rows)
+
+    def predict(self, X: ArrayLike) -> Any:
+        """Each row's likeliest cluster.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The rows. A Dask array gives a lazy result, here and in the other methods.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Numbers from 0, and −1 for noise.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.predict([[2], [8]]).tolist()
+        [0, 1]
+        """
+        return self._by_row(cluster_labels, self._checked(X))
+
+    def predict_proba(self, X: ArrayLike) -> FloatArray:
+        """The probability that each row belongs to each component.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+
+        Returns
+        -------
+        ndarray of shape (n, G)
+            Rows that sum to 1. A noise component adds a last column.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.predict_proba([[5]]).round(2).tolist()
+        [[0.5, 0.5]]
+        """
+        return self._by_row(Mixture.predict_proba, self._checked(X))
+
+    def score_samples(self, X: ArrayLike) -> FloatArray:
+        """The log-density of each row.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.score_samples([[0], [2]]).round(2).tolist()
+        [-1.41, -4.41]
+        """
+        return self._by_row(Mixture._log_score, self._checked(X))
+
+    def tail_probability(self, X: ArrayLike) -> FloatArray:
+        """For each row, the chance that a draw from the model has a lower density.
+
+        It is uniform on (0, 1) for rows that follow the model, and small for outliers.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> model.tail_probability([[1.6]]).round(2).tolist()
+        [0.05]
+        """
+        X = self._checked(X)
+        if is_dask(X):
+            return self._by_row(_tail_probabilities, X)
+        return _tail_probabilities(self.distribution_, X)
+
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+        """The mean log-density of the rows.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.score(X), 2)
+        -1.91
+        """
+        total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
+        return total / n_rows
+
+    def aic(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Akaike's criterion, −2 log L + 2m for m parameters. Lower is better.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        sample_weight : array_like of shape (n,), optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.aic(X), 1)
+        32.9
+        """
+        total, _ = self._log_likelihood(self._checked(X), sample_weight)
+        return criteria.aic(total, self.n_parameters_)
+
+    def bic(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The Bayesian criterion, −2 log L + m log n. Lower is better: it is minus mclust's.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        sample_weight : array_like of shape (n,), optional
+            With weights, n is their sum.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.bic(X), 1)
+        31.9
+        """
+        total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
+        return criteria.bic(total, self.n_parameters_, n_rows)
+
+    def icl(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The integrated completed likelihood, BIC − 2 Σ log max_g z_ig. Lower is better.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        sample_weight : array_like of shape (n,), optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> round(model.icl(X), 1)
+        31.9
+        """
+        table = self._checked(X)
+        total, n_rows = self._log_likelihood(table, sample_weight)
+        doubt = self._total(_doubts, table, check_weights(sample_weight, len(table)))
+        return criteria.icl(total, self.n_parameters_, n_rows, doubt)
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
+        """Draw rows from the fitted mixture.
+
+        Parameters
+        ----------
+        n_samples : int, default 1
+        random_state : int, Generator or RandomState, optional
+            By default, the estimator's own.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, p)
+        labels : ndarray of shape (n_samples,)
+            The component that each row came from, and −1 for noise.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> rows, labels = model.sample(20, random_state=0)
+        >>> bool(((rows[:, 0] > 5) == labels).all())
+        True
+        """
+        size = len(self._laws())
+        seed = self.random_state if random_state is None else random_state
+        if isinstance(seed, int | np.integer) and seed >= 2**32:
+            seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
+        x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
+        return x, np.where(labels == size, -1, labels)
+
+    def standard_errors(
+        self,
+        X: ArrayLike,
+        *,
+        n_resamples: int = 200,
+        sample_weight: ArrayLike | None = None,
+        random_state: Any = None,
+    ) -> StandardErrors:
+        """Standard errors of the weights, parameters and moments, by the bootstrap.
+
+        Each resample of the rows is fitted from this model, so the components keep their numbers.
+        A search holds its chosen model fixed. `n_jobs` shares the work and changes no result.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            The table that was given to `fit`.
+        n_resamples : int, default 200
+            The errors' own relative error is about 1 / √(2 n_resamples).
+        sample_weight : array_like of shape (n,), optional
+            The weights that were given to `fit`. They count observations, which are resampled.
+        random_state : int, Generator or RandomState, optional
+            By default, the estimator's own.
+
+        Returns
+        -------
+        StandardErrors
+            With a `FitWarning` if more than a tenth of the resamples could not be fitted.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from mixtures import MSPEMixture
+        >>> X = np.random.default_rng(0).normal([0, 9] * 50)[:, None]
+        >>> model = MSPEMixture(2, skew=False, random_state=0).fit(X)
+        >>> f"{model.weights_[0]:.2f} ± {model.standard_errors(X).weights[0]:.2f}"
+        '0.50 ± 0.05'
+        """
+        return bootstrap(self, self._checked(X), None, n_resamples, sample_weight, random_state)
+
+    def summary(self) -> Summary:
+        """The model, its criteria, and each cluster's size, mean, tail weight and skewness.
+
+        Returns
+        -------
+        str
+            Text for a terminal, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> "BIC" in model.summary()
+        True
+        """
+        check_is_fitted(self)
+        return summarise(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a JSON file, which `mixtures.load` reads back exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced whole, or not at all.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> import tempfile
+        >>> from mixtures import load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/model.json")
+        ...     load(f"{folder}/model.json").predict([[8]]).tolist()
+        [1]
+        """
+        check_is_fitted(self)
+        save_estimator(self, path)

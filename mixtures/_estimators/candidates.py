@@ -1,0 +1,151 @@
+"""What `MSPESearch` and `MSPEClassifier` share: fit a family, tabulate it, and keep the best."""
+
+from collections import Counter
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mixtures._data.prepared import survey
+from mixtures._data.sample import sample_size
+from mixtures._data.source import as_rows
+from mixtures._data.threads import single_threaded
+from mixtures._gem.diagnostics import accept, advice, check_classes
+from mixtures._gem.fit import Fit
+from mixtures._gem.model import Model
+from mixtures._input import settings
+from mixtures._input.limits import check_candidates, check_size
+from mixtures._records.estimators import FITTED
+from mixtures._selection.criteria import CRITERIA, criteria
+from mixtures._selection.pruning import Plan
+from mixtures._selection.search import fit_all
+from mixtures._selection.slope_heuristic import criterion_values
+from mixtures.structures._guard import as_argument, guarded
+from mixtures.structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES
+from mspe_dist._types import FloatArray, IntArray
+
+from .base import MixtureEstimator
+from .mixture import MSPEMixture
+from .progress import progress_bar
+
+PAPER_PROTOCOL = {
+    "structures": PAPER_STRUCTURES,
+    "beta": ("equal", "variable"),
+    "skew": True,
+    "criterion": "bic",
+    "penalty": None,
+    "prune": False,
+    "tol": 0.005,
+}
+
+
+class SearchingEstimator(MixtureEstimator):
+    """The base of the estimators that choose their model."""
+
+    structures: Any
+    beta: Any
+    skew: Any
+    criterion: str
+    penalty: str | None
+    standardize: bool
+    prune: bool
+    n_init: int
+    tol: float
+    max_iter: int
+    verbose: int | None
+
+    def _search(
+        self,
+        table: Any,
+        names: Any,
+        sample_weight: Any,
+        sizes: list[int],
+        labels: IntArray | None,
+        noise: bool,
+    ) -> None:
+        """Set `results_`, `best_estimator_` and the attributes of the best fit."""
+        if not (isinstance(self.criterion, str) and self.criterion in CRITERIA):
+            raise ValueError(f"criterion is {self.criterion!r}, but must be one of {CRITERIA}.")
+        check_size(max(sizes), table.shape[1])
+        models = self._models(sizes, table.shape[1], noise)
+        effort = settings.effort(self.n_init, self.tol, self.max_iter)
+        seed = settings.seed(self.random_state)
+        rows = as_rows(table, sample_weight, labels, self.n_jobs)
+        with single_threaded(), progress_bar(self.verbose, len(models), " models") as bar:
+            data = survey(
+                rows,
+                np.random.default_rng(seed),
+                sample_size=sample_size(max(sizes), rows.dim),
+                standardize=settings.flag(self.standardize, "standardize"),
+                penalised=settings.is_penalised(self.penalty),
+                noise=noise,
+                names=names,
+            )
+            structures = list({id(model.structure): model.structure for model in models}.values())
+            prune = settings.flag(self.prune, "prune")
+            plan = Plan(data, structures, effort, seed, self.criterion, prune)
+            fits = fit_all(plan, models, self.n_jobs, bar.update)
+            values = criterion_values(plan, fits)
+            best = fits[np.argmin(np.where([fit.ok for fit in fits], values, np.inf))]
+            if not best.ok:
+                reasons = Counter(fit.status for fit in fits).most_common(3)
+                listed = "; ".join(f"{reason} ({count})" for reason, count in reasons)
+                raise ValueError(
+                    f"None of the {len(fits)} models could be fitted: {listed}. "
+                    f"{advice(data, names)}"
+                )
+            accept(best, data, names, effort)
+            if labels is not None:
+                check_classes(best, data)
+            self.results_ = _tabulate(plan, fits, values)
+            self.best_index_ = next(i for i, fit in enumerate(fits) if fit is best)
+            self.best_estimator_ = self._single(best.model, seed)
+            self.best_estimator_._adopt(best, data, table, renumber=labels is None)
+        for name in FITTED:
+            setattr(self, name, getattr(self.best_estimator_, name))
+
+    def _models(self, sizes: list[int], dim: int, noise: bool) -> list[Model]:
+        named = ALL_STRUCTURES if self.structures is None else self.structures
+        structures = settings.one_or_many(named, guarded, "structures")
+        shapes = settings.one_or_many(self.beta, settings.shape_setting, "beta")
+        skews = settings.one_or_many(self.skew, lambda skew: settings.flag(skew, "skew"), "skew")
+        check_candidates(len(sizes) * len(structures) * len(shapes) * len(skews))
+        for structure in structures:
+            structure.n_parameters(1, dim)  # A structure may refuse this many columns.
+        return [Model(*parts, noise) for parts in product(sorted(sizes), structures, shapes, skews)]
+
+    def _single(self, model: Model, seed: int) -> MSPEMixture:
+        """The estimator of one model, with this one's settings and columns."""
+        shared = ("penalty", "standardize", "n_init", "tol", "max_iter", "n_jobs", "verbose")
+        single = MSPEMixture(
+            model.n_components,
+            structure=as_argument(model.structure),
+            beta=model.beta,
+            skew=model.skew,
+            noise=model.noise,
+            random_state=None if self.random_state is None else seed,
+            **{name: getattr(self, name) for name in shared},
+        )
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(self, name):
+                setattr(single, name, getattr(self, name))
+        return single
+
+
+def _tabulate(plan: Plan, fits: list[Fit], values: FloatArray) -> dict[str, Any]:
+    rows = plan.data.rows
+    scores = [criteria(fit, rows.dim, rows.total_weight) for fit in fits]
+    return {
+        "n_components": np.array([fit.model.n_components for fit in fits]),
+        "structure": np.array([fit.model.structure.name for fit in fits], dtype=object),
+        "beta": np.array([fit.model.beta for fit in fits], dtype=object),
+        "skew": np.array([fit.model.skew for fit in fits]),
+        "log_likelihood": np.array([fit.log_likelihood for fit in fits]),
+        "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),
+        "bic": np.array([score["bic"] for score in scores]),
+        "icl": np.array([score["icl"] for score in scores]),
+        "criterion": values,
+        "n_iter": np.array([len(fit.history) for fit in fits]),
+        "converged": np.array([fit.converged for fit in fits]),
+        "status": np.array([fit.status for fit in fits], dtype=object),
+    }

@@ -1,0 +1,262 @@
+"""`MSPEClassifier`: one component a class, fitted to labelled and unlabelled rows together."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin
+
+from mixtures._input.labels import encode_labels
+from mixtures._input.tables import check_table, check_weights, column_names, is_dask
+from mspe_dist._types import FloatArray, IntArray
+
+from .bootstrap import StandardErrors, bootstrap
+from .candidates import PAPER_PROTOCOL, SearchingEstimator
+
+
+def _weighted_classes(y: Any, n_rows: int, weights: FloatArray | None) -> tuple[Any, IntArray]:
+    """`encode_labels`, without the classes that have no weight."""
+    classes, codes = encode_labels(y, n_rows)
+    if weights is None:
+        return classes, codes
+    present = np.bincount(codes + 1, weights, len(classes) + 1)[1:] > 0
+    if not present.any():
+        raise ValueError("No labelled row has any weight. Give every class some weight.")
+    renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+    return classes[present], renumbered[codes]
+
+
+class MSPEClassifier(ClassifierMixin, SearchingEstimator):
+    """Semi-supervised classification by a mixture with one component for each class.
+
+    A labelled row adds log π_y f_y(x) to the likelihood, and an unlabelled one adds the log of the
+    mixture's density. With every row labelled this is discriminant analysis. The candidates are
+    those of `MSPESearch`, and by default the one that agrees best with their average is chosen.
+
+    Parameters
+    ----------
+    structures, beta, skew, criterion, penalty, standardize, prune
+        As in `MSPESearch`.
+    n_init, tol, max_iter, random_state, n_jobs, verbose
+        As in `MSPEMixture`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (G,)
+        The labels, sorted. Components and the columns of `predict_proba` are in this order.
+    transduction_ : ndarray of shape (n,)
+        The training rows' classes. Labelled rows keep their own.
+    best_estimator_, results_, best_index_
+        As in `MSPESearch`, with the attributes of the chosen model. Their log-likelihoods are the
+        semi-supervised ones.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.datasets import load_iris
+    >>> from mixtures import MSPEClassifier
+    >>> X, species = load_iris(return_X_y=True)
+    >>> y = species.copy()
+    >>> y[np.arange(150) % 5 > 0] = -1
+    >>> model = MSPEClassifier(random_state=0).fit(X, y)
+    >>> bool(np.mean(model.transduction_ == species) > 0.9)
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        structures: Any = None,
+        beta: Any = (1, "equal", "variable"),
+        skew: Any = (False, True),
+        criterion: str = "auto",
+        penalty: str | None = "auto",
+        standardize: bool = True,
+        prune: bool = True,
+        n_init: int = 10,
+        tol: float = 0.005,
+        max_iter: int = 500,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int | None = None,
+    ) -> None:
+        self.structures = structures
+        self.beta = beta
+        self.skew = skew
+        self.criterion = criterion
+        self.penalty = penalty
+        self.standardize = standardize
+        self.prune = prune
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> "MSPEClassifier":
+        """The paper's protocol: its 16 skewed models, plain maximum likelihood, and BIC.
+
+        Parameters
+        ----------
+        **overrides
+            Arguments of `MSPEClassifier` to set or change.
+
+        Returns
+        -------
+        MSPEClassifier
+
+        Examples
+        --------
+        >>> MSPEClassifier.paper().skew
+        True
+        """
+        return cls(**{**PAPER_PROTOCOL, **overrides})
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "MSPEClassifier":
+        """Fit the candidates and choose one.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        y : array_like of shape (n,)
+            Numbers or strings, with −1, None or NaN for an unlabelled row.
+        sample_weight : array_like of shape (n,), optional
+            How many observations each row stands for. A class with no weight is left out.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.transduction_.tolist()
+        ['low', 'low', 'low', 'high', 'high', 'high']
+        """
+        self._forget()
+        table = check_table(self, X, reset=True, min_rows=2)
+        weights = check_weights(sample_weight, len(table))
+        classes, codes = _weighted_classes(y, len(table), weights)
+        self._search(table, column_names(X), weights, [len(classes)], codes, False)
+        self.classes_ = classes
+        self.transduction_ = self._named(np.where(codes < 0, self.best_estimator_.labels_, codes))
+        return self
+
+    def _named(self, codes: Any) -> Any:
+        if is_dask(codes):
+            return codes.map_blocks(
+                self.classes_.take, dtype=self.classes_.dtype, meta=self.classes_[:0]
+            )
+        return self.classes_[codes]
+
+    def predict(self, X: ArrayLike) -> Any:
+        """Each row's likeliest class.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Entries of `classes_`.
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.predict([[2], [8]]).tolist()
+        ['low', 'high']
+        """
+        return self._named(super().predict(X))
+
+    def score(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> float:  # type: ignore[override]
+        """The share of the labelled rows that are classified rightly.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        y : array_like of shape (n,)
+            Unlabelled rows, marked as in `fit`, are not counted.
+        sample_weight : array_like of shape (n,), optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.score([[2], [3], [8]], ["low", "high", None])
+        0.5
+        """
+        predicted = np.asarray(self.predict(X))
+        classes, codes = encode_labels(y, len(predicted))
+        weights = check_weights(sample_weight, len(predicted))
+        counted = (codes >= 0) * (1.0 if weights is None else weights)
+        if not counted.any():
+            raise ValueError("No labelled row has any weight, so there is nothing to score.")
+        right = classes[codes].astype(object) == predicted.astype(object)
+        return float(np.average(right, weights=counted))
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
+        """Draw rows and their classes. The arguments are those of `MSPEMixture.sample`.
+
+        Examples
+        --------
+        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> rows, classes = model.sample(20, random_state=0)
+        >>> set(classes[rows[:, 0] > 5].tolist())
+        {'high'}
+        """
+        x, codes = super().sample(n_samples, random_state)
+        return x, self.classes_[codes]
+
+    def standard_errors(  # type: ignore[override]
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        n_resamples: int = 200,
+        sample_weight: ArrayLike | None = None,
+        random_state: Any = None,
+    ) -> StandardErrors:
+        """Standard errors by the bootstrap, for the components in the order of `classes_`.
+
+        Rows are resampled with their labels.
+
+        Parameters
+        ----------
+        X, y : array_like
+            The table and the labels that were given to `fit`.
+        n_resamples, sample_weight, random_state
+            As in `MSPEMixture.standard_errors`.
+
+        Returns
+        -------
+        StandardErrors
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> X, y = np.random.default_rng(0).normal([0, 3] * 100)[:, None], ["a", "b"] * 100
+        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
+        >>> model.standard_errors(X, y, random_state=0).means.round(1).tolist()
+        [[0.1], [0.1]]
+        """
+        table = self._checked(X)
+        weights = check_weights(sample_weight, len(table))
+        classes, codes = _weighted_classes(y, len(table), weights)
+        if classes.tolist() != self.classes_.tolist():
+            raise ValueError(
+                f"y has the classes {classes}, but the model has {self.classes_}. "
+                "Pass the labels that were given to fit."
+            )
+        return bootstrap(self, table, codes, n_resamples, weights, random_state)

@@ -1,0 +1,124 @@
+"""Fits from a start that the user gives: a mixture, labels or memberships."""
+
+from typing import Any
+
+import numpy as np
+
+from mixtures._data.prepared import Survey
+from mixtures._data.rows import Rows
+from mixtures._data.sample import draw_sample
+from mixtures._gem.fit import Fit
+from mixtures._gem.model import Model
+from mixtures._gem.steps import COLLAPSED, GEM
+from mixtures._input.labels import encode_labels
+from mixtures._input.limits import MAX_SHAPE, MIN_SHAPE
+from mixtures._input.settings import Effort
+from mixtures._laws.noise import UniformNoise
+from mixtures._mixture import Mixture
+from mixtures._starts.convert import to_point
+from mixtures._starts.fitter import finish
+from mixtures._starts.from_laws import fit_from
+from mixtures._starts.partitions import one_hot
+from mixtures._starts.points import (
+    NOISE_WEIGHT,
+    gaussian_start,
+    group_moments,
+    with_shape,
+    with_skewness,
+)
+from mspe_dist import FrozenMSPE
+from mspe_dist._checks import finite_array
+from mspe_dist._engine import Point
+from mspe_dist._types import FloatArray
+
+_ROWS_FOR_MOMENTS = 20_000
+
+
+def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort, seed: int) -> Fit:
+    """The fit from the start that `init` stands for."""
+    gem = model.gem(data, data.rows)
+    if isinstance(init, Mixture):
+        return fit_from(gem, model, _from_mixture(init, model, gem), effort)
+    x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
+    x = data.in_units(x)
+    plain = gaussian_start(gem, group_moments(x, z, data.ridge))
+    if plain is None:
+        return Fit(model, COLLAPSED)
+    skewed = with_skewness(gem, plain, x, z) if model.skew else None
+    # A second run is cheap in a small table.
+    starts = [plain] if skewed is None else [skewed, plain] if data.complete else [skewed]
+    if not model.free_shape:
+        starts = [with_shape(start, float(model.beta)) for start in starts]
+    return max((finish(gem, model, start, effort) for start in starts), key=Fit.merit)
+
+
+def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
+    is_noise = np.array([isinstance(law, UniformNoise) for law in init.components])
+    laws = [law for law in init.components if not isinstance(law, UniformNoise)]
+    if not all(isinstance(law, FrozenMSPE) for law in laws):
+        raise ValueError(
+            "init holds a component that is not a law of mspe_dist. Write normal laws as "
+            "mpe(mean, cov), or use Mixture.fit, which keeps other components as they are."
+        )
+    if (len(laws), init.dim) != (model.n_components, gem.rows.dim):
+        raise ValueError(
+            f"init has {len(laws)} components of dimension {init.dim}, but n_components is "
+            f"{model.n_components} and X has {gem.rows.dim} columns. Make them agree."
+        )
+    weights = init.weights[~is_noise]
+    if model.noise:
+        weights = np.append(weights, init.weights[is_noise].sum() or NOISE_WEIGHT)
+    elif is_noise.any():
+        raise ValueError("init has a noise component, but noise is False. Pass noise=True.")
+    point = to_point(gem, laws, weights)
+    if point is None:
+        return None
+    if not model.skew:
+        point.components.eta[:] = 0.0
+    if model.beta != "variable":
+        beta = point.components.beta
+        common = float(np.median(beta) if model.free_shape else model.beta)
+        if (beta != common).any():
+            bounded = point.components._replace(beta=np.clip(beta, MIN_SHAPE, MAX_SHAPE))
+            point = with_shape(point._replace(components=bounded), min(common, MAX_SHAPE))
+    return point
+
+
+def _weighted_groups(
+    init: Any, n_groups: int, rows: Rows, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Enough rows of every group, and their memberships times their weights, (G, n)."""
+    try:
+        shape = np.shape(init)
+    except ValueError:
+        raise ValueError("init's rows differ in length. Give each n_components entries.") from None
+    if shape not in ((rows.n_rows,), (rows.n_rows, n_groups)):
+        found = f"of shape {shape}" if shape else repr(init)
+        raise ValueError(
+            f"init must be 'emem', a Mixture, labels of shape ({rows.n_rows},) or memberships of "
+            f"shape {(rows.n_rows, n_groups)}, but it is {found}."
+        )
+    if len(shape) == 1:
+        try:
+            classes, labels = encode_labels(init, rows.n_rows)
+        except ValueError as error:
+            raise ValueError(f"init cannot be read as the labels y of the rows. {error}") from None
+        if len(classes) != n_groups:
+            raise ValueError(
+                f"init has {len(classes)} different labels, but n_components is {n_groups}. "
+                "Make them agree."
+            )
+    else:
+        memberships = finite_array(init, "init")
+        if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-4):
+            raise ValueError("init's memberships must not be negative, and each row must sum to 1.")
+        labels = memberships.argmax(axis=1)
+    index, weights = draw_sample(rows, labels, _ROWS_FOR_MOMENTS, rng)
+    z = one_hot(labels[index], n_groups) if len(shape) == 1 else memberships[index].T
+    z = z * weights
+    if not z.any(axis=1).all():
+        raise ValueError(
+            f"init gives component {z.any(axis=1).argmin()} no row with any weight. "
+            "Give every component some rows."
+        )
+    return rows.take(index), z

@@ -1,0 +1,224 @@
+"""`MSPEMixture`: one model, fitted."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixtures._data.prepared import Survey, survey
+from mixtures._data.sample import sample_size
+from mixtures._data.source import as_rows
+from mixtures._data.threads import single_threaded
+from mixtures._gem.diagnostics import accept, check_support
+from mixtures._gem.fit import Fit
+from mixtures._gem.model import Model
+from mixtures._input import settings
+from mixtures._input.tables import check_table, column_names
+from mixtures._mixture import Mixture
+from mixtures._selection.criteria import criteria
+from mixtures._starts.convert import fitted_laws
+from mixtures._starts.fitter import Fitter
+from mixtures.structures._guard import guarded
+
+from .base import MixtureEstimator, cluster_labels
+from .given_start import fit_given
+from .progress import progress_bar
+
+
+class MSPEMixture(MixtureEstimator):
+    """A mixture of multivariate skew power exponential distributions.
+
+    Parameters
+    ----------
+    n_components : int, default 1
+        The number of components, G.
+    structure : str or Structure, default "VVV"
+        The constraint on the scale matrices: one of mclust's 14 names, "FA1", "FA2", ... for
+        factor analysers, or a `mixtures.structures.Structure`.
+    beta : "variable", "equal" or float, default "variable"
+        Whether each component has its own shape, all share one, or it is fixed at a number from
+        0.05 to 100. A fitted shape stays within 0.1 to 20.
+    skew : bool, default True
+        False gives symmetric components, which are Gaussian with ``beta=1``.
+    penalty : "auto" or None, default "auto"
+        "auto" keeps skewness and shape finite with weak penalties, and keeps every component as
+        wide as the rounding of the data. None is plain maximum likelihood.
+    standardize : bool, default False
+        Apply the structure to the columns divided by their standard deviations. Under a penalty
+        these ignore wild rows. Results are always in the units of X.
+    noise : bool, default False
+        Add a uniform component over the data's bounding box. Its rows are labelled −1.
+    init : "emem", array_like or Mixture, default "emem"
+        "emem" races short runs from k-means, hierarchical and random starts, and finishes the best.
+        Otherwise the one start: n labels, (n, G) memberships, or a `Mixture`.
+    n_init : int, default 10
+        The number of k-means starts of "emem". There are half as many random ones.
+    tol : float, default 0.005
+        The tolerance of Aitken's rule on the total objective. With 0, exactly `max_iter`
+        iterations run.
+    max_iter : int, default 500
+        The most iterations of a run. Each is one M-step and one E-step.
+    random_state : int, Generator or RandomState, optional
+        The seed of the starts.
+    n_jobs : int, optional
+        Threads over the rows of a large table; −1 is one a core. Results do not depend on it.
+    verbose : int, optional
+        By default a long fit shows a progress bar on a terminal. 0 never does, and 1 always does.
+
+    Attributes
+    ----------
+    distribution_ : Mixture
+        The fitted distribution, from which every prediction comes.
+    weights_, mu_, Sigma_, beta_, psi_ : ndarray
+        Its parameters, a row for each component.
+    means_, covariances_ : ndarray
+        The components' moments, which are not `mu_` and `Sigma_`.
+    noise_weight_ : float
+    labels_ : ndarray of shape (n,)
+        The training rows' clusters. They are numbered from the largest, or as in a given `init`.
+    log_likelihood_ : float
+        The total over the training rows, without any penalty.
+    bic_, icl_ : float
+        The criteria on the training rows.
+    n_parameters_ : int
+    n_samples_ : float
+        The number of training rows, or the sum of their weights.
+    n_iter_ : int
+    converged_ : bool
+    history_ : ndarray of shape (n_iter,)
+        The objective, which is the log-likelihood less any penalty, after each iteration of the
+        winning run.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    See Also
+    --------
+    MSPESearch : Chooses the number of components and the model.
+
+    Examples
+    --------
+    >>> from mixtures import Mixture, MSPEMixture
+    >>> from mspe_dist import mspe
+    >>> truth = Mixture([mspe([0, 0], 1, 0.7, [4, 0]), mspe([-6, 0], 1, 3)], [0.7, 0.3])
+    >>> X = truth.rvs(2000, random_state=0)
+    >>> model = MSPEMixture(2, random_state=0).fit(X)
+    >>> sorted(model.weights_.round(1).tolist())
+    [0.3, 0.7]
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        *,
+        structure: Any = "VVV",
+        beta: str | float = "variable",
+        skew: bool = True,
+        penalty: str | None = "auto",
+        standardize: bool = False,
+        noise: bool = False,
+        init: Any = "emem",
+        n_init: int = 10,
+        tol: float = 0.005,
+        max_iter: int = 500,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.structure = structure
+        self.beta = beta
+        self.skew = skew
+        self.penalty = penalty
+        self.standardize = standardize
+        self.noise = noise
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "MSPEMixture":
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            An array, a data frame, a memory map or a Dask array, with no missing value.
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+            How many observations each row stands for.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False).fit(X, sample_weight=[3, 3, 3, 1, 1, 1])
+        >>> model.weights_.round(2).tolist()
+        [0.75, 0.25]
+        """
+        self._forget()
+        model = self._model()
+        effort = settings.effort(self.n_init, self.tol, self.max_iter)
+        seed, names = settings.seed(self.random_state), column_names(X)
+        table = check_table(self, X, reset=True, min_rows=2, n_components=model.n_components)
+        rows = as_rows(table, sample_weight, None, self.n_jobs)
+        automatic = isinstance(self.init, str) and self.init == "emem"
+        with single_threaded(), progress_bar(self.verbose, None, " passes") as bar:
+            data = survey(
+                rows,
+                np.random.default_rng(seed),
+                sample_size=sample_size(model.n_components, rows.dim),
+                standardize=settings.flag(self.standardize, "standardize"),
+                penalised=settings.is_penalised(self.penalty),
+                noise=model.noise,
+                names=names,
+            )
+            check_support(data, model)
+            data.rows.on_pass = bar.update
+            if automatic:
+                fitter = Fitter(data, model.n_components, [model.structure], effort, seed)
+                fit = fitter.polish(model)
+            else:
+                fit = fit_given(self.init, model, data, rows, effort, seed)
+            accept(fit, data, names, effort)
+            self._adopt(fit, data, table, renumber=automatic)
+        return self
+
+    def _model(self) -> Model:
+        return Model(
+            settings.component_count(self.n_components),
+            guarded(self.structure),
+            settings.shape_setting(self.beta),
+            settings.flag(self.skew, "skew"),
+            settings.flag(self.noise, "noise"),
+        )
+
+    def _adopt(self, fit: Fit, data: Survey, table: Any, *, renumber: bool) -> None:
+        self.distribution_ = Mixture(*fitted_laws(fit, data, renumber=renumber))
+        self.log_likelihood_ = fit.log_likelihood
+        self.n_parameters_ = fit.model.n_parameters(data.rows.dim)
+        self.n_iter_, self.converged_, self.history_ = len(fit.history), fit.converged, fit.history
+        self.n_samples_ = data.rows.total_weight
+        scores = criteria(fit, data.rows.dim, self.n_samples_)
+        self.bic_, self.icl_ = scores["bic"], scores["icl"]
+        self.labels_ = self._by_row(cluster_labels, table)
+
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Any:
+        """Fit, and return `labels_`. The arguments are those of `fit`.
+
+        Examples
+        --------
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> MSPEMixture(2, beta=1, skew=False).fit_predict(X).tolist()
+        [0, 0, 0, 1, 1, 1]
+        """
+        return self.fit(X, sample_weight=sample_weight).labels_

@@ -1,0 +1,1 @@
+"""One run of the generalised EM algorithm for one model. Start reading at `steps`."""

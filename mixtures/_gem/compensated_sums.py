@@ -1,0 +1,76 @@
+"""Sums over a table that do not depend on how it is cut into blocks or chunks.
+
+Accelerated steps magnify a difference in the last bit about tenfold in ten iterations. So rows are
+added within fixed segments, and the segments' sums are added in twice the precision, where their
+order leaves no trace.
+"""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from math import prod
+
+import numpy as np
+
+from mspe_dist._engine import Sums, compiled, subroutine, sums_shapes
+from mspe_dist._types import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The sums and the totals of a pass as one flat array."""
+
+    n_components: int
+    dim: int
+    n_totals: int
+
+    def zeros(self) -> tuple[FloatArray, Sums, FloatArray]:
+        """The flat array, and the sums and totals that are views of it."""
+        shapes = sums_shapes(self.n_components, self.dim)
+        ends = list(accumulate(map(prod, shapes)))
+        flat = np.zeros(ends[-1] + self.n_totals)
+        spans = zip([0, *ends], ends, shapes, strict=False)
+        return flat, Sums(*(flat[a:b].reshape(shape) for a, b, shape in spans)), flat[ends[-1] :]
+
+    def entries(self, diagonal: bool) -> IntArray:
+        """The positions that hold sums: of the matrices, the lower triangles or the diagonals."""
+        flat, sums, totals = self.zeros()
+        sums.scalars[:] = sums.vectors[:] = totals[:] = 1.0
+        sums.matrices[:] = np.eye(self.dim) if diagonal else np.tri(self.dim)
+        return np.flatnonzero(flat)
+
+    def rounded(self, tally: FloatArray, entries: IntArray) -> tuple[Sums, FloatArray]:
+        """The sums and totals in a tally, whose two rows are each entry's high and low parts."""
+        flat, sums, totals = self.zeros()
+        # The error of an infinite sum is NaN.
+        flat[entries] = tally[0] + np.where(np.isfinite(tally[1]), tally[1], 0.0)
+        return sums, totals
+
+
+@subroutine
+def _two_sum(tally: FloatArray, i: int, term: float) -> None:
+    """Knuth's: add the term to the high part, and the rounding error of that to the low part."""
+    high = tally[0, i] + term
+    taken = high - tally[0, i]
+    tally[1, i] += (tally[0, i] - (high - taken)) + (term - taken)
+    tally[0, i] = high
+
+
+@subroutine
+def carry(flat: FloatArray, entries: IntArray, tally: FloatArray) -> None:
+    """Move a segment's sums into the tally."""
+    for i in range(len(entries)):
+        _two_sum(tally, i, flat[entries[i]])
+        flat[entries[i]] = 0.0
+
+
+def add_tallies(first: FloatArray, second: FloatArray) -> FloatArray:
+    total = first.copy()
+    _add_to(total, second)
+    return total
+
+
+@compiled
+def _add_to(tally: FloatArray, other: FloatArray) -> None:
+    for i in range(tally.shape[1]):
+        _two_sum(tally, i, other[0, i])
+        tally[1, i] += other[1, i]

@@ -1,0 +1,1 @@
+"""Checks of what users pass: tables, labels, weights and settings."""

@@ -1,0 +1,1 @@
+"""Any law behind one interface, and the arithmetic of a weighted sum of laws."""

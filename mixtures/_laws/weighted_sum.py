@@ -1,0 +1,167 @@
+"""The arithmetic of a mixture: weighted components, on plain (n, p) arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mspe_dist._types import FloatArray, IntArray
+
+from .adapters import Component, PlainLaw, adapt
+
+# From this many rows on, the frozen laws use their compiled density.
+CHUNK_ROWS = 131_072
+CHUNK_CELLS = 2**24
+
+
+def row_chunks(n_rows: int, width: int) -> Iterator[slice]:
+    """Even slices of rows, each of one to two full chunks, for work `width` numbers wide."""
+    full = max(1, min(CHUNK_ROWS, CHUNK_CELLS // width))
+    count = max(1, n_rows // full) if n_rows else 0
+    for index in range(count):
+        yield slice(index * n_rows // count, (index + 1) * n_rows // count)
+
+
+def log_densities(
+    components: Sequence[Any], x: FloatArray, *, noise_everywhere: bool = False
+) -> FloatArray:
+    """log f_k(x_i), of shape (n, K) with contiguous columns, for frozen laws or their adapters.
+
+    With `noise_everywhere`, a uniform noise law keeps its density outside its box.
+    """
+    adapters = [adapt(law) for law in components]
+    values = np.empty((len(adapters), len(x)))
+    for rows in row_chunks(len(x), x.shape[1]):
+        block = np.asarray(x[rows], dtype=np.float64)
+        for line, adapter in zip(values, adapters, strict=True):
+            density = adapter.log_score if noise_everywhere else adapter.log_density
+            line[rows] = density(block)
+    return values.T
+
+
+def _log_sum_exp(terms: FloatArray) -> FloatArray:
+    """log Σ_k exp(terms_k) down the columns of a (K, n) array, which is overwritten."""
+    peak = terms.max(axis=0)
+    peak[~np.isfinite(peak)] = 0
+    with np.errstate(divide="ignore", over="ignore"):
+        terms -= peak
+        return np.log(_exp_in_place(terms).sum(axis=0)) + peak
+
+
+def _exp_in_place(terms: FloatArray) -> FloatArray:
+    with np.errstate(under="ignore"):
+        return np.exp(terms, out=terms)
+
+
+class Blend(Component):
+    """Σ_k w_k f_k. Components of weight zero keep their place in the order but are never asked."""
+
+    def __init__(self, components: Sequence[Component], weights: FloatArray) -> None:
+        self.dim = components[0].dim
+        self.depth = 1 + max(part.depth for part in components)
+        self.n_laws = sum(part.n_laws for part in components)
+        self.n_components = len(components)
+        self.positions = np.flatnonzero(weights > 0)
+        self.parts = [components[position] for position in self.positions.tolist()]
+        self.weights = weights[self.positions] / weights.sum()
+        self._log_weights = np.log(self.weights)[:, None]
+
+    def chunks(self, n_rows: int) -> Iterator[slice]:
+        """Slices of rows that keep this mixture's working arrays bounded."""
+        return row_chunks(n_rows, max(self.dim, self.n_laws))
+
+    def plain_laws(self) -> Iterator[tuple[float, PlainLaw]]:
+        """Every plain law, however deeply nested, with its weight in the whole."""
+        for weight, part in zip(self.weights, self.parts, strict=True):
+            if isinstance(part, PlainLaw):
+                yield weight, part
+            elif isinstance(part, Blend):
+                yield from ((weight * inner, law) for inner, law in part.plain_laws())
+
+    def _log_joint(self, x: FloatArray, noise_everywhere: bool) -> FloatArray:
+        terms = log_densities(self.parts, x, noise_everywhere=noise_everywhere).T
+        terms += self._log_weights
+        return terms
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        return _log_sum_exp(self._log_joint(x, noise_everywhere=False))
+
+    def log_score(self, x: FloatArray) -> FloatArray:
+        return _log_sum_exp(self._log_joint(x, noise_everywhere=True))
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        return np.min([part.remoteness(x) for part in self.parts], axis=0)
+
+    def _log_odds(self, x: FloatArray) -> FloatArray:
+        """Log-memberships (K, n) of finite rows, shifted so that each row's largest is zero."""
+        terms = self._log_joint(x, noise_everywhere=True)
+        peak = terms.max(axis=0)
+        lost = np.flatnonzero(~np.isfinite(peak))
+        if lost.size:
+            remoteness = np.array([part.remoteness(x[lost]) for part in self.parts])
+            # A pole of a density is as near as a row can be.
+            remoteness[terms[:, lost] == np.inf] = -np.inf
+            nearest = remoteness == remoteness.min(axis=0)
+            terms[:, lost] = np.where(nearest, self._log_weights, -np.inf)
+            peak[lost] = terms[:, lost].max(axis=0)
+        terms -= peak
+        return terms
+
+    def memberships(self, x: FloatArray) -> FloatArray:
+        """P(component | row), of shape (n, K)."""
+        odds = _exp_in_place(self._log_odds(x))
+        with np.errstate(under="ignore"):
+            odds /= odds.sum(axis=0)
+        if len(self.parts) == self.n_components:
+            return odds.T
+        memberships = np.zeros((len(x), self.n_components))
+        memberships[:, self.positions] = odds.T
+        return memberships
+
+    def likeliest(self, x: FloatArray) -> IntArray:
+        """The index of each row's most probable component."""
+        return self.positions[self._log_odds(x).argmax(axis=0)]
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        total = self.weights @ np.array([part.cdf(upper, lower) for part in self.parts])
+        if lower is None:  # Older SciPy gives NaN for a limit of −∞.
+            total[np.isneginf(upper).any(axis=1) & ~np.isnan(upper).any(axis=1)] = 0.0
+        return np.minimum(total, 1)
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        terms = np.array([part.log_cdf(upper) for part in self.parts]) + self._log_weights
+        return np.minimum(special.logsumexp(terms, axis=0), 0)
+
+    def labelled_draws(self, size: int, rng: Generator) -> tuple[FloatArray, IntArray]:
+        """Independent draws, and the index of the component that made each."""
+        x = np.empty((size, self.dim))
+        sources = np.empty(size, dtype=np.int64)
+        for rows in row_chunks(size, self.dim):
+            block = x[rows]
+            chosen = rng.choice(len(self.parts), size=len(block), p=self.weights)
+            sources[rows] = self.positions[chosen]
+            for index in np.flatnonzero(np.bincount(chosen)):
+                own = np.flatnonzero(chosen == index)
+                block[own] = self.parts[index].draw(len(own), rng)
+        return x, sources
+
+    def draw(self, size: int, rng: Generator) -> FloatArray:
+        return self.labelled_draws(size, rng)[0]
+
+    def mean(self) -> FloatArray:
+        with np.errstate(invalid="ignore"):
+            return self.weights @ np.array([part.mean() for part in self.parts])
+
+    def cov(self) -> FloatArray:
+        # Within plus between, about the overall mean: raw second moments would cancel.
+        centre = self.mean()
+        total = np.zeros((self.dim, self.dim))
+        with np.errstate(invalid="ignore", over="ignore"):
+            for weight, part in zip(self.weights, self.parts, strict=True):
+                offset = part.mean() - centre
+                total += weight * (part.cov() + np.outer(offset, offset))
+        return total

@@ -1,0 +1,1 @@
+"""Summaries of a fitted estimator, from its public attributes."""

@@ -1,0 +1,50 @@
+"""What summaries and plots call a model, its clusters and its columns."""
+
+from typing import Any
+
+from mixtures._laws.noise import UniformNoise
+
+NOISE = "noise"
+
+
+def printable(label: object) -> str:
+    """A label as typed, but with line breaks and terminal controls spelled out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+
+
+def shortened(text: str, length: int) -> str:
+    """The text without its middle if it is too long, since names often differ only at the end."""
+    if len(text) <= length:
+        return text
+    tail = (length - 3) // 2
+    return f"{text[: length - 3 - tail]}...{text[-tail:]}"
+
+
+def column_labels(names: Any, dim: int) -> list[str]:
+    """The columns' names, or without any scikit-learn's x0, x1, ..."""
+    return [f"x{j}" for j in range(dim)] if names is None else [printable(name) for name in names]
+
+
+def component_labels(components: Any, classes: Any = None) -> list[str]:
+    """A classifier's classes, or else the numbers that `predict` gives."""
+    if classes is not None:
+        return [printable(label) for label in classes]
+    return [NOISE if isinstance(law, UniformNoise) else str(g) for g, law in enumerate(components)]
+
+
+def family_name(beta: str | float, skew: bool) -> str:
+    """The components' family, such as "skew-normal" or "MSPE, equal beta"."""
+    if beta == 1:
+        return "skew-normal" if skew else "Gaussian"
+    shape = f"{beta} beta" if isinstance(beta, str) else f"beta = {beta:g}"
+    return f"{'MSPE' if skew else 'MPE'}, {shape}"
+
+
+def criterion_name(criterion: str) -> str:
+    """The heading of a search's `criterion` column."""
+    return "criterion" if criterion == "auto" else criterion.upper()
+
+
+def counted(number: float, noun: str) -> str:
+    """Words such as "1 row" or "1,500 rows"."""
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,179 @@
+"""A fitted model in words and tables. Only its public attributes are read."""
+
+import math
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from mixtures._gem.fit import OK
+from mixtures.structures._registry import as_structure
+from mspe_dist._skewness import marginal_skewness
+from mspe_dist._types import FloatArray
+
+from .names import (
+    column_labels,
+    component_labels,
+    counted,
+    criterion_name,
+    family_name,
+    printable,
+)
+from .separation import telling_columns
+from .tables import Section, Summary
+
+__all__ = ["Summary", "summarise"]
+
+_SHOWN_MODELS, _SHOWN_COLUMNS = 5, 30
+
+
+def summarise(model: Any) -> Summary:
+    """The summary of a fitted `MSPEMixture`, `MSPESearch` or `MSPEClassifier`."""
+    labels = component_labels(model.distribution_.components, getattr(model, "classes_", None))
+    search = [_candidates(model)] if hasattr(model, "results_") else []
+    return Summary.of([_model(model), *search, _clusters(model, labels), *_columns(model, labels)])
+
+
+def _kind(model: Any) -> str:
+    return "class" if hasattr(model, "classes_") else "cluster"
+
+
+def _model(model: Any) -> Section:
+    chosen = getattr(model, "best_estimator_", model)
+    size, dim = model.mu_.shape
+    kind = _kind(model)
+    groups = f"{size} classes" if kind == "class" and size > 1 else counted(size, kind)
+    noise = " and noise" * (size < len(model.distribution_.components))
+    setting = chosen.structure
+    structure = printable(setting if isinstance(setting, str) else as_structure(setting).name)
+    iterations = counted(model.n_iter_, "iteration")
+    return Section(
+        f"{type(model).__name__}: {groups}{noise} in {counted(model.n_samples_, 'row')} of "
+        f"{counted(dim, 'column')}",
+        notes=[
+            f"Model: {family_name(chosen.beta, chosen.skew)}, structure {structure}"
+            + " on standardised columns" * bool(chosen.standardize),
+            f"Log-likelihood {model.log_likelihood_:.2f} with "
+            f"{counted(model.n_parameters_, 'parameter')}, by "
+            f"{'plain' if chosen.penalty is None else 'penalised'} maximum likelihood",
+            f"BIC {model.bic_:.2f}, ICL {model.icl_:.2f} (lower is better)",
+            f"Converged in {iterations}"
+            if model.converged_
+            else f"Not converged after {iterations}: raise max_iter or tol",
+        ],
+    )
+
+
+def _best_rows(results: dict[str, Any], chosen: int) -> list[int]:
+    """The chosen row, then the best others. At G = 1 many models are one, which is listed once."""
+    sound = [row for row, status in enumerate(results["status"]) if status == OK]
+    distinct: dict[Any, int] = {}
+    for row in [chosen, *sorted(sound, key=lambda row: results["criterion"][row])]:
+        twin = (results["n_parameters"][row], f"{results['log_likelihood'][row]:.9g}")
+        distinct.setdefault(twin if results["n_components"][row] == 1 else row, row)
+    return list(distinct.values())[:_SHOWN_MODELS]
+
+
+def _candidates(search: Any) -> Section:
+    results, criterion = search.results_, criterion_name(search.criterion)
+    scores = {"BIC": "bic", "ICL": "icl", criterion: "criterion"}
+    shown = _best_rows(results, search.best_index_)
+    rows = [
+        [
+            family_name(results["beta"][row], results["skew"][row]),
+            printable(results["structure"][row]),
+            str(results["n_components"][row]),
+            str(results["n_parameters"][row]),
+            *(f"{results[key][row]:.2f}" for key in ("log_likelihood", *scores.values())),
+            "chosen" if row == search.best_index_ else "" if results["converged"][row] else "(!)",
+        ]
+        for row in shown
+    ]
+    notes = ["(!) did not converge"] * any(row[-1] == "(!)" for row in rows)
+    by = 'the "auto" criterion' if search.criterion == "auto" else criterion
+    return Section(
+        f"Best of {counted(len(results['status']), 'candidate')}, by {by}",
+        [["family", "structure", "G", "parameters", "log-lik", *scores, ""], *rows],
+        notes + _losses(results["status"]),
+    )
+
+
+def _losses(statuses: Any) -> list[str]:
+    """How many candidates were skipped or set aside, for each reason."""
+    # The counts that follow a reason differ from model to model.
+    reasons = Counter(re.sub(r":[^:]*\d.*", "", status) for status in statuses if status != OK)
+    return [
+        f"{count:,} {'' if reason.startswith('skipped') else 'set aside: '}{printable(reason)}"
+        for reason, count in reasons.most_common()
+    ]
+
+
+def _sizes(model: Any) -> tuple[str, list[str]]:
+    """The rows given to each component; or their expectation, if the labels cannot tell.
+
+    Labels may be lazy or absent, and they do not count weighted rows.
+    """
+    weights = model.distribution_.weights
+    labels = getattr(model, "transduction_" if _kind(model) == "class" else "labels_", None)
+    if not isinstance(labels, np.ndarray) or len(labels) != model.n_samples_:
+        return "expected rows", [f"{size:,.1f}" for size in weights * model.n_samples_]
+    values = getattr(model, "classes_", [*range(len(model.weights_)), -1])[: len(weights)]
+    counts = dict(zip(*np.unique(labels, return_counts=True), strict=True))
+    return "rows", [f"{counts.get(value, 0):,}" for value in values]
+
+
+def _tails(beta: float) -> str:
+    if beta == 1:
+        return "normal"
+    return "heavy" if beta < 0.9 else "light" if beta > 1.1 else "near normal"
+
+
+def _clusters(model: Any, labels: list[str]) -> Section:
+    heading, sizes = _sizes(model)
+    shapes = [
+        [f"{beta:.2f}", _tails(beta), f"{math.hypot(*psi):.3g}"]
+        for beta, psi in zip(model.beta_, model.psi_, strict=True)
+    ]
+    shapes += [["", "", ""]] * (len(labels) - len(shapes))
+    parts = zip(labels, sizes, model.distribution_.weights, shapes, strict=True)
+    rows = [[label, size, f"{weight:.3f}", *shape] for label, size, weight, shape in parts]
+    return Section(
+        "Sizes and shapes",
+        [[_kind(model), heading, "weight", "beta", "tails", "|psi|"], *rows],
+        ["Tails are Laplace's at beta = 0.5 and normal at 1. A symmetric law has |psi| = 0."],
+    )
+
+
+def _to_precision(means: FloatArray, spread: float) -> list[str]:
+    """A column's means, to the second digit of the narrowest cluster's standard deviation."""
+    decimals = 1 - math.floor(math.log10(spread))
+    if -6 < decimals < 7:
+        decimals = max(decimals, 0)
+        return [f"{round(mean, decimals) + 0.0:.{decimals}f}" for mean in means.tolist()]
+    digits = decimals + math.floor(math.log10(max(np.abs(means).max(), spread)))
+    return [f"{mean:.{min(digits, 16)}e}" for mean in means]
+
+
+def _columns(model: Any, labels: list[str]) -> list[Section]:
+    """The means and the skewness coefficients, with a row for each column of the data."""
+    means = model.means_
+    size, dim = means.shape
+    laws = model.distribution_.components[:size]
+    variances = np.array([law.cov().diagonal().copy() for law in laws])
+    names = column_labels(getattr(model, "feature_names_in_", None), dim)
+    shown = telling_columns(model.weights_, means, variances, _SHOWN_COLUMNS)
+    header = [_kind(model), *labels[:size]]
+
+    spreads = np.sqrt(variances.min(axis=0))
+    rows = [[names[j], *_to_precision(means[:, j], spreads[j])] for j in shown]
+    which = "the first" if size == 1 else "those whose means differ most"
+    notes = [f"These are {len(shown)} of the {dim:,} columns, {which}. means_ has them all."]
+    sections = [Section("Means", [header, *rows], notes if len(shown) < dim else [])]
+
+    if model.psi_.any():
+        skewness = np.array([marginal_skewness(law._law) for law in laws]).round(2) + 0.0
+        rows = [[names[j], *(f"{value:.2f}" for value in skewness[:, j])] for j in shown]
+        note = "Each column's third standardised moment under the model. Above 0, its long tail is "
+        sections.append(Section("Skewness", [header, *rows], [note + "on the right."]))
+    return sections

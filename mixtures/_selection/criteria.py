@@ -1,0 +1,49 @@
+"""Model selection criteria. Lower is better."""
+
+import math
+
+import numpy as np
+
+from mixtures._gem.fit import Fit
+
+CRITERIA = ("auto", "bic", "icl", "aic")
+# Frühwirth-Schnatter's choice for mixtures whose components are all meant to be in use.
+_DIRICHLET = 4
+
+
+def aic(log_likelihood: float, n_parameters: int) -> float:
+    return -2 * log_likelihood + 2 * n_parameters
+
+
+def bic(log_likelihood: float, n_parameters: int, n_rows: float) -> float:
+    return -2 * log_likelihood + n_parameters * math.log(n_rows)
+
+
+def icl(log_likelihood: float, n_parameters: int, n_rows: float, doubt: float) -> float:
+    """BIC of the likeliest classification. `doubt` is −Σ log max_g z_ig."""
+    return bic(log_likelihood - doubt, n_parameters, n_rows)
+
+
+def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
+    """Every criterion of a fit, by name; NaN where it has no likelihood."""
+    size = fit.model.n_parameters(dim)
+    return {
+        "bic": bic(fit.log_likelihood, size, n_rows),
+        "icl": icl(fit.log_likelihood, size, n_rows, fit.doubt),
+        "aic": aic(fit.log_likelihood, size),
+        "auto": _for_groups(fit, size, n_rows),
+    }
+
+
+def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:
+    """The default criterion, before the surcharge that a search puts on each cluster.
+
+    It lies halfway from BIC, which splits a group whose shape is not quite ours, to ICL, which
+    joins groups that overlap. It takes the objective, which gains nothing from ties, for the
+    likelihood. A Dirichlet prior on the weights stands against clusters of a few stray rows.
+    """
+    if fit.point is None:
+        return math.nan
+    counts = fit.counts[: fit.model.n_components]
+    prior = (_DIRICHLET - 1) * float(np.log(counts / counts.mean()).sum())
+    return icl(fit.objective + prior, n_parameters, n_rows, fit.doubt / 2)

@@ -1,0 +1,66 @@
+"""Between a fit's points, in its own units, and distributions in the user's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixtures._data.prepared import Survey
+from mixtures._gem.fit import Fit
+from mixtures._gem.model import Model
+from mixtures._gem.steps import GEM
+from mixtures._laws.noise import UniformNoise
+from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
+from mspe_dist._engine import Components, Point
+from mspe_dist._types import FloatArray
+
+from .points import constrained
+
+
+def family(model: Model) -> type[FrozenMSPE]:
+    if not model.skew:
+        return FrozenMPE
+    return FrozenSkewNormal if model.beta == 1 else FrozenMSPE
+
+
+def to_laws(point: Point, units: FloatArray, families: Sequence[type[FrozenMSPE]]) -> list[Any]:
+    origin, scale = units
+    return [
+        kind.from_eta(
+            origin + scale * mu, (Sigma + Sigma.T) / 2 * np.outer(scale, scale), beta, eta / scale
+        )
+        for kind, mu, eta, beta, Sigma in zip(families, *point.components, strict=True)
+    ]
+
+
+def fitted_laws(fit: Fit, data: Survey, *, renumber: bool) -> tuple[list[Any], FloatArray]:
+    """The laws and their weights. `renumber` puts larger clusters first, in any order of rows."""
+    model, point = fit.model, fit.point
+    assert point is not None
+    laws = to_laws(point, data.units, [family(model)] * model.n_components)
+    order = np.arange(len(point.extra))
+    if renumber:
+        z = model.gem(data, data.sample).memberships(point)
+        wins = z > 0.5 * np.asarray(data.sample.weights)
+        sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
+        order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))
+    if model.noise:
+        laws.append(UniformNoise(*data.box))
+    weights = np.exp(point.extra[order])
+    return [laws[g] for g in order], weights / weights.sum()
+
+
+def to_point(gem: GEM, laws: Sequence[FrozenMSPE], weights: FloatArray) -> Point | None:
+    """The start nearest to these laws that the structure allows. `weights` has the foreign last."""
+    origin, scale = gem.data.units
+    shape = len(laws), len(scale)
+    components = Components(
+        (np.reshape([law.mu for law in laws], shape) - origin) / scale,
+        np.reshape([law.eta for law in laws], shape) * scale,
+        np.array([law.beta for law in laws], dtype=float),
+        np.reshape([law.Sigma for law in laws], (*shape, len(scale))) / np.outer(scale, scale),
+    )
+    # A component with less than a row's weight would be taken for one that has emptied.
+    weights = np.maximum(weights / weights.sum(), 1e-100)
+    weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)
+    return constrained(gem, Point(components, np.log(weights)))

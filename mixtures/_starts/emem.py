@@ -1,0 +1,63 @@
+"""emEM: many short runs, of which the best go on."""
+
+from collections.abc import Iterable
+
+from mixtures._gem.fit import OK, status_of
+from mspe_dist._engine import Ascent
+
+# Runs this close in the objective are taken to be on one path. The earlier one is kept, so that
+# rounding does not choose between them.
+_SAME = 0.02
+# A run behind the leader is looked at every _LAP iterations, and stops if _LAPS_OF_HOPE more like
+# its last would not catch up.
+_LAP, _LAPS_OF_HOPE = 5, 6
+
+
+def heat(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> list[Ascent]:
+    """Take each run to `n_iter` iterations, and keep the best few that differ, best first."""
+    leaders: list[tuple[int, float, Ascent]] = []
+    for run in runs:
+        if run is None:
+            continue
+        score = -run.run(tol, n_iter).state.objective
+        # The search for flaws takes longer than an iteration, so runs that are out anyway skip it.
+        beaten = len(leaders) == keep and leaders[-1][:2] < (0, score)
+        if beaten or any(not other[0] and abs(score - other[1]) <= _SAME for other in leaders):
+            continue
+        trouble = (status_of(run) != OK) + (run.fault is not None)
+        if all(trouble != other[0] or abs(score - other[1]) > _SAME for other in leaders):
+            leaders.append((trouble, score, run))
+            leaders.sort(key=lambda entry: entry[:2])
+            del leaders[keep:]
+    return [run for *_, run in leaders]
+
+
+def final(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[Ascent]:
+    """Take runs on in turn until `wanted` are sound. Returns the best; the first is finished."""
+    taken: list[Ascent] = []
+    sound: list[float] = []
+    for run in runs:
+        if sound:
+            _chase(run, max(sound), tol, max_iter)
+        else:
+            run.run(tol, max_iter)
+        taken.append(run)
+        if status_of(run) == OK:
+            sound.append(run.state.objective)
+        if len(sound) == wanted:
+            break
+    return heat(taken, tol, 0, wanted)
+
+
+def overtakes(run: Ascent, lead: float, tol: float, max_iter: int) -> bool:
+    """Whether a run, taken on while it has hope, finishes clearly above the objective `lead`."""
+    _chase(run, lead, tol, max_iter)
+    return run.state.objective > lead + _SAME
+
+
+def _chase(run: Ascent, lead: float, tol: float, max_iter: int) -> None:
+    while not (run.converged or run.fault) and len(run.history) < max_iter:
+        recent = run.history[-_LAP - 1 :]
+        if recent[-1] + _LAPS_OF_HOPE * (recent[-1] - recent[0]) < lead:
+            return
+        run.run(tol, min(len(run.history) + _LAP, max_iter))

@@ -1,0 +1,213 @@
+"""Fits of the models that have one number of components, each started from simpler ones."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from mixtures._data.prepared import Survey
+from mixtures._gem.fit import Fit, conclude
+from mixtures._gem.model import Model
+from mixtures._gem.steps import COLLAPSED, GEM
+from mixtures._input.settings import Effort
+from mixtures.structures import Structure
+from mspe_dist._engine import Ascent, Point
+from mspe_dist._types import FloatArray, IntArray
+
+from .emem import final, heat
+from .partitions import Partitioner
+from .points import constrained, gaussian_start, with_shape, with_skewness
+from .screening import Scouts
+from .skew_restarts import turned_on_sample
+from .stages import approach
+
+# Iterations of the short runs: Gaussian ones have two heats, and others only the second.
+_FIRST_HEAT, _SECOND_HEAT = 2, 5
+# Finalists beyond the long runs stand in for those that degenerate.
+_FINALISTS, _LONG_RUNS = 4, 2
+_SIBLINGS = 2  # The best fits of the same family under other structures that serve as starts.
+# Shapes to try for a start that must take in wild rows.
+_HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
+
+
+class Findings(NamedTuple):
+    """What a `Fitter` has learnt, for another to go on from, perhaps in another process."""
+
+    partitions: dict[str, list[IntArray]]
+    explored: dict[object, list[Fit]]
+    fits: dict[object, Fit]
+
+
+class Fitter:
+    """Models are explored on the sample, and the best run of each is finished on all the rows."""
+
+    def __init__(
+        self,
+        data: Survey,
+        n_components: int,
+        structures: Sequence[Structure],
+        effort: Effort,
+        seed: int,
+        partitioner: Partitioner | None = None,
+    ) -> None:
+        self.data, self.size, self.structures = data, n_components, structures
+        self.effort, self.seed = effort, seed
+        partitioner = partitioner or Partitioner(data)
+        rng = np.random.default_rng([seed, n_components])
+        self.scouts = Scouts(data, partitioner, n_components, structures, effort.n_init, rng)
+        self._explored: dict[object, list[Fit]] = {}
+        self._fits: dict[object, Fit] = {}
+
+    def findings(self) -> Findings:
+        return Findings(self.scouts.found(), self._explored, self._fits)
+
+    def resume(self, findings: Findings) -> None:
+        self.scouts.resume(findings.partitions)
+        self._explored, self._fits = dict(findings.explored), dict(findings.fits)
+
+    def fit(self, model: Model) -> Fit:
+        """The best sound fit that can be found, or else the reason why there is none."""
+        simplest = model.simplest()
+        if simplest.key not in self._fits:
+            fit = self._explore(simplest)[0]
+            if not self.data.complete and fit.point is not None:
+                start, _ = approach(self.data, simplest, fit.point, self.effort, turn=False)
+                fit = self._on_all_rows(simplest, start)
+            self._fits[simplest.key] = fit
+        return replace(self._fits[simplest.key], model=model)
+
+    def _on_all_rows(self, model: Model, start: Point) -> Fit:
+        return finish(model.gem(self.data, self.data.rows), model, start, self.effort)
+
+    def polish(self, model: Model) -> Fit:
+        """`fit`, after trying other directions of skewness.
+
+        That costs about as much as the fit, so a search does it for its leaders only.
+        """
+        simplest = model.simplest()
+        first = self._explore(simplest)[0]
+        if not (model.skew and first.ok):
+            return self.fit(model)
+        fit = turned_on_sample(self.data, simplest, first, self.effort)
+        changed, earlier = fit is not first, self._fits.get(simplest.key)
+        if changed:
+            self._explored[simplest.key] = [fit, *self._explored[simplest.key]]
+        if not self.data.complete:
+            start, turned = approach(
+                self.data, simplest, _handed_on(fit, simplest), self.effort, turn=True
+            )
+            if earlier and not (changed or turned):
+                return self.fit(model)
+            fit = self._on_all_rows(simplest, start)
+        if changed or not self.data.complete:
+            self._fits[simplest.key] = max(fit, earlier or fit, key=Fit.merit)
+        return self.fit(model)
+
+    def settle(self) -> None:
+        """Raise every fit that is below one nested in it, whatever the order of fitting was."""
+        dim = self.data.rows.dim
+        for key in sorted(self._fits, key=lambda key: self._fits[key].model.n_parameters(dim)):
+            fit = self._fits[key]
+            nested = _best_nested(self._fits.values(), fit.model, above=fit.objective + 1e-9)
+            if fit.ok and nested is not None:
+                raised = self._on_all_rows(fit.model, _handed_on(nested, fit.model))
+                # If that run degenerates, its start is still the best sound point that is known.
+                raised = raised if raised.ok else replace(nested, model=fit.model, converged=False)
+                self._fits[key] = max(fit, raised, key=lambda fit: fit.objective)
+
+    def _explore(self, model: Model) -> list[Fit]:
+        """The best fits to the sample, best first."""
+        if model.key not in self._explored:
+            gem = model.gem(self.data, self.data.sample)
+            tol, max_iter = self.effort.tol, self.effort.max_iter
+            runs: Iterable[Ascent | None]
+            if model.is_gaussian:
+                runs = heat(self.scouts.runs(gem), tol, min(_FIRST_HEAT, max_iter), _FINALISTS - 1)
+            else:
+                runs = map(gem.climb, self._starts(gem, model))
+            runs = chain(runs, self._from_nested(gem, model))
+            runs = heat(runs, tol, min(_SECOND_HEAT, max_iter), _FINALISTS)
+            fits = [conclude(model, run) for run in final(runs, tol, max_iter, _LONG_RUNS)]
+            if not fits:
+                # There was no start, since the Gaussian fit failed. Its reason is the true one.
+                failed = [] if model.is_gaussian else self._explore(model.gaussian())
+                fits = [Fit(model, next((f.status for f in failed if not f.ok), COLLAPSED))]
+            self._explored[model.key] = fits
+        return self._explored[model.key]
+
+    def _winners(self) -> list[Fit]:
+        return [fits[0] for fits in self._explored.values() if fits[0].ok]
+
+    def _from_nested(self, gem: GEM, model: Model) -> Iterator[Ascent | None]:
+        if nested := _best_nested(self._winners(), model):
+            yield gem.climb(_handed_on(nested, model))
+
+    def _starts(self, gem: GEM, model: Model) -> Iterator[Point | None]:
+        """Starts for a model that is not Gaussian."""
+        gaussian = [fit.point for fit in self._explore(model.gaussian()) if fit.point is not None]
+        guesses = [(point, gem.memberships(point)) for point in gaussian]
+        if model.beta == "variable":
+            yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
+        elif self.size > 1:
+            # This structure's Gaussian fit may have cut a group in two where others have not.
+            for labels in [self.scouts.pool[0], *self.scouts.elite[::-2]][: 3 if model.skew else 1]:
+                if point := gaussian_start(gem, self.scouts.groups(labels), *gaussian[:1]):
+                    guesses.append((point, self.scouts.memberships(labels)))
+
+        for point, z in guesses:
+            yield self._lifted(gem, model, point, z, 1.0)
+        if model.skew and self.size == 1 and guesses:
+            # The third moments of a group that is flat-topped, or really two, can mislead.
+            yield self._lifted(gem, model, *guesses[0], -1.0)
+        if model.skew and model.beta == "equal" and guesses:
+            yield with_shape(guesses[0][0], 0.5)  # The paper's start.
+        if model.free_shape and not self.data.tame.all():
+            yield self._heavy_start(gem, model)
+        siblings = [f for f in self._winners() if f.model.family_rank() == model.family_rank()]
+        for sibling in sorted(siblings, key=lambda f: -f.objective)[:_SIBLINGS]:
+            if not model.contains(sibling.model):
+                yield constrained(gem, _handed_on(sibling, model))
+
+    def _lifted(
+        self, gem: GEM, model: Model, point: Point, z: FloatArray, sign: float
+    ) -> Point | None:
+        """A Gaussian point with the model's fixed shape, and skewness from its groups z."""
+        start = with_skewness(gem, point, self.scouts.x, z, sign) if model.skew else point
+        return start if start is None or model.free_shape else with_shape(start, float(model.beta))
+
+    @cached_property
+    def _tame(self) -> "Fitter":
+        return Fitter(
+            self.data.without_wild_rows(), self.size, self.structures, self.effort, self.seed
+        )
+
+    def _heavy_start(self, gem: GEM, model: Model) -> Point | None:
+        """The Gaussian fit to the tame rows, with tails heavy enough for the wild ones."""
+        point = self._tame.fit(model.gaussian()).point
+        if point is None:
+            return None
+        states = (gem.e_step(with_shape(point, beta)) for beta in _HEAVY_SHAPES)
+        best = max(filter(None, states), key=lambda state: state.objective, default=None)
+        return None if best is None else best.point
+
+
+def _best_nested(fits: Iterable[Fit], model: Model, above: float = -np.inf) -> Fit | None:
+    ranked = sorted((f for f in fits if f.ok and f.objective > above), key=lambda f: -f.objective)
+    return next((fit for fit in ranked if model.contains(fit.model)), None)
+
+
+def finish(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+    """One run to its end."""
+    run = gem.climb(start)
+    if run is None:
+        return Fit(model, COLLAPSED)
+    return conclude(model, run.run(effort.tol, effort.max_iter))
+
+
+def _handed_on(fit: Fit, model: Model) -> Point:
+    """A fit's point as a start for a model that contains it."""
+    assert fit.point is not None
+    return fit.point if fit.model.structure == model.structure else fit.point._replace(memory=None)

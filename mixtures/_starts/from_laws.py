@@ -1,0 +1,128 @@
+"""Runs of the GEM that start from given laws, without any search for a start."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixtures._data.prepared import survey
+from mixtures._data.sample import sample_size
+from mixtures._data.source import as_rows
+from mixtures._data.threads import single_threaded
+from mixtures._gem.diagnostics import accept, check_support
+from mixtures._gem.fit import Fit
+from mixtures._gem.model import Model
+from mixtures._gem.steps import COLLAPSED, GEM
+from mixtures._input import settings
+from mixtures._input.settings import Effort
+from mixtures._input.tables import check_table, column_names, is_dask
+from mixtures._laws.weighted_sum import log_densities
+from mixtures.structures import VVV
+from mixtures.structures._guard import guarded
+from mspe_dist import FrozenMSPE
+from mspe_dist._engine import Components, Point, records
+from mspe_dist._types import BoolArray, FloatArray
+
+from .convert import to_laws, to_point
+from .fitter import finish
+from .points import with_skewness
+
+
+def refit(
+    components: Sequence[Any],
+    weights: FloatArray,
+    dim: int,
+    x: Any,
+    structure: Any,
+    *,
+    sample_weight: Any,
+    penalty: Any,
+    tol: Any,
+    max_iter: Any,
+) -> tuple[list[Any], FloatArray]:
+    """The laws and weights after a fit to x that starts from them: `Mixture.fit`."""
+    structure, effort = guarded(structure), settings.effort(1, tol, max_iter)
+    names = column_names(x)
+    if dim == 1 and np.ndim(x) == 1:
+        x = np.reshape(np.asarray(x), (-1, 1))
+    x = check_table(None, x, reset=True, min_rows=2)
+    if x.shape[1] != dim:
+        raise ValueError(
+            f"x has {x.shape[1]} columns, but the mixture has dimension {dim}. "
+            f"Pass an array of shape (n, {dim})."
+        )
+    is_ours = np.array([isinstance(law, FrozenMSPE) for law in components])
+    order = np.argsort(~is_ours, kind="stable")
+    laws = [components[k] for k in order]
+    ours, foreign = laws[: is_ours.sum()], laws[is_ours.sum() :]
+
+    rows = as_rows(x, sample_weight, None, None)
+    if foreign:
+        if is_dask(x):
+            raise ValueError("With a Dask array, every component must be a law of mspe_dist.")
+        densities = log_densities(foreign, np.asarray(x, dtype=float), noise_everywhere=True)
+        counted = slice(None) if rows.weights is None else rows.weights > 0
+        if not ours and np.isneginf(densities[counted]).all(axis=1).any():
+            raise ValueError(
+                "x has rows that no component can produce. Drop them, or add a component."
+            )
+        if np.isposinf(densities[counted]).any():
+            raise ValueError(
+                "x has rows at which a component's density is infinite, so the likelihood has no "
+                "maximum. Drop those rows, or move them off the edge of its support."
+            )
+        rows = rows.with_foreign(densities)
+
+    model = Model(len(ours), structure if ours else VVV(), "variable", True)
+    free = model.freedom()
+    free[[law.family == "mpe" for law in ours], records.SKEWNESS] = records.FIXED
+    free[[law.family == "skewnorm" for law in ours], records.SHAPE] = records.FIXED
+    with single_threaded():
+        data = survey(
+            rows,
+            np.random.default_rng(0),
+            sample_size=sample_size(len(ours), dim),
+            standardize=False,
+            penalised=settings.is_penalised(penalty),
+            names=names,
+        )
+        check_support(data, model)
+        gem = GEM(data, data.rows, model.structure, free)
+        fit = fit_from(gem, model, to_point(gem, ours, weights[order]), effort)
+    accept(fit, data, names, effort)
+    assert fit.point is not None
+    laws[: len(ours)] = to_laws(fit.point, data.units, [type(law) for law in ours])
+    weights, back = np.exp(fit.point.extra), np.argsort(order)
+    return [laws[k] for k in back], weights[back] / weights.sum()
+
+
+def fit_from(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+    """The fit from a point. ψ = 0 is stationary, so a run from there gets a second try."""
+    if start is None:
+        return Fit(model, COLLAPSED)
+    free = gem.rules.free
+    fit = finish(gem, model, _within_bounds(start, free), effort)
+    level = (free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(axis=1)
+    if fit.point is None or not (fit.converged and level.any()):
+        return fit
+    second = finish(gem, model, _skewed_in(level, gem, fit.point), effort)
+    return second if second.ok >= fit.ok and second.objective > fit.objective + effort.tol else fit
+
+
+def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:
+    """The point with the chosen components moved to where their third moments put them."""
+    skewed = with_skewness(gem, point, gem.data.sample_x(), gem.sample_memberships(point))
+    if skewed is None:
+        return None
+    mu, eta, beta, Sigma = point.components
+    mu = np.where(chosen[:, None], skewed.components.mu, mu)
+    eta = np.where(chosen[:, None], skewed.components.eta, eta)
+    return point._replace(components=Components(mu, eta, beta, Sigma))
+
+
+def _within_bounds(point: Point, free: Any) -> Point:
+    """The point with each β that is to be fitted brought within the bounds of a fit."""
+    beta = point.components.beta
+    bounded = np.clip(beta, records.BETA_MIN, records.BETA_MAX)
+    beta = np.where(free[:, records.SHAPE] == records.FIXED, beta, bounded)
+    return point._replace(components=point.components._replace(beta=beta))

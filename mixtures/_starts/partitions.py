@@ -1,0 +1,125 @@
+"""First guesses at the groups: k-means, hierarchical trees and random memberships."""
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from mixtures._data.prepared import Survey
+from mspe_dist._types import BoolArray, FloatArray, IntArray
+
+_TREE_ROWS = 600
+_LLOYD_STEPS = 12
+
+
+class Partitioner:
+    """Partitions of a survey's sample, which do not depend on the columns' units or order.
+
+    Each is looked for in several views of the rows. Standardised columns suit groups that differ
+    along the main axes. Whitening brings out the minor axes, where long parallel groups differ;
+    the view halfway between is the scaled SVD of Scrucca and Raftery.
+    """
+
+    def __init__(self, data: Survey) -> None:
+        standard, weights = data.sample_x() / data.spread, np.asarray(data.sample.weights)
+        self.weights = weights
+        centred = standard - np.average(standard, axis=0, weights=weights)
+        values, vectors = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
+        live = values > 1e-9 * max(values[-1], 1.0)
+        self._trees: list[tuple[IntArray, FloatArray]] = []
+        self.views = [centred]
+        if live.sum() > 1:
+            scores = centred @ vectors[:, live]
+            self.views += [scores / values[live] ** 0.25, scores / values[live] ** 0.5]
+
+    def k_means(self, n_groups: int, count: int, rng: np.random.Generator) -> list[IntArray]:
+        """`count` runs of k-means, taking the views in turn."""
+        views = [self.views[(0, 0, 1, 2)[run % 4] % len(self.views)] for run in range(count)]
+        return [_k_means(view, self.weights, n_groups, rng) for view in views]
+
+    def hierarchical(self, n_groups: int) -> list[IntArray]:
+        """Cuts of Ward's tree in each view."""
+        self.grow_trees()
+        found = []
+        for view, (chosen, tree) in zip(self.views, self._trees, strict=True):
+            labels = fcluster(tree, n_groups, "maxclust") - 1
+            if len(chosen) < len(view):
+                centres = np.array(
+                    [view[chosen[labels == g]].mean(axis=0) for g in np.unique(labels)]
+                )
+                labels = _nearest(view, centres)
+            found.append(labels)
+        return found
+
+    def grow_trees(self) -> None:
+        """Make Ward's trees, once. Copies that are sent to workers afterwards have them too."""
+        size = len(self.weights)
+        if size > 1 and not self._trees:
+            chosen = np.linspace(0, size - 1, min(size, _TREE_ROWS)).astype(np.int64)
+            self._trees = [(chosen, linkage(view[chosen], "ward")) for view in self.views]
+
+
+def _nearest(x: FloatArray, centres: FloatArray) -> IntArray:
+    return np.asarray(np.argmax(x @ centres.T - 0.5 * np.square(centres).sum(axis=1), axis=1))
+
+
+def _k_means(
+    x: FloatArray, weights: FloatArray, n_groups: int, rng: np.random.Generator
+) -> IntArray:
+    """Lloyd's steps from greedy k-means++ seeds.
+
+    On a small table scikit-learn's checks take several times as long as this.
+    """
+    seeds: list[int] = []
+    distances = np.ones(len(x))
+    for _ in range(n_groups):
+        odds = np.cumsum(weights * distances)
+        drawn = odds[:-1].searchsorted(rng.random(3 if seeds else 1) * odds[-1], "right")
+        trials = cdist(x[drawn], x, "sqeuclidean")
+        trials = np.minimum(trials, distances) if seeds else trials
+        best = np.argmin(trials @ weights)
+        seeds.append(drawn[best])
+        distances = trials[best]
+    labels = _nearest(x, x[seeds])
+    for _ in range(_LLOYD_STEPS):
+        z = one_hot(labels, n_groups) * weights
+        counts = z.sum(axis=1, keepdims=True)
+        if not counts.all():
+            break
+        labels, before = _nearest(x, z @ x / counts), labels
+        if (labels == before).all():
+            break
+    return labels
+
+
+def distinct(partitions: list[IntArray], n_groups: int) -> list[IntArray]:
+    """Those partitions that have all their groups and differ, groups numbered as they appear."""
+    found = {}
+    for labels in partitions:
+        values, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        if len(values) == n_groups:
+            renumbered = np.argsort(np.argsort(first))[inverse]
+            found[renumbered.tobytes()] = renumbered
+    return list(found.values())
+
+
+def one_hot(labels: IntArray, n_groups: int) -> FloatArray:
+    """Memberships, (G, n). A label of −1 gives none."""
+    return np.asarray(np.arange(n_groups)[:, None] == labels, dtype=float)
+
+
+def random_memberships(n_groups: int, n_rows: int, rng: np.random.Generator) -> FloatArray:
+    return rng.dirichlet(np.ones(n_groups), n_rows).T
+
+
+def halves(x: FloatArray, weights: FloatArray) -> BoolArray:
+    """The rows that lie across the mean from the first row, along the main axis."""
+    centred = x - weights @ x / weights.sum()
+    scores = centred @ np.linalg.eigh((centred.T * weights) @ centred)[1][:, -1]
+    return np.asarray(scores * scores[0] < 0)
+
+
+def agreeing_with(labels: IntArray, known: FloatArray) -> IntArray:
+    """The partition renumbered to fit the known memberships best. Those rows keep their class."""
+    _, classes = linear_sum_assignment(one_hot(labels, len(known)) @ known.T, maximize=True)
+    return np.where(known.any(axis=0), known.argmax(axis=0), classes[labels])

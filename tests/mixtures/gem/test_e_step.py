@@ -1,0 +1,134 @@
+import pickle
+import re
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import logsumexp
+
+from mixtures._data.rows import ArrayRows, DrawnRows
+from mixtures._gem import e_step as _estep
+from mixtures._gem.e_step import sum_over_rows, weighted_memberships
+from mspe_dist._engine import compiler, factorise
+from tests.mspe_dist.engine import twin
+
+
+class Case:
+    def __init__(self, n_rows, dim, *, extras=(), betas=(0.6, 1.0, 1.8), skew=True, **options):
+        rng = np.random.default_rng(2)
+        self.skew = skew
+        self.components, self.rules = twin.random_model(dim, betas, skew=skew, **options)
+        self.x, weights = twin.random_rows(n_rows, dim)
+        self.units = np.array([rng.normal(size=dim), 2.0 ** rng.integers(-3, 3, dim)])
+        self.weights = weights if "weights" in extras else None
+        self.labels = rng.integers(-1, len(betas), n_rows) if "labels" in extras else None
+        self.foreign = np.empty((1, 0))
+        if "noise" in extras:
+            self.foreign = np.array([[-2.0 * dim]])
+        if "foreign" in extras:
+            self.foreign = rng.normal(-2.0 * dim, size=(n_rows, 2))
+            self.foreign[::3, 0] = -np.inf
+        self.log_weights = np.log(rng.dirichlet(np.full(len(betas) + self.foreign.shape[1], 5)))
+
+    def arguments(self, n_threads=1, kind=ArrayRows):
+        x = self.units[0] + self.units[1] * self.x
+        rows = kind(x, self.weights, self.labels, self.foreign, n_threads=n_threads)
+        factors, _ = factorise(self.components, self.rules)
+        return rows, self.units, self.log_weights, self.components, factors, self.rules
+
+    def twin(self):
+        """Memberships times the row weights, and the totals."""
+        n_rows = len(self.x)
+        own = [twin.log_densities(self.x, one, self.rules) for one in twin.each(self.components)]
+        foreign = np.broadcast_to(self.foreign, (n_rows, self.foreign.shape[1]))
+        joint = np.vstack([own, foreign.T]) + self.log_weights[:, None]
+        if self.labels is not None:
+            joint[(self.labels >= 0) & (self.labels != np.arange(len(joint))[:, None])] = -np.inf
+        log_mixture = logsumexp(joint, axis=0)
+        z = np.exp(joint - log_mixture)
+        weights = np.ones(n_rows) if self.weights is None else self.weights
+        by_row = np.array([log_mixture, -np.log(z.max(axis=0)), *z])
+        return z * weights, by_row @ weights
+
+    def check(self):
+        z, expected = self.twin()
+        found = weighted_memberships(*self.arguments())
+        assert_allclose(found, z[: len(self.components.beta)], atol=1e-12)
+        for kind in ArrayRows, DrawnRows:
+            sums, totals = sum_over_rows(*self.arguments(kind=kind), False)
+            assert_allclose(totals, expected, rtol=1e-11, atol=1e-11)
+            for g, component in enumerate(twin.each(self.components)):
+                by_numpy = twin.row_sums(self.x, z[g], component, self.rules, self.skew)
+                twin.assert_sums_agree(sums, g, by_numpy)
+
+
+@pytest.mark.parametrize("n_rows", [1, 15, 240, 241, 777, 960, 2001])
+@pytest.mark.parametrize("dim", [1, 2, 5, 14, 29])
+def test_the_e_step_is_numpys_at_every_size(n_rows, dim):
+    Case(n_rows, dim).check()
+
+
+@pytest.mark.parametrize("weights", ["", "weights"])
+@pytest.mark.parametrize("labels", ["", "labels"])
+@pytest.mark.parametrize("foreign", ["", "noise", "foreign"])
+def test_the_e_step_is_numpys_with_weights_labels_and_foreign_components(weights, labels, foreign):
+    Case(501, 3, extras=(weights, labels, foreign), penalised=True).check()
+
+
+@pytest.mark.parametrize("diagonal", [False, True])
+@pytest.mark.parametrize("skew", [False, True])
+@pytest.mark.parametrize("betas", [(1.4,), (0.3, 1.0, 1.0, 2.0, 5.0)])
+def test_the_e_step_is_numpys_for_every_kind_of_model(diagonal, skew, betas):
+    Case(300, 4, betas=betas, skew=skew, diagonal=diagonal, penalised=True, guard=0.08).check()
+
+
+def test_a_far_row_goes_wholly_to_the_heaviest_tail():
+    case = Case(40, 2, skew=False)
+    case.x[7] = 1e30
+    assert_array_equal(weighted_memberships(*case.arguments())[:, 7], [1, 0, 0])
+
+
+def test_a_row_of_no_weight_adds_nothing_however_far_it_is():
+    case = Case(40, 2, extras=["weights"], betas=(0.5, 20.0))
+    case.weights[7] = 0.0
+    sums, totals = sum_over_rows(*case.arguments(), False)
+    case.x[7] = 1e100
+    far_sums, far_totals = sum_over_rows(*case.arguments(), False)
+    for near, far in zip((*sums, totals), (*far_sums, far_totals), strict=True):
+        assert_array_equal(near, far)
+
+
+def test_several_blocks_give_numpys_sums_and_the_same_bits_on_any_number_of_threads():
+    case = Case(30_001, 9, extras=("weights", "labels", "foreign"))
+    assert len(list(case.arguments()[0].map(len))) > 1
+    case.check()
+    sums, totals = sum_over_rows(*case.arguments(), False)
+    for n_threads in 2, 3:
+        more_sums, more_totals = sum_over_rows(*case.arguments(n_threads), False)
+        for one, many in zip((*sums, totals), (*more_sums, more_totals), strict=True):
+            assert_array_equal(one, many)
+
+
+def test_a_blocks_work_can_be_sent_to_another_process():
+    rows, *arguments = Case(50, 3).arguments()
+    (block,) = rows.map(lambda block: block)
+    function, *copies = pickle.loads(pickle.dumps((_estep._block_sums, block, *arguments)))
+    assert_array_equal(function(*copies, False)[1], sum_over_rows(rows, *arguments, False)[1])
+
+
+def test_the_pass_is_vector_arithmetic_that_calls_no_maths_library(monkeypatch):
+    function, calls = _estep._pass.__wrapped__, []
+    monkeypatch.setattr(_estep, "_pass", lambda *arguments: calls.append(arguments))
+    sum_over_rows(*Case(20, 2).arguments(), False)
+    signature = tuple(map(compiler._numba_type, function.__annotations__.values(), calls[0]))
+    # Code that was loaded from the cache cannot be inspected.
+    fresh = numba.njit(pipeline_class=compiler._Compiler, **compiler._OPTIONS)(function)
+    fresh.compile(signature)
+    code = fresh.inspect_llvm(signature)
+
+    on_doubles = re.findall(r"^declare .*double.* @([\w.]+)\(", code, re.MULTILINE)
+    assert not [name for name in on_doubles if re.search("exp|log|pow|erf", name)]
+    products = re.findall(r"= (?:fmul|fdiv) (?:contract )?(\S+)", code)
+    assert products.count("double") < 0.05 * len(products)
+    assert len(products) > 100
