@@ -2,7 +2,7 @@
 
     python benchmarks/awkward_tables.py [--cases 5000] [--seed 0]
 
-The tables have ties, repeated and wild rows, constant and collinear columns, scales from 1e-8 to
+The tables have ties, repeated rows, outliers, constant and collinear columns, scales from 1e-8 to
 1e8, 1 to 300 rows, and at times more columns than rows. A fit must end in a valid model or in a
 `ValueError` that the estimators raise themselves. Anything else is a failure.
 """

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 from mixtures._files.document import write_file
 from mixtures._files.laws import read_distribution, write_distribution
 from mixtures._input.limits import MAX_COMPONENTS, check_component_count, check_nesting, check_size
-from mixtures._laws.adapters import Component, adapt, describe, show
+from mixtures._laws.adapters import Adapter, adapt, describe, show
 from mixtures._laws.frozen import FrozenLaw, Seed, as_generator, read_only
 from mixtures._laws.tail import DensityLevels
-from mixtures._laws.weighted_sum import Blend
+from mixtures._laws.weighted_sum import WeightedSum
 from mixtures._starts.from_laws import refit
 from mspe_dist._checks import real_array, sample_shape, whole_number
 from mspe_dist._types import FloatArray, IntArray
@@ -67,7 +67,7 @@ class Mixture(FrozenLaw):
     [0, 1]
     """
 
-    _component: Blend
+    _adapter: WeightedSum
     _components: tuple[Any, ...]
     _snapshots: tuple[Any, ...]
     _weights: FloatArray
@@ -76,14 +76,14 @@ class Mixture(FrozenLaw):
         laws = _listed(components)
         checked = _checked_weights(weights, len(laws))
         adapters = _adapted(laws)
-        blend = Blend(adapters, checked)
-        check_nesting(blend.depth)
-        check_component_count(blend.n_laws)
-        check_size(1, blend.dim)
+        weighted_sum = WeightedSum(adapters, checked)
+        check_nesting(weighted_sum.depth)
+        check_component_count(weighted_sum.n_laws)
+        check_size(1, weighted_sum.dim)
         # An adapter's own copy of a law is safe from changes to the arrays that it was built from.
         snapshots = tuple(getattr(a, "law", law) for a, law in zip(adapters, laws, strict=True))
         vars(self).update(
-            _component=blend, _components=laws, _snapshots=snapshots, _weights=checked
+            _adapter=weighted_sum, _components=laws, _snapshots=snapshots, _weights=checked
         )
 
     @property
@@ -108,7 +108,7 @@ class Mixture(FrozenLaw):
 
     def _log_score(self, x: ArrayLike) -> FloatArray:
         """`logpdf`, unsqueezed, with the noise's density constant everywhere as in `predict`."""
-        return self._map(self._component.log_score, self._points(x))
+        return self._map(self._adapter.log_score, self._points(x))
 
     def predict_proba(self, x: ArrayLike) -> FloatArray:
         """The probability that each point came from each component.
@@ -136,11 +136,11 @@ class Mixture(FrozenLaw):
         >>> Mixture([norm(-1), norm(1)]).predict_proba([0, 1]).round(3).tolist()
         [[0.5, 0.5], [0.119, 0.881]]
         """
-        blend = self._component
+        weighted_sum = self._adapter
         return self._map(
-            lambda block: blend.memberships(_finite(block)),
+            lambda block: weighted_sum.memberships(_finite(block)),
             self._points(x),
-            tail=(blend.n_components,),
+            tail=(weighted_sum.n_components,),
         )
 
     def predict(self, x: ArrayLike) -> IntArray:
@@ -163,9 +163,9 @@ class Mixture(FrozenLaw):
         >>> Mixture([norm(-1), norm(1)]).predict([-3, 0.2]).tolist()
         [0, 1]
         """
-        blend = self._component
+        weighted_sum = self._adapter
         indices: NDArray[Any] = self._map(
-            lambda block: blend.likeliest(_finite(block)), self._points(x), dtype=np.int64
+            lambda block: weighted_sum.likeliest(_finite(block)), self._points(x), dtype=np.int64
         )
         return indices[()]
 
@@ -195,7 +195,7 @@ class Mixture(FrozenLaw):
         ((100, 1), True)
         """
         shape = sample_shape(size)
-        x, indices = self._component.labelled_draws(math.prod(shape), as_generator(random_state))
+        x, indices = self._adapter.labelled_draws(math.prod(shape), as_generator(random_state))
         return x.reshape((*shape, self.dim)), indices.reshape(shape)
 
     def tail_probability(
@@ -239,9 +239,11 @@ class Mixture(FrozenLaw):
         """
         points = self._points(x)
         n_draws = whole_number(n_draws, "n_draws", 1)
-        blend = self._component
-        levels = DensityLevels.sample(blend, n_draws, as_generator(random_state))
-        values = self._map(lambda block: levels.probability(blend.log_density(block)), points)
+        weighted_sum = self._adapter
+        levels = DensityLevels.sample(weighted_sum, n_draws, as_generator(random_state))
+        values = self._map(
+            lambda block: levels.probability(weighted_sum.log_density(block)), points
+        )
         return values.squeeze()[()]
 
     def fit(
@@ -348,7 +350,7 @@ def _listed(components: Iterable[Any]) -> tuple[Any, ...]:
     return laws
 
 
-def _adapted(laws: tuple[Any, ...]) -> list[Component]:
+def _adapted(laws: tuple[Any, ...]) -> list[Adapter]:
     adapters = []
     for index, law in enumerate(laws):
         try:

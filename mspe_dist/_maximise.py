@@ -52,16 +52,16 @@ class _Likelihood(engine.Problem):
         moved, scatter, counts = engine.component_steps(
             state.point.components, state.factors, state.sums, self.rules, length, minorise
         )
-        point = self.scale_step(Point(moved, state.point.extra), scatter, counts, moved.Sigma)
+        point = self.scale_step(Point(moved, state.point.log_weights), scatter, counts, moved.Sigma)
         return Step(point, scatter, counts, np.empty((3, 0)))
 
     def scale_step(
         self, moved: Point, scatter: FloatArray, counts: FloatArray, current: FloatArray
     ) -> Point:
         Sigma = scatter / counts[0] if self.free_scale else current
-        return Point(moved.components._replace(Sigma=Sigma), moved.extra)
+        return Point(moved.components._replace(Sigma=Sigma), moved.log_weights)
 
-    def fault(self, state: State) -> str | None:
+    def degeneracy(self, state: State) -> str | None:
         beta = state.point.components.beta
         _, thinness = engine.weakest(beta, state.factors, state.sums, self.yardstick)
         return "the scale matrix collapsed" if self.free_scale and thinness > 1.0 else None
@@ -110,5 +110,5 @@ def maximise(
         float(ascent.state.totals - jacobian),
         len(ascent.history),
         ascent.converged,
-        ascent.fault or "ok",
+        ascent.degeneracy or "ok",
     )

@@ -31,7 +31,7 @@ class Pass:
     add: Callable[[Any, Any], Any]
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    foreign: FloatArray
+    fixed: FloatArray
     n_rows: int
     dim: int
 
@@ -68,7 +68,7 @@ class Pass:
     def _sum(self, columns: list[Any]) -> Any:
         def result(rows: slice) -> Any:
             x, weights, labels = _rows(columns, rows)
-            return self.function(make_block(x, weights, labels, self.foreign), *self.arguments)
+            return self.function(make_block(x, weights, labels, self.fixed), *self.arguments)
 
         return reduce(self.add, map(result, block_slices(len(columns[0]), self.dim)))
 

@@ -1,4 +1,4 @@
-"""What each column of a table is like: its range, its rounding, its ties and its wild values."""
+"""What each column of a table is like: its range, its rounding, its ties and its outliers."""
 
 from typing import Any, NamedTuple
 
@@ -10,8 +10,8 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .rows import Block, Rows
 
-# A value is wild when it lies this many interdecile ranges from its column's median.
-_WILD = 10.0
+# A value is outlying when it lies this many interdecile ranges from its column's median.
+_OUTLYING = 10.0
 # Values this close, as a part of the interdecile range, differ by arithmetic alone: 0.1 + 0.2, 0.3.
 _ARITHMETIC = 1e-9
 
@@ -20,7 +20,7 @@ class Columns(NamedTuple):
     """What a sample shows, an entry for each column."""
 
     centre: FloatArray
-    reach: FloatArray  # Values further than this from the centre are wild.
+    reach: FloatArray  # Values further than this from the centre are outlying.
     step: FloatArray  # To what the values are rounded; 0 if they do not show it.
     n_values: FloatArray
     tie: FloatArray  # The commonest value's share of the weight.
@@ -48,7 +48,7 @@ def _describe(column: FloatArray, weights: FloatArray, n_rows: float) -> tuple[f
     elif 2 < len(values) <= n_rows / 4:
         # A few levels have no deciles, but may have a code such as 9999 beside them.
         width = 10 * gaps.min() if gaps.min() > 1e3 * np.spacing(abs(centre)) else 0.0
-    reach = _WILD * width or np.inf
+    reach = _OUTLYING * width or np.inf
     gaps = np.sort(np.diff(values[np.abs(values - centre) <= reach]))
     gaps = gaps[gaps > _ARITHMETIC * (width or gaps.sum())]
     tie = np.bincount(inverse, weights).max() / weights.sum()

@@ -77,7 +77,7 @@ class DaskRows(Rows):
                 self._chunks.items(), *self._companions.values(), strict=True
             )
         ]
-        inputs = {job: Pass(add, function, arguments, self.foreign, self.n_rows, self.dim)}
+        inputs = {job: Pass(add, function, arguments, self.fixed, self.n_rows, self.dim)}
         (result,) = self._reduce(tasks, (Pass.join, job), inputs)
         return cast(Result, result)
 
@@ -101,11 +101,11 @@ class DaskRows(Rows):
                 return Delayed(keys[0], graph).compute()
             tasks = [(*join, keys[i : i + _FAN_IN]) for i in range(0, len(keys), _FAN_IN)]
 
-    def with_foreign(self, foreign: FloatArray) -> "DaskRows":
-        if len(foreign) != 1:
+    def with_fixed(self, fixed: FloatArray) -> "DaskRows":
+        if len(fixed) != 1:
             raise ValueError("With a Dask array, every component must be a law of mspe_dist.")
         rows = copy(self)
-        rows.foreign = foreign
+        rows.fixed = fixed
         return rows
 
 

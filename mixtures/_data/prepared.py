@@ -1,4 +1,4 @@
-"""What a fit learns about its table before it starts: units, rounding, wild rows and a sample."""
+"""What a fit learns about its table before it starts: units, rounding, outliers and a sample."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .columns import column_ranges, describe_columns
 from .rows import DrawnRows, Rows
 from .sample import draw_sample, draw_stages, merge_repeats
 
-# The floor under every scale matrix, as a part of the tame rows' scatter. It only has to bound the
+# The floor under every scale matrix, as a part of the inliers' scatter. It only has to bound the
 # likelihood, and must not blur groups that lie thousands of their own widths apart.
 _FLOOR = 1e-10
 # Where the correlation matrix has an eigenvalue below _FLAT the table has no spread, and every
@@ -29,7 +29,7 @@ _BITS = 32  # Of a long table's standard deviations.
 
 
 @dataclass(frozen=True)
-class Survey:
+class PreparedData:
     """A table ready for fitting. Fits see (x − units[0]) / units[1], and so do the matrices here.
 
     Attributes
@@ -39,10 +39,10 @@ class Survey:
         table without repeats.
     complete : bool
         Whether the sample's likelihood is that of all the rows.
-    tame : bool array
-        The sample's rows that hold no wild value.
+    inlying : bool array
+        The sample's rows that hold no outlying value.
     spread : (p,) array
-        The columns' standard deviations, without wild rows.
+        The columns' standard deviations, without outlying rows.
     rounding : (p,) array
         The variance h²/12 that rounding to a step h adds to each column. Without a floor it is at
         most a quarter of the column's own, which in a rare indicator is less.
@@ -67,7 +67,7 @@ class Survey:
     rows: Rows
     sample: Rows
     complete: bool
-    tame: BoolArray
+    inlying: BoolArray
     units: FloatArray
     spread: FloatArray
     box: FloatArray
@@ -95,10 +95,10 @@ class Survey:
     def log_peak(self) -> float:
         """The highest log-density that the rounding allows: that of a normal law with its variance.
 
-        There is no such limit beside wild rows, since tails that reach them come with a peak.
+        There is no such limit beside outlying rows, since tails that reach them come with a peak.
         """
         variances = self.rounding
-        if not (variances.all() and self.tame.all()):
+        if not (variances.all() and self.inlying.all()):
             return np.inf
         return float(-0.5 * np.log(2 * np.pi * variances).sum())
 
@@ -107,18 +107,18 @@ class Survey:
         """Ever larger draws that lead from the sample to all the rows."""
         if self.complete:
             return []
-        wild, rng = self.sampled[~self.tame], np.random.default_rng(self.seed)
-        return draw_stages(self.rows, self.sample.n_rows, wild, rng)
+        outlying, rng = self.sampled[~self.inlying], np.random.default_rng(self.seed)
+        return draw_stages(self.rows, self.sample.n_rows, outlying, rng)
 
     def supports(self, structure: Structure, n_components: int) -> bool:
         """Whether there are enough distinct rows for the structure's matrices."""
         return structure.rows_needed(n_components, self.rows.dim) <= self.sample.n_rows
 
-    def without_wild_rows(self) -> "Survey":
-        """The survey of the sample's tame rows."""
-        index = np.flatnonzero(self.tame)
+    def without_outlying_rows(self) -> "PreparedData":
+        """The prepared data of the sample's inlying rows."""
+        index = np.flatnonzero(self.inlying)
         sample = DrawnRows(self.sample.x[index], *self.sample.companions(index))
-        return replace(self, rows=sample, sample=sample, complete=True, tame=self.tame[index])
+        return replace(self, rows=sample, sample=sample, complete=True, inlying=self.inlying[index])
 
     def sample_x(self) -> FloatArray:
         """The sample in the fit's units."""
@@ -128,7 +128,7 @@ class Survey:
         return np.asarray((x - self.units[0]) / self.units[1])
 
 
-def survey(
+def prepare(
     rows: Rows,
     rng: np.random.Generator,
     *,
@@ -137,7 +137,7 @@ def survey(
     penalised: bool,
     noise: bool = False,
     names: Any = None,
-) -> Survey:
+) -> PreparedData:
     """Look the table over, in one pass and a sample."""
     index, weights = draw_sample(rows, rows.labels, sample_size, rng)
     n_weighted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
@@ -153,22 +153,22 @@ def survey(
     box, holders, deviation = column_ranges(rows, centre, names)
     # The last bits of those sums depend on how the table is cut, and the fit's units must not.
     deviation = _deviations(x, weights) if complete else _shortened(deviation)
-    # The starts must know of wild rows, which a draw is likely to miss.
+    # The starts must know of outlying rows, which a draw is likely to miss.
     missed = np.setdiff1d(holders[np.abs(box - centre) > columns.reach], index)
     if missed.size and not complete:
         index, x = np.append(index, missed), np.vstack([x, rows.take(missed)])
         weights = np.append(weights, np.ones(len(missed)))
-    tame: BoolArray = np.asarray((np.abs(x - centre) <= columns.reach).all(axis=1))
-    tame = tame if 2 * tame.sum() > len(x) else np.ones_like(tame)
+    inlying: BoolArray = np.asarray((np.abs(x - centre) <= columns.reach).all(axis=1))
+    inlying = inlying if 2 * inlying.sum() > len(x) else np.ones_like(inlying)
 
     constant = box[0] == box[1]
-    spread = _deviations(x[tame] - centre, weights[tame])
+    spread = _deviations(x[inlying] - centre, weights[inlying])
     spread = np.where(spread > 0, spread, np.where(deviation > 0, deviation, box[1] - box[0]))
     spread[constant] = spread[~constant].min() if not constant.all() else 1.0
-    exact = (deviation > 0) & ~constant & (tame.all() or not penalised)
+    exact = (deviation > 0) & ~constant & (inlying.all() or not penalised)
     scale = np.where(exact, deviation, spread) if standardize else np.ones_like(spread)
 
-    standard = (x[tame] - centre) / spread
+    standard = (x[inlying] - centre) / spread
     standard -= standard.mean(axis=0)
     scatter = standard.T @ standard / len(standard)
     flat = _flat_directions(scatter)
@@ -187,16 +187,16 @@ def survey(
     margin = np.sqrt(math.pi * math.e / 2 * floor.diagonal()) * spread
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if noise:
-        rows = rows.with_foreign(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
-    order = _outermost_first((x - centre) / spread, weights, tame)
-    index, x, weights, tame = index[order], x[order], weights[order], tame[order]
-    _, labels, foreign = rows.companions(index)
-    sample = DrawnRows(x, weights, labels, foreign)
-    return Survey(
+        rows = rows.with_fixed(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
+    order = _outermost_first((x - centre) / spread, weights, inlying)
+    index, x, weights, inlying = index[order], x[order], weights[order], inlying[order]
+    _, labels, fixed = rows.companions(index)
+    sample = DrawnRows(x, weights, labels, fixed)
+    return PreparedData(
         rows=sample if complete else rows,
         sample=sample,
         complete=complete,
-        tame=tame,
+        inlying=inlying,
         units=np.array([centre, scale]),
         spread=spread / scale,
         box=box,
@@ -222,9 +222,9 @@ def _shortened(values: FloatArray) -> FloatArray:
     return np.asarray(np.ldexp(np.rint(np.ldexp(mantissas, _BITS)), exponents - _BITS))
 
 
-def _outermost_first(standard: FloatArray, weights: FloatArray, tame: BoolArray) -> IntArray:
+def _outermost_first(standard: FloatArray, weights: FloatArray, inlying: BoolArray) -> IntArray:
     """An order for the starts that ignores that of the rows, and the columns' order and signs."""
-    offsets = standard - np.average(standard[tame], axis=0, weights=weights[tame])
+    offsets = standard - np.average(standard[inlying], axis=0, weights=weights[inlying])
     # Rounding keeps equal distances equal.
     distances = np.log1p(np.abs(offsets).sum(axis=1)).astype(np.float32)
     return np.argsort(-distances, kind="stable")

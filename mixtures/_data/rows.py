@@ -23,17 +23,17 @@ SEGMENT = 4  # Blocks of the kernel whose rows are always added together.
 class Block(NamedTuple):
     """Consecutive rows. Empty weights are all 1, and empty labels are all unknown (−1).
 
-    `foreign` holds the log-densities of the components that a fit leaves as they are, a column
+    `fixed` holds the log-densities of the components that a fit leaves as they are, a column
     each; a single row of them stands for every row.
     """
 
     x: FloatArray
     weights: FloatArray
     labels: IntArray
-    foreign: FloatArray
+    fixed: FloatArray
 
 
-def make_block(x: Any, weights: Any, labels: Any, foreign: FloatArray) -> Block:
+def make_block(x: Any, weights: Any, labels: Any, fixed: FloatArray) -> Block:
     """A block in the one memory layout that the E-step is compiled for, copied only if need be."""
 
     def packed(values: Any, dtype: type) -> Any:
@@ -41,7 +41,7 @@ def make_block(x: Any, weights: Any, labels: Any, foreign: FloatArray) -> Block:
         return array if array.flags.aligned else array.copy()
 
     return Block(
-        packed(x, float), packed(weights, float), packed(labels, np.int64), packed(foreign, float)
+        packed(x, float), packed(weights, float), packed(labels, np.int64), packed(fixed, float)
     )
 
 
@@ -70,10 +70,10 @@ class Rows(ABC):
         x: Any,
         weights: FloatArray | None = None,
         labels: IntArray | None = None,
-        foreign: FloatArray | None = None,
+        fixed: FloatArray | None = None,
     ) -> None:
         self.x, self.weights, self.labels = x, weights, labels
-        self.foreign = np.empty((1, 0)) if foreign is None else foreign
+        self.fixed = np.empty((1, 0)) if fixed is None else fixed
         self.n_rows, self.dim = x.shape
         self.n_threads = 1
         self.on_pass: Callable[[], object] | None = None
@@ -97,15 +97,15 @@ class Rows(ABC):
         """The rows at these ascending positions, in memory."""
 
     @abstractmethod
-    def with_foreign(self, foreign: FloatArray) -> "Rows":
+    def with_fixed(self, fixed: FloatArray) -> "Rows":
         """The same rows, beside components with these log-densities."""
 
     def companions(self, rows: slice | IntArray) -> tuple[Any, Any, FloatArray]:
-        """The weights, labels and foreign log-densities of some rows."""
+        """The weights, labels and fixed components' log-densities of some rows."""
         return (
             None if self.weights is None else self.weights[rows],
             None if self.labels is None else self.labels[rows],
-            self.foreign if len(self.foreign) == 1 else self.foreign[rows],
+            self.fixed if len(self.fixed) == 1 else self.fixed[rows],
         )
 
 
@@ -119,7 +119,7 @@ class ArrayRows(Rows):
         self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.x, self.weights, self.labels, self.foreign)
+        return type(self), (self.x, self.weights, self.labels, self.fixed)
 
     def _block(self, rows: slice) -> Block:
         return make_block(self.x[rows], *self.companions(rows))
@@ -154,8 +154,8 @@ class ArrayRows(Rows):
     def take(self, index: IntArray) -> FloatArray:
         return np.asarray(self.x[index], dtype=float)
 
-    def with_foreign(self, foreign: FloatArray) -> "ArrayRows":
-        return ArrayRows(self.x, self.weights, self.labels, foreign, n_threads=self.n_threads)
+    def with_fixed(self, fixed: FloatArray) -> "ArrayRows":
+        return ArrayRows(self.x, self.weights, self.labels, fixed, n_threads=self.n_threads)
 
 
 class DrawnRows(ArrayRows):

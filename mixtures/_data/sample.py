@@ -39,8 +39,10 @@ def draw_sample(
     return index, np.ones(len(index)) if weights is None else np.maximum(weights[index], threshold)
 
 
-def draw_stages(rows: Rows, n_sampled: int, wild: IntArray, rng: np.random.Generator) -> list[Rows]:
-    """Draws of ten times as many rows each. All have the `wild` rows, which a fit must reach.
+def draw_stages(
+    rows: Rows, n_sampled: int, outlying: IntArray, rng: np.random.Generator
+) -> list[Rows]:
+    """Draws of ten times as many rows each. All have the `outlying` rows, which a fit must reach.
 
     The first may be half of the table, since it is also where skewness is settled. Later ones only
     spare passes, so they are at most an eighth.
@@ -50,12 +52,14 @@ def draw_stages(rows: Rows, n_sampled: int, wild: IntArray, rng: np.random.Gener
     stages: list[Rows] = []
     while 2 * n_sampled <= size <= (min(most, rows.n_rows // 8) if stages else most):
         index, weights = draw_sample(rows, rows.labels, size, rng)
-        missed = np.unique(wild[index.take(index.searchsorted(wild), mode="clip") != wild])
+        missed = np.unique(
+            outlying[index.take(index.searchsorted(outlying), mode="clip") != outlying]
+        )
         at = index.searchsorted(missed)
         index, weights = np.insert(index, at, missed), np.insert(weights / weights.mean(), at, 1.0)
-        _, labels, foreign = rows.companions(index)
+        _, labels, fixed = rows.companions(index)
         x = rows.take(index)
-        stages.append(DrawnRows(x, weights, labels, foreign, n_threads=rows.n_threads))
+        stages.append(DrawnRows(x, weights, labels, fixed, n_threads=rows.n_threads))
         size *= _GROWTH
     return stages
 

@@ -34,7 +34,7 @@ def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
     return labels
 
 
-def _doubts(distribution: Mixture, x: FloatArray) -> FloatArray:
+def _entropies(distribution: Mixture, x: FloatArray) -> FloatArray:
     return np.asarray(-np.log(distribution.predict_proba(x).max(axis=1)))
 
 
@@ -267,8 +267,8 @@ class MixtureEstimator(FittedAttributes):
         """
         table = self._checked(X)
         total, n_rows = self._log_likelihood(table, sample_weight)
-        doubt = self._total(_doubts, table, check_weights(sample_weight, len(table)))
-        return criteria.icl(total, self.n_parameters_, n_rows, doubt)
+        entropy = self._total(_entropies, table, check_weights(sample_weight, len(table)))
+        return criteria.icl(total, self.n_parameters_, n_rows, entropy)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
         """Draw rows from the fitted mixture.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from mixtures._data.prepared import survey
+from mixtures._data.prepared import prepare
 from mixtures._data.sample import sample_size
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
 from mixtures._gem.model import Model
 from mixtures._input import settings
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mixtures._input.tables import check_weights, is_dask
 from mixtures._input.warn import warn
 from mixtures._laws.frozen import read_only
@@ -74,7 +74,7 @@ class _Refit:
 
     start: Mixture
     model: Model
-    effort: Effort
+    control: Control
     standardize: bool
     penalised: bool
     n_threads: int
@@ -85,7 +85,7 @@ class _Refit:
         rng, size = np.random.default_rng(seed), self.model.n_components
         rows = as_rows(table, _resample(weights, len(table), rng), labels, self.n_threads)
         with single_threaded():
-            data = survey(
+            data = prepare(
                 rows,
                 rng,
                 sample_size=sample_size(size, rows.dim),
@@ -93,7 +93,7 @@ class _Refit:
                 penalised=self.penalised,
                 noise=self.model.noise,
             )
-            fit = fit_given(self.start, self.model, data, rows, self.effort, 0)
+            fit = fit_given(self.start, self.model, data, rows, self.control, 0)
         if not (fit.ok and fit.converged):
             return None
         mixture = Mixture(*fitted_laws(fit, data, renumber=False))
@@ -147,13 +147,13 @@ def bootstrap(
 
 def _refit_of(single: Any, n_threads: int) -> _Refit:
     # A refit that stopped early would lie too near its start, and the errors would be too small.
-    effort = settings.effort(single.n_init, single.tol, single.max_iter)
-    effort = replace(
-        effort, tol=min(effort.tol or 0.005, 0.005), max_iter=max(effort.max_iter, 500)
+    control = settings.control(single.n_init, single.tol, single.max_iter)
+    control = replace(
+        control, tol=min(control.tol or 0.005, 0.005), max_iter=max(control.max_iter, 500)
     )
     penalised = settings.is_penalised(single.penalty)
     model = single._model()
-    return _Refit(single.distribution_, model, effort, single.standardize, penalised, n_threads)
+    return _Refit(single.distribution_, model, control, single.standardize, penalised, n_threads)
 
 
 def _check_size(given: float, fitted: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.prepared import survey
+from mixtures._data.prepared import prepare
 from mixtures._data.sample import sample_size
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
@@ -68,11 +68,11 @@ class SearchingEstimator(MixtureEstimator):
             raise ValueError(f"criterion is {self.criterion!r}, but must be one of {CRITERIA}.")
         check_size(max(sizes), table.shape[1])
         models = self._models(sizes, table.shape[1], noise)
-        effort = settings.effort(self.n_init, self.tol, self.max_iter)
+        control = settings.control(self.n_init, self.tol, self.max_iter)
         seed = settings.seed(self.random_state)
         rows = as_rows(table, sample_weight, labels, self.n_jobs)
         with single_threaded(), progress_bar(self.verbose, len(models), " models") as bar:
-            data = survey(
+            data = prepare(
                 rows,
                 np.random.default_rng(seed),
                 sample_size=sample_size(max(sizes), rows.dim),
@@ -83,7 +83,7 @@ class SearchingEstimator(MixtureEstimator):
             )
             structures = list({id(model.structure): model.structure for model in models}.values())
             prune = settings.flag(self.prune, "prune")
-            plan = Plan(data, structures, effort, seed, self.criterion, prune)
+            plan = Plan(data, structures, control, seed, self.criterion, prune)
             fits = fit_all(plan, models, self.n_jobs, bar.update)
             values = criterion_values(plan, fits)
             best = fits[np.argmin(np.where([fit.ok for fit in fits], values, np.inf))]
@@ -94,7 +94,7 @@ class SearchingEstimator(MixtureEstimator):
                     f"None of the {len(fits)} models could be fitted: {listed}. "
                     f"{advice(data, names)}"
                 )
-            accept(best, data, names, effort)
+            accept(best, data, names, control)
             if labels is not None:
                 check_classes(best, data)
             self.results_ = _tabulate(plan, fits, values)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
 from mixtures._data.sample import draw_sample
 from mixtures._gem.fit import Fit
@@ -12,7 +12,7 @@ from mixtures._gem.model import Model
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input.labels import encode_labels
 from mixtures._input.limits import MAX_SHAPE, MIN_SHAPE
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
 from mixtures._starts.convert import to_point
@@ -34,11 +34,13 @@ from mspe_dist._types import FloatArray
 _ROWS_FOR_MOMENTS = 20_000
 
 
-def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort, seed: int) -> Fit:
+def fit_given(
+    init: Any, model: Model, data: PreparedData, rows: Rows, control: Control, seed: int
+) -> Fit:
     """The fit from the start that `init` stands for."""
     gem = model.gem(data, data.rows)
     if isinstance(init, Mixture):
-        return fit_from(gem, model, _from_mixture(init, model, gem), effort)
+        return fit_from(gem, model, _from_mixture(init, model, gem), control)
     x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
     x = data.in_units(x)
     plain = gaussian_start(gem, group_moments(x, z, data.ridge))
@@ -49,7 +51,7 @@ def fit_given(init: Any, model: Model, data: Survey, rows: Rows, effort: Effort,
     starts = [plain] if skewed is None else [skewed, plain] if data.complete else [skewed]
     if not model.free_shape:
         starts = [with_shape(start, float(model.beta)) for start in starts]
-    return max((finish(gem, model, start, effort) for start in starts), key=Fit.merit)
+    return max((finish(gem, model, start, control) for start in starts), key=Fit.merit)
 
 
 def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixtures._data.prepared import Survey, survey
+from mixtures._data.prepared import PreparedData, prepare
 from mixtures._data.sample import sample_size
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
@@ -45,7 +45,7 @@ class MSPEMixture(MixtureEstimator):
         wide as the rounding of the data. None is plain maximum likelihood.
     standardize : bool, default False
         Apply the structure to the columns divided by their standard deviations. Under a penalty
-        these ignore wild rows. Results are always in the units of X.
+        these ignore outlying rows. Results are always in the units of X.
     noise : bool, default False
         Add a uniform component over the data's bounding box. Its rows are labelled −1.
     init : "emem", array_like or Mixture, default "emem"
@@ -165,13 +165,13 @@ class MSPEMixture(MixtureEstimator):
         """
         self._forget()
         model = self._model()
-        effort = settings.effort(self.n_init, self.tol, self.max_iter)
+        control = settings.control(self.n_init, self.tol, self.max_iter)
         seed, names = settings.seed(self.random_state), column_names(X)
         table = check_table(self, X, reset=True, min_rows=2, n_components=model.n_components)
         rows = as_rows(table, sample_weight, None, self.n_jobs)
         automatic = isinstance(self.init, str) and self.init == "emem"
         with single_threaded(), progress_bar(self.verbose, None, " passes") as bar:
-            data = survey(
+            data = prepare(
                 rows,
                 np.random.default_rng(seed),
                 sample_size=sample_size(model.n_components, rows.dim),
@@ -183,11 +183,11 @@ class MSPEMixture(MixtureEstimator):
             check_support(data, model)
             data.rows.on_pass = bar.update
             if automatic:
-                fitter = Fitter(data, model.n_components, [model.structure], effort, seed)
-                fit = fitter.polish(model)
+                fitter = Fitter(data, model.n_components, [model.structure], control, seed)
+                fit = fitter.restart_skewness(model)
             else:
-                fit = fit_given(self.init, model, data, rows, effort, seed)
-            accept(fit, data, names, effort)
+                fit = fit_given(self.init, model, data, rows, control, seed)
+            accept(fit, data, names, control)
             self._adopt(fit, data, table, renumber=automatic)
         return self
 
@@ -200,7 +200,7 @@ class MSPEMixture(MixtureEstimator):
             settings.flag(self.noise, "noise"),
         )
 
-    def _adopt(self, fit: Fit, data: Survey, table: Any, *, renumber: bool) -> None:
+    def _adopt(self, fit: Fit, data: PreparedData, table: Any, *, renumber: bool) -> None:
         self.distribution_ = Mixture(*fitted_laws(fit, data, renumber=renumber))
         self.log_likelihood_ = fit.log_likelihood
         self.n_parameters_ = fit.model.n_parameters(data.rows.dim)

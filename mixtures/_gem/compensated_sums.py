@@ -38,39 +38,39 @@ class Layout:
         sums.matrices[:] = np.eye(self.dim) if diagonal else np.tri(self.dim)
         return np.flatnonzero(flat)
 
-    def rounded(self, tally: FloatArray, entries: IntArray) -> tuple[Sums, FloatArray]:
-        """The sums and totals in a tally, whose two rows are each entry's high and low parts."""
+    def rounded(self, compensated: FloatArray, entries: IntArray) -> tuple[Sums, FloatArray]:
+        """The sums and totals in a compensated sum, whose two rows are the high and low parts."""
         flat, sums, totals = self.zeros()
         # The error of an infinite sum is NaN.
-        flat[entries] = tally[0] + np.where(np.isfinite(tally[1]), tally[1], 0.0)
+        flat[entries] = compensated[0] + np.where(np.isfinite(compensated[1]), compensated[1], 0.0)
         return sums, totals
 
 
 @subroutine
-def _two_sum(tally: FloatArray, i: int, term: float) -> None:
+def _two_sum(compensated: FloatArray, i: int, term: float) -> None:
     """Knuth's: add the term to the high part, and the rounding error of that to the low part."""
-    high = tally[0, i] + term
-    taken = high - tally[0, i]
-    tally[1, i] += (tally[0, i] - (high - taken)) + (term - taken)
-    tally[0, i] = high
+    high = compensated[0, i] + term
+    taken = high - compensated[0, i]
+    compensated[1, i] += (compensated[0, i] - (high - taken)) + (term - taken)
+    compensated[0, i] = high
 
 
 @subroutine
-def carry(flat: FloatArray, entries: IntArray, tally: FloatArray) -> None:
-    """Move a segment's sums into the tally."""
+def carry(flat: FloatArray, entries: IntArray, compensated: FloatArray) -> None:
+    """Move a segment's sums into the compensated sum."""
     for i in range(len(entries)):
-        _two_sum(tally, i, flat[entries[i]])
+        _two_sum(compensated, i, flat[entries[i]])
         flat[entries[i]] = 0.0
 
 
-def add_tallies(first: FloatArray, second: FloatArray) -> FloatArray:
+def add_compensated(first: FloatArray, second: FloatArray) -> FloatArray:
     total = first.copy()
     _add_to(total, second)
     return total
 
 
 @compiled
-def _add_to(tally: FloatArray, other: FloatArray) -> None:
-    for i in range(tally.shape[1]):
-        _two_sum(tally, i, other[0, i])
-        tally[1, i] += other[1, i]
+def _add_to(compensated: FloatArray, other: FloatArray) -> None:
+    for i in range(compensated.shape[1]):
+        _two_sum(compensated, i, other[0, i])
+        compensated[1, i] += other[1, i]

@@ -24,7 +24,7 @@ _CUSP, _CORE_SHARE = 0.5, 0.1
 _REPEATS = 3  # Fewer equal rows are a coincidence.
 
 
-def flaw(gem: GEM, state: State) -> str | None:
+def degeneracy(gem: GEM, state: State) -> str | None:
     """Why the state's likelihood comes from a collapse and not from a group, if it does."""
     beta = state.point.components.beta
     if not len(beta):
@@ -50,7 +50,7 @@ def _lacks_rows_for_shape(gem: GEM, state: State) -> bool:
 
 
 def _is_singular(state: State) -> bool:
-    """Whether a scale matrix is singular to rounding, as one that spans a few wild rows is."""
+    """Whether a scale matrix is singular to rounding, as one that spans a few outlying rows is."""
     Sigma = state.point.components.Sigma
     least = 8 * Sigma.shape[1] * np.finfo(float).eps
     # At unit diagonal, the inverse's trace bounds the least eigenvalue and p bounds the greatest.
@@ -71,7 +71,7 @@ def _cusp_on_rows(gem: GEM, state: State) -> str | None:
     if _cusp_on_repeats(gem, state, cusps):
         return TIED
     # With μ on a row, the likelihood grows without bound as β falls. That row's weight βδ^(β−1)
-    # then dwarfs the rest. A wild row can also hold β at its bound, but only that makes δ^β uneven.
+    # then dwarfs the rest. An outlier can hold β at its bound, but only that makes δ^β uneven.
     power = sums[:, records.POWER]
     pinned = sums[:, records.W] > 1e6 * counts * (power / counts) ** (1.0 - 1.0 / beta)
     even = sums[:, records.POWER2] * counts < 1.5 * power**2

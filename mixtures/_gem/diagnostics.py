@@ -1,12 +1,12 @@
-"""Errors and warnings about a fit that failed or is in doubt, with their remedies."""
+"""Errors and warnings about a fit that failed or is questionable, with their remedies."""
 
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from mixtures._data.prepared import Survey
-from mixtures._input.settings import Effort
+from mixtures._data.prepared import PreparedData
+from mixtures._input.settings import Control
 from mixtures._input.tables import name_columns
 from mixtures._input.warn import warn
 from mspe_dist import FitWarning
@@ -17,7 +17,7 @@ from .model import Model
 from .steps import COLLAPSED
 
 
-def advice(data: Survey, names: Any) -> str:
+def advice(data: PreparedData, names: Any) -> str:
     """What to do about a table on which fits degenerate."""
     if not data.penalised and data.flat.size and data.sample.n_rows > data.rows.dim:
         columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), names)
@@ -26,25 +26,25 @@ def advice(data: Survey, names: Any) -> str:
     else:
         cause = ""
         remedies = ["Try fewer components", "a simpler structure such as 'EEI'", "beta=1"]
-        if data.rows.foreign.size:
+        if data.rows.fixed.size:
             remedies.append("no noise or other fixed component, which may have taken the rows")
-        elif not data.tame.all():
+        elif not data.inlying.all():
             remedies.append("noise=True for the rows that lie far from all others")
     if not data.penalised:
         remedies.append("penalty='auto'")
     return f"{cause}{', '.join(remedies[:-1])} or {remedies[-1]}."
 
 
-def accept(fit: Fit, data: Survey, names: Any, effort: Effort) -> None:
-    """Raise if a fit has no usable parameters, and warn if they are in doubt."""
+def accept(fit: Fit, data: PreparedData, names: Any, control: Control) -> None:
+    """Raise if a fit has no usable parameters, and warn if they are questionable."""
     if fit.point is None or fit.status == COLLAPSED:
         raise ValueError(f"The fit degenerated: {fit.status}. {advice(data, names)}")
     if not fit.ok:
         warn(f"No sound fit was found: {fit.status}. {advice(data, names)}", FitWarning)
     if not fit.converged:
         count = len(fit.history)
-        remedy = "tol is 0" if effort.tol == 0 else "raise max_iter or tol"
-        if count < effort.max_iter:
+        remedy = "tol is 0" if control.tol == 0 else "raise max_iter or tol"
+        if count < control.max_iter:
             remedy = "further steps made it degenerate, so it is that of a simpler model"
         warn(
             f"The fit did not converge in {count} iteration{'s' * (count != 1)}: {remedy}.",
@@ -52,20 +52,24 @@ def accept(fit: Fit, data: Survey, names: Any, effort: Effort) -> None:
         )
 
 
-def check_classes(fit: Fit, data: Survey) -> None:
-    """Warn if a class's shape was given up to wild rows, as no noise component can take them."""
+def check_classes(fit: Fit, data: PreparedData) -> None:
+    """Warn if a class's shape was given up to outliers, as no noise component can take them."""
     assert fit.point is not None
-    if fit.model.free_shape and not data.tame.all() and fit.point.components.beta.min() <= BETA_MIN:
-        wild = np.sort(data.sampled[~data.tame])
+    if (
+        fit.model.free_shape
+        and not data.inlying.all()
+        and fit.point.components.beta.min() <= BETA_MIN
+    ):
+        outlying = np.sort(data.sampled[~data.inlying])
         warn(
-            f"X has rows that lie far from all others, at positions such as {wild[:5].tolist()}. A "
-            "class got the heaviest tails allowed to reach them, which spoils its boundary. "
-            "Correct those rows, or drop them.",
+            "X has rows that lie far from all others, at positions such as "
+            f"{outlying[:5].tolist()}. A class got the heaviest tails allowed to reach them, which "
+            "spoils its boundary. Correct those rows, or drop them.",
             FitWarning,
         )
 
 
-def check_support(data: Survey, model: Model) -> None:
+def check_support(data: PreparedData, model: Model) -> None:
     """Refuse a model that has too few rows. The floor can carry one component, with a warning."""
     size, structure, dim = model.n_components, model.structure, data.rows.dim
     model.n_parameters(dim)  # A structure may refuse this many columns.

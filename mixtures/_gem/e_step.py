@@ -25,35 +25,35 @@ from mspe_dist._engine import (
 from mspe_dist._engine import lanes as L
 from mspe_dist._types import FloatArray, IntArray
 
-from .compensated_sums import Layout, add_tallies, carry
+from .compensated_sums import Layout, add_compensated, carry
 
 # Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
 # component; and from COUNTS on, each component's weight of rows.
-LOG_LIKELIHOOD, DOUBT, COUNTS = range(3)
+LOG_LIKELIHOOD, ENTROPY, COUNTS = range(3)
 
 _IMPOSSIBLE = -1e300
 _NO_MEMBERSHIPS = np.empty((0, 0))
-_NO_TALLY = np.empty(0), np.empty(0, dtype=np.int64), np.empty((2, 0))
+_NO_CARRY = np.empty(0), np.empty(0, dtype=np.int64), np.empty((2, 0))
 
 
 @subroutine
 def _read_companions(
     weights: FloatArray,
     labels: IntArray,
-    foreign: FloatArray,
+    fixed: FloatArray,
     start: int,
     rows: int,
     size: int,
     z: FloatArray,
 ) -> None:
-    """Complete z: foreign log-densities, none for a labelled row's other classes, then weights."""
+    """Complete z: the fixed components, none for a labelled row's other classes, then weights."""
     n_components = z.shape[0] - 1
     for i in range(size):
         z[n_components, i] = 0.0 if i >= rows else weights[start + i] if len(weights) else 1.0
-    for k in range(foreign.shape[1]):
+    for k in range(fixed.shape[1]):
         for i in range(size):
-            value = foreign[min(start + i, len(foreign) - 1), k]
-            z[n_components - foreign.shape[1] + k, i] = max(value, _IMPOSSIBLE)
+            value = fixed[min(start + i, len(fixed) - 1), k]
+            z[n_components - fixed.shape[1] + k, i] = max(value, _IMPOSSIBLE)
     for i in range(rows if len(labels) else 0):
         for g in range(n_components if labels[start + i] >= 0 else 0):
             if g != labels[start + i]:
@@ -64,7 +64,7 @@ def _read_companions(
 def _to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
     """Turn log-densities into memberships times the row weights, which are z's last row."""
     n_components = len(log_weights)
-    log_likelihood = doubt = L.splat(0.0)
+    log_likelihood = entropy = L.splat(0.0)
     for i in range(0, size, L.WIDTH):
         top = L.load(z, 0, i) + log_weights[0]
         for g in range(1, n_components):
@@ -80,9 +80,9 @@ def _to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: F
         for g in range(n_components):
             L.store(z, g, i, L.load(z, g, i) * share)
         log_likelihood += weight * (top + log_mass)
-        doubt += weight * log_mass
+        entropy += weight * log_mass
     totals[LOG_LIKELIHOOD] += L.total(log_likelihood)
-    totals[DOUBT] += L.total(doubt)
+    totals[ENTROPY] += L.total(entropy)
     for g in range(n_components):
         count = L.splat(0.0)
         for i in range(0, size, L.WIDTH):
@@ -104,13 +104,13 @@ def _pass(
     totals: FloatArray,
     flat: FloatArray,
     entries: IntArray,
-    tally: FloatArray,
+    compensated: FloatArray,
     segment: int,
     memberships: FloatArray,
 ) -> None:
     """Add the block's rows to `sums` and `totals`; or, if it has room, fill in `memberships`.
 
-    Where they are views of `flat`, its `entries` move on to `tally` at the end of each segment.
+    Where they are views of `flat`, its `entries` move on to `compensated` after each segment.
     """
     n_fitted, dim = components.mu.shape
     work = lay_out(memory, n_fitted, dim)
@@ -120,7 +120,7 @@ def _pass(
         rows, size = read_block(block.x, start, units, work.block)
         for g in range(n_fitted):
             evaluate_block(work, size, components, factors, rules, g, z)
-        _read_companions(block.weights, block.labels, block.foreign, start, rows, size, z)
+        _read_companions(block.weights, block.labels, block.fixed, start, rows, size, z)
         _to_memberships(z, size, log_weights, totals)
         for g in range(n_fitted):
             if len(memberships):
@@ -129,7 +129,7 @@ def _pass(
             else:
                 accumulate_block(work, size, components, factors, rules, g, z, minorise, sums)
         if (start // step + 1) % segment == 0 or start + step >= len(block.x):
-            carry(flat, entries, tally)
+            carry(flat, entries, compensated)
 
 
 def _block_sums(
@@ -145,17 +145,19 @@ def _block_sums(
     n_fitted, dim = components.mu.shape
     memory = new_workspace(n_fitted, dim, len(log_weights) + 1)
     sums, totals = new_sums(n_fitted, dim), np.zeros(COUNTS + len(log_weights))
-    outputs = sums, totals, *_NO_TALLY, SEGMENT, z
+    outputs = sums, totals, *_NO_CARRY, SEGMENT, z
     _pass(block, units, log_weights, components, factors, rules, minorise, memory, *outputs)
     return sums, totals
 
 
-def _block_tally(block: Block, layout: Layout, entries: IntArray, arguments: Any) -> FloatArray:
+def _block_compensated(
+    block: Block, layout: Layout, entries: IntArray, arguments: Any
+) -> FloatArray:
     memory = new_workspace(layout.n_components, layout.dim, layout.n_totals - COUNTS + 1)
-    (flat, sums, totals), tally = layout.zeros(), np.zeros((2, len(entries)))
-    arguments += memory, sums, totals, flat, entries, tally, SEGMENT, _NO_MEMBERSHIPS
+    (flat, sums, totals), compensated = layout.zeros(), np.zeros((2, len(entries)))
+    arguments += memory, sums, totals, flat, entries, compensated, SEGMENT, _NO_MEMBERSHIPS
     _pass(block, *arguments)
-    return tally
+    return compensated
 
 
 def _block_memberships(block: Block, n_components: int, *arguments: Any) -> FloatArray:
@@ -181,7 +183,9 @@ def sum_over_rows(
     layout = Layout(size, dim, COUNTS + len(log_weights))
     skewed = (rules.free[:, records.SKEWNESS] != records.FIXED).any() or components.eta.any()
     entries = layout.entries(rules.diagonal and not skewed)
-    return layout.rounded(rows.sum(add_tallies, _block_tally, layout, entries, arguments), entries)
+    return layout.rounded(
+        rows.sum(add_compensated, _block_compensated, layout, entries, arguments), entries
+    )
 
 
 def weighted_memberships(

@@ -1,4 +1,4 @@
-"""The effort that goes into fitting one model, and its outcome."""
+"""The outcome of fitting one model."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mspe_dist._engine import Ascent, Point, State
 from mspe_dist._types import FloatArray, IntArray
 
-from .degeneracy import flaw
-from .e_step import COUNTS, DOUBT, LOG_LIKELIHOOD
+from .degeneracy import degeneracy
+from .e_step import COUNTS, ENTROPY, LOG_LIKELIHOOD
 from .model import Model
 from .steps import GEM
 
@@ -25,7 +25,7 @@ class Fit:
     """`point` is in the fit's units, and the likelihoods are in the user's.
 
     `objective` is the penalised log-likelihood that was climbed; `history` has it by iteration.
-    `doubt` is −Σ log max_g z_ig.
+    `entropy` is −Σ log max_g z_ig.
     """
 
     model: Model
@@ -33,7 +33,7 @@ class Fit:
     point: Point | None = None
     objective: float = math.nan
     log_likelihood: float = math.nan
-    doubt: float = math.nan
+    entropy: float = math.nan
     counts: FloatArray = field(default_factory=lambda: np.empty(0))
     history: FloatArray = field(default_factory=lambda: np.empty(0))
     converged: bool = False
@@ -52,7 +52,7 @@ def status_of(run: Ascent) -> str:
     assert isinstance(run.problem, GEM)
     state, status = _VERDICTS.get(run, (None, OK))
     if state is not run.state:
-        status = run.fault or flaw(run.problem, run.state) or OK
+        status = run.degeneracy or degeneracy(run.problem, run.state) or OK
         _VERDICTS[run] = run.state, status
     return status
 
@@ -61,8 +61,8 @@ def conclude(model: Model, run: Ascent) -> Fit:
     """The fit at which a run stands."""
     gem, state = run.problem, run.state
     assert isinstance(gem, GEM)
-    if run.fault:
-        return Fit(model, run.fault, history=np.array(run.history))
+    if run.degeneracy:
+        return Fit(model, run.degeneracy, history=np.array(run.history))
     totals = gem.plain_totals(state)
     jacobian = gem.rows.total_weight * gem.data.log_jacobian
     return Fit(
@@ -71,14 +71,14 @@ def conclude(model: Model, run: Ascent) -> Fit:
         state.point,
         state.objective - jacobian,
         float(totals[LOG_LIKELIHOOD]) - jacobian,
-        float(totals[DOUBT]),
+        float(totals[ENTROPY]),
         totals[COUNTS:],
         np.array(run.history) - jacobian,
         run.converged,
     )
 
 
-def labels_of(data: Survey, fit: Fit) -> IntArray:
+def labels_of(data: PreparedData, fit: Fit) -> IntArray:
     """The likeliest component of each of the sample's rows."""
     assert fit.point is not None
     gem = fit.model.gem(data, data.sample)

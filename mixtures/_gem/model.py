@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
 from mixtures.structures import Structure
 from mixtures.structures._registry import is_nested
@@ -67,7 +67,7 @@ class Model:
         )
         return shapes and self.skew >= other.skew and is_nested(other.structure, self.structure)
 
-    def gem(self, data: Survey, rows: Rows) -> GEM:
+    def gem(self, data: PreparedData, rows: Rows) -> GEM:
         """This model's likelihood on some of a table's rows."""
         return GEM(data, rows, self.structure, self.freedom())
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
 from mixtures.structures import Structure
 from mspe_dist import _engine as engine
@@ -24,15 +24,17 @@ _EDGE_COST = 0.1
 
 
 class GEM(engine.Problem):
-    """The penalised likelihood of one model on some rows. A point's `extra` is its log weights."""
+    """The penalised likelihood of one model on some rows."""
 
-    def __init__(self, data: Survey, rows: Rows, structure: Structure, free: IntArray) -> None:
+    def __init__(
+        self, data: PreparedData, rows: Rows, structure: Structure, free: IntArray
+    ) -> None:
         self.data, self.rows, self.structure = data, rows, structure
         edge = _EDGE_COST * rows.total_weight / max(len(free), 1)
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
         self.least_count = 0.5 * min(1.0, rows.total_weight / rows.n_rows)
 
-    def climb(self, start: Point | None) -> Ascent | None:
+    def start_run(self, start: Point | None) -> Ascent | None:
         """A run from `start`, not yet begun; None if the start has no density."""
         if start is None:
             return None
@@ -45,7 +47,7 @@ class GEM(engine.Problem):
         A start for another β has been rescaled, and scale steps alone overshoot from a narrow one.
         """
         Sigma, best = start.components.Sigma, None
-        counts = self.rows.total_weight * np.exp(start.extra[: len(Sigma)])
+        counts = self.rows.total_weight * np.exp(start.log_weights[: len(Sigma)])
         for factor in 1.5 ** np.arange(40):
             point = self.scale_step(start, factor * counts[:, None, None] * Sigma, counts, Sigma)
             state = None if point is None else self.e_step(point)
@@ -58,10 +60,16 @@ class GEM(engine.Problem):
         factors, penalty = engine.factorise(point.components, self.rules)
         if math.isnan(penalty):
             return None
-        if log_mass := _log_mass(point.extra):
-            point = Point(point.components, point.extra - log_mass, point.memory)
+        if log_mass := _log_mass(point.log_weights):
+            point = Point(point.components, point.log_weights - log_mass, point.memory)
         sums, totals = sum_over_rows(
-            self.rows, self.data.units, point.extra, point.components, factors, self.rules, minorise
+            self.rows,
+            self.data.units,
+            point.log_weights,
+            point.components,
+            factors,
+            self.rules,
+            minorise,
         )
         objective = float(totals[LOG_LIKELIHOOD]) - penalty
         return State(point, factors, sums, objective, totals) if math.isfinite(objective) else None
@@ -96,9 +104,9 @@ class GEM(engine.Problem):
                 f"{Sigma.shape}. Return one matrix a component: shape {scatter.shape}."
             )
         mu, eta, beta, _ = moved.components
-        return Point(Components(mu, eta, beta, Sigma), moved.extra, memory)
+        return Point(Components(mu, eta, beta, Sigma), moved.log_weights, memory)
 
-    def fault(self, state: State) -> str | None:
+    def degeneracy(self, state: State) -> str | None:
         """What ends a run at once."""
         count, thinness = engine.weakest(
             state.point.components.beta, state.factors, state.sums, self.data.yardstick
@@ -111,7 +119,7 @@ class GEM(engine.Problem):
         """Memberships times the row weights, (G, n)."""
         factors, _ = engine.factorise(point.components, self.rules)
         return weighted_memberships(
-            self.rows, self.data.units, point.extra, point.components, factors, self.rules
+            self.rows, self.data.units, point.log_weights, point.components, factors, self.rules
         )
 
     def sample_memberships(self, point: Point) -> FloatArray:
@@ -168,7 +176,7 @@ def _step_weights(
     for g in range(size):
         n += totals[COUNTS + g]
     for g in range(size):
-        # The noise or a foreign component may lose every row.
+        # The noise or a fixed component may lose every row.
         new[g] = math.log(max(totals[COUNTS + g] / n, 1e-100))
         moves[0, g] = log_weights[g]
         moves[1, g] = totals[COUNTS + g] - n * math.exp(log_weights[g])

@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Effort:
+class Control:
     """The number of k-means starts, and when a run stops."""
 
     n_init: int
@@ -65,8 +65,8 @@ def is_penalised(penalty: Any) -> bool:
     return penalty is not None
 
 
-def effort(n_init: Any, tol: Any, max_iter: Any) -> Effort:
-    return Effort(
+def control(n_init: Any, tol: Any, max_iter: Any) -> Control:
+    return Control(
         whole_number(n_init, "n_init", 1),
         positive_number(tol, "tol", or_zero=True),
         whole_number(max_iter, "max_iter", 1),

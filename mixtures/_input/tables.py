@@ -233,7 +233,7 @@ def is_missing(value: object) -> bool:
 def check_finite(block: NDArray[Any], column_names: Names, *, limit: float = MAX_MAGNITUDE) -> None:
     """Refuse a 2-D array that holds NaN, an infinity or a magnitude beyond `limit`.
 
-    It is read in chunks, and the message names every column at fault.
+    It is read in chunks, and the message names every column at degeneracy.
     """
     if block.dtype.kind != "f" or block.size == 0:
         return

@@ -21,7 +21,7 @@ _FrozenStudent = type(stats.multivariate_t())
 _LOG_2 = math.log(2)
 
 
-class Component(ABC):
+class Adapter(ABC):
     """A law on `dim` dimensions. Points are (n, dim) arrays; nothing is checked or squeezed."""
 
     dim: int
@@ -62,7 +62,7 @@ class Component(ABC):
         """The covariance matrix, not finite if the law has none."""
 
 
-class PlainLaw(Component):
+class PlainLaw(Adapter):
     """A component that is not itself a mixture."""
 
     @abstractmethod
@@ -315,15 +315,15 @@ class _Univariate(PlainLaw):
         return points[..., None], np.full(points.shape, 0.5)
 
 
-def adapt(law: Any) -> Component:
-    """The `Component` that stands for a frozen law. A `Component` stands for itself."""
-    if isinstance(law, Component):
+def adapt(law: Any) -> Adapter:
+    """The `Adapter` that stands for a frozen law. An `Adapter` stands for itself."""
+    if isinstance(law, Adapter):
         return law
     if isinstance(law, FrozenMSPE):
         return _SkewPowerExponential(law)
     # Mixture and UniformNoise are checking wrappers around a component of their own.
-    if isinstance(getattr(law, "_component", None), Component):
-        return law._component
+    if isinstance(getattr(law, "_adapter", None), Adapter):
+        return law._adapter
     # SciPy's multivariate laws share memory with the arrays that they were built from.
     if isinstance(law, _FrozenNormal):
         return _Normal(copy.deepcopy(law))

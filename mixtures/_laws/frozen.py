@@ -14,7 +14,7 @@ from mspe_dist._checks import limits, points, random_source, sample_shape
 from mspe_dist._draws import fast_generator
 from mspe_dist._types import FloatArray
 
-from .adapters import Component
+from .adapters import Adapter
 from .weighted_sum import row_chunks
 
 Seed = int | np.integer | Generator | RandomState | None
@@ -32,9 +32,9 @@ def as_generator(random_state: Seed) -> Generator:
 
 
 class FrozenLaw:
-    """An immutable law that checks its input and leaves the arithmetic to a `Component`."""
+    """An immutable law that checks its input and leaves the arithmetic to an `Adapter`."""
 
-    _component: Component
+    _adapter: Adapter
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
@@ -45,7 +45,7 @@ class FrozenLaw:
     @property
     def dim(self) -> int:
         """The dimension p."""
-        return self._component.dim
+        return self._adapter.dim
 
     def _points(self, x: ArrayLike, name: str = "x") -> NDArray[Any]:
         """Points with their coordinates along the last axis, which dimension 1 may leave out."""
@@ -56,7 +56,7 @@ class FrozenLaw:
         return points(x, self.dim, name)
 
     def _chunks(self, n_rows: int) -> Iterable[slice]:
-        return row_chunks(n_rows, max(self.dim, self._component.n_laws))
+        return row_chunks(n_rows, max(self.dim, self._adapter.n_laws))
 
     def _map(
         self,
@@ -86,11 +86,11 @@ class FrozenLaw:
             One value for each point, with axes of length 1 removed, as in SciPy. A point with a
             NaN gives NaN, and otherwise one with an infinity gives −inf.
         """
-        return self._map(self._component.log_density, self._points(x)).squeeze()[()]
+        return self._map(self._adapter.log_density, self._points(x)).squeeze()[()]
 
     def pdf(self, x: ArrayLike) -> FloatArray:
         """The density. Arguments and shapes are those of `logpdf`."""
-        values = self._map(self._component.log_density, self._points(x))
+        values = self._map(self._adapter.log_density, self._points(x))
         with np.errstate(over="ignore", under="ignore"):
             return np.exp(values, out=values).squeeze()[()]
 
@@ -110,14 +110,14 @@ class FrozenLaw:
             One value for each point, as accurate as the components' own `cdf`.
         """
         if lower_limit is None:
-            below = _skipping_nan(lambda upper: self._component.cdf(upper, None))
+            below = _skipping_nan(lambda upper: self._adapter.cdf(upper, None))
             return self._map(below, self._points(x)).squeeze()[()]
         lower, upper = limits(lower_limit, x, self.dim)
-        return self._map(_skipping_nan(self._component.cdf), upper, lower).squeeze()[()]
+        return self._map(_skipping_nan(self._adapter.cdf), upper, lower).squeeze()[()]
 
     def logcdf(self, x: ArrayLike) -> FloatArray:
         """Log of `cdf`. Arguments and shapes are those of `logpdf`."""
-        return self._map(_skipping_nan(self._component.log_cdf), self._points(x)).squeeze()[()]
+        return self._map(_skipping_nan(self._adapter.log_cdf), self._points(x)).squeeze()[()]
 
     def rvs(self, size: int | tuple[int, ...] = 1, random_state: Seed = None) -> FloatArray:
         """Independent random draws.
@@ -135,16 +135,16 @@ class FrozenLaw:
             Of shape ``(*size, p)`` with axes of length 1 removed, as in SciPy.
         """
         shape = sample_shape(size)
-        draws = self._component.draw(math.prod(shape), as_generator(random_state))
+        draws = self._adapter.draw(math.prod(shape), as_generator(random_state))
         return draws.reshape((*shape, self.dim)).squeeze()[()]
 
     def mean(self) -> FloatArray:
         """The mean, of shape (p,). It is a `ValueError` if a component has none."""
-        return _existing(self._component.mean(), "mean")
+        return _existing(self._adapter.mean(), "mean")
 
     def cov(self) -> FloatArray:
         """The covariance matrix, of shape (p, p). It is a `ValueError` if a component has none."""
-        return _existing(self._component.cov(), "covariance")
+        return _existing(self._adapter.cov(), "covariance")
 
 
 def _skipping_nan(function: Callable[..., FloatArray]) -> Callable[..., FloatArray]:

@@ -100,7 +100,7 @@ class UniformNoise(FrozenLaw):
     [0, 1, 1]
     """
 
-    _component: _Box
+    _adapter: _Box
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         corners = np.atleast_1d(real_array(lower, "lower"), real_array(upper, "upper"))
@@ -120,17 +120,17 @@ class UniformNoise(FrozenLaw):
                 f"The box runs from {low[first]:g} to {high[first]:g} in coordinate {first}, but "
                 "needs a finite, positive width. Pass finite corners with lower < upper."
             )
-        object.__setattr__(self, "_component", _Box(low, high))
+        object.__setattr__(self, "_adapter", _Box(low, high))
 
     @property
     def lower(self) -> FloatArray:
         """The corner with the smallest coordinates."""
-        return self._component.lower
+        return self._adapter.lower
 
     @property
     def upper(self) -> FloatArray:
         """The corner with the largest coordinates."""
-        return self._component.upper
+        return self._adapter.upper
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.lower, self.upper)

@@ -11,7 +11,7 @@ from scipy import special
 
 from mspe_dist._types import FloatArray
 
-from .weighted_sum import Blend
+from .weighted_sum import WeightedSum
 
 _SMALLEST_LEVEL = 1e-100
 _LARGEST_LOGIT = 12.0
@@ -38,17 +38,17 @@ class DensityLevels:
     below: FloatArray
 
     @classmethod
-    def sample(cls, blend: Blend, n_draws: int, rng: Generator) -> DensityLevels:
+    def sample(cls, weighted_sum: WeightedSum, n_draws: int, rng: Generator) -> DensityLevels:
         """Tabulate log f(X) from about `n_draws` weighted points."""
-        laws = list(blend.plain_laws())
+        laws = list(weighted_sum.plain_laws())
         values, masses = [], []
         for weight, law in laws:
             # Half of the points are shared evenly, since a rare law may own the far tail.
             share = (weight + 1 / len(laws)) / 2
             levels, widths = _strata(max(_FEWEST_STRATA, round(share * n_draws / 2)))
-            for rows in blend.chunks(len(levels)):
+            for rows in weighted_sum.chunks(len(levels)):
                 points, shares = law.opposite_points(levels[rows], rng)
-                values.append(blend.log_density(points.reshape(-1, blend.dim)))
+                values.append(weighted_sum.log_density(points.reshape(-1, weighted_sum.dim)))
                 with np.errstate(under="ignore"):
                     masses.append((weight * widths[rows] * shares).ravel())
         log_densities = np.concatenate(values)

@@ -11,7 +11,7 @@ from scipy import special
 
 from mspe_dist._types import FloatArray, IntArray
 
-from .adapters import Component, PlainLaw, adapt
+from .adapters import Adapter, PlainLaw, adapt
 
 # From this many rows on, the frozen laws use their compiled density.
 CHUNK_ROWS = 131_072
@@ -57,10 +57,10 @@ def _exp_in_place(terms: FloatArray) -> FloatArray:
         return np.exp(terms, out=terms)
 
 
-class Blend(Component):
+class WeightedSum(Adapter):
     """Σ_k w_k f_k. Components of weight zero keep their place in the order but are never asked."""
 
-    def __init__(self, components: Sequence[Component], weights: FloatArray) -> None:
+    def __init__(self, components: Sequence[Adapter], weights: FloatArray) -> None:
         self.dim = components[0].dim
         self.depth = 1 + max(part.depth for part in components)
         self.n_laws = sum(part.n_laws for part in components)
@@ -79,7 +79,7 @@ class Blend(Component):
         for weight, part in zip(self.weights, self.parts, strict=True):
             if isinstance(part, PlainLaw):
                 yield weight, part
-            elif isinstance(part, Blend):
+            elif isinstance(part, WeightedSum):
                 yield from ((weight * inner, law) for inner, law in part.plain_laws())
 
     def _log_joint(self, x: FloatArray, noise_everywhere: bool) -> FloatArray:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import DrawnRows
 from mixtures._gem.fit import Fit
 from mixtures._gem.steps import GEM
@@ -21,11 +21,11 @@ _LEAST_PROBABILITY = 1e-30
 _RELEASE = 3  # Iterations without the labels: enough to forget them, and too few to wander.
 
 
-def expected_errors(data: Survey, fits: list[Fit]) -> FloatArray:
+def expected_errors(data: PreparedData, fits: list[Fit]) -> FloatArray:
     """How many of the sample's unlabelled rows each fit misclassifies, were the average true.
 
     A fit's evidence is its BIC, plus its loss on the labels scaled up to the unlabelled rows: ICL,
-    with the doubt measured. Differences in evidence vary from sample to sample as √n, so the
+    with the entropy measured. Differences in evidence vary from sample to sample as √n, so the
     average weighs a fit by exp(−evidence / 2√n).
     """
     errors = np.full(len(fits), np.nan)
@@ -54,18 +54,18 @@ def expected_errors(data: Survey, fits: list[Fit]) -> FloatArray:
     return errors
 
 
-def _without_labels(data: Survey, fit: Fit) -> GEM:
+def _without_labels(data: PreparedData, fit: Fit) -> GEM:
     rows = DrawnRows(data.sample.x, data.sample.weights)
     return fit.model.gem(data, rows)
 
 
-def _label_loss(data: Survey, fit: Fit) -> float:
+def _label_loss(data: PreparedData, fit: Fit) -> float:
     """The mean of −log P(class | x) over the labelled rows, once the fit has forgotten them.
 
     A flexible model bends to each label that it is given, which would flatter it.
     """
     gem = _without_labels(data, fit)
-    run = gem.climb(fit.point)
+    run = gem.start_run(fit.point)
     assert run is not None
     weights, labels = np.asarray(data.sample.weights), np.asarray(data.sample.labels)
     known = np.flatnonzero(labels >= 0)

@@ -19,9 +19,9 @@ def bic(log_likelihood: float, n_parameters: int, n_rows: float) -> float:
     return -2 * log_likelihood + n_parameters * math.log(n_rows)
 
 
-def icl(log_likelihood: float, n_parameters: int, n_rows: float, doubt: float) -> float:
-    """BIC of the likeliest classification. `doubt` is −Σ log max_g z_ig."""
-    return bic(log_likelihood - doubt, n_parameters, n_rows)
+def icl(log_likelihood: float, n_parameters: int, n_rows: float, entropy: float) -> float:
+    """BIC of the likeliest classification. `entropy` is −Σ log max_g z_ig."""
+    return bic(log_likelihood - entropy, n_parameters, n_rows)
 
 
 def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
@@ -29,7 +29,7 @@ def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
     size = fit.model.n_parameters(dim)
     return {
         "bic": bic(fit.log_likelihood, size, n_rows),
-        "icl": icl(fit.log_likelihood, size, n_rows, fit.doubt),
+        "icl": icl(fit.log_likelihood, size, n_rows, fit.entropy),
         "aic": aic(fit.log_likelihood, size),
         "auto": _for_groups(fit, size, n_rows),
     }
@@ -46,4 +46,4 @@ def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:
         return math.nan
     counts = fit.counts[: fit.model.n_components]
     prior = (_DIRICHLET - 1) * float(np.log(counts / counts.mean()).sum())
-    return icl(fit.objective + prior, n_parameters, n_rows, fit.doubt / 2)
+    return icl(fit.objective + prior, n_parameters, n_rows, fit.entropy / 2)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._data.threads import single_threaded
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mixtures._starts.fitter import Findings, Fitter
 from mixtures._starts.partitions import Partitioner
 from mixtures.structures import Structure
@@ -27,9 +27,9 @@ Advance = Callable[[int], object]
 class Plan:
     """How a search is run."""
 
-    data: Survey
+    data: PreparedData
     structures: Sequence[Structure]
-    effort: Effort
+    control: Control
     seed: int
     criterion: str
     prune: bool
@@ -68,14 +68,14 @@ def complete(plan: Plan, partitioner: Partitioner, level: Level, advance: Advanc
         reasons = _fit_hopeful(plan, fitter, level.models, lambda m: advance(m not in begun))
         skewed = (model for model in level.models if model.skew and model not in reasons)
         for model in sorted(skewed, key=lambda model: plan.score(fitter.fit(model)))[:_POLISHED]:
-            fitter.polish(model)
-        fitter.settle()
+            fitter.restart_skewness(model)
+        fitter.enforce_nesting()
         return Level(level.models, _outcomes(fitter, level.models, reasons))
 
 
 def _fitter(plan: Plan, partitioner: Partitioner, level: Level) -> Fitter:
     size = level.models[0].n_components
-    fitter = Fitter(plan.data, size, plan.structures, plan.effort, plan.seed, partitioner)
+    fitter = Fitter(plan.data, size, plan.structures, plan.control, plan.seed, partitioner)
     if level.findings:
         fitter.resume(level.findings)
     return fitter
@@ -101,7 +101,7 @@ def _outcomes(fitter: Fitter, models: list[Model], reasons: dict[Model, str]) ->
     return [Fit(m, reasons[m]) if m in reasons else fitter.fit(m) for m in models]
 
 
-def _unfit(data: Survey, model: Model) -> str | None:
+def _unfit(data: PreparedData, model: Model) -> str | None:
     if data.supports(model.structure, model.n_components):
         return None
     needed = model.structure.rows_needed(model.n_components, data.rows.dim)

@@ -85,8 +85,8 @@ def _with_surplus(plan: Plan, fits: list[Fit], leader: Fit) -> Fit | None:
         model = replace(leader.model, n_components=leader.model.n_components + surplus)
         fit = known.get(model.key)
         if fit is None and plan.data.supports(model.structure, model.n_components):
-            fitter = Fitter(plan.data, model.n_components, plan.structures, plan.effort, plan.seed)
-            fitter.scouts.hint(labels_of(plan.data, leader))
+            fitter = Fitter(plan.data, model.n_components, plan.structures, plan.control, plan.seed)
+            fitter.screening.hint(labels_of(plan.data, leader))
             fit = fitter.fit(model)
         if fit is not None and fit.ok:
             return fit

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._gem.steps import GEM
@@ -33,12 +33,12 @@ def to_laws(point: Point, units: FloatArray, families: Sequence[type[FrozenMSPE]
     ]
 
 
-def fitted_laws(fit: Fit, data: Survey, *, renumber: bool) -> tuple[list[Any], FloatArray]:
+def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[Any], FloatArray]:
     """The laws and their weights. `renumber` puts larger clusters first, in any order of rows."""
     model, point = fit.model, fit.point
     assert point is not None
     laws = to_laws(point, data.units, [family(model)] * model.n_components)
-    order = np.arange(len(point.extra))
+    order = np.arange(len(point.log_weights))
     if renumber:
         z = model.gem(data, data.sample).memberships(point)
         wins = z > 0.5 * np.asarray(data.sample.weights)
@@ -46,12 +46,12 @@ def fitted_laws(fit: Fit, data: Survey, *, renumber: bool) -> tuple[list[Any], F
         order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))
     if model.noise:
         laws.append(UniformNoise(*data.box))
-    weights = np.exp(point.extra[order])
+    weights = np.exp(point.log_weights[order])
     return [laws[g] for g in order], weights / weights.sum()
 
 
 def to_point(gem: GEM, laws: Sequence[FrozenMSPE], weights: FloatArray) -> Point | None:
-    """The start nearest to these laws that the structure allows. `weights` has the foreign last."""
+    """The start nearest to these laws that the structure allows. Fixed weights come last."""
     origin, scale = gem.data.units
     shape = len(laws), len(scale)
     components = Components(

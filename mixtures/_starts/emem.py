@@ -13,18 +13,18 @@ _SAME = 0.02
 _LAP, _LAPS_OF_HOPE = 5, 6
 
 
-def heat(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> list[Ascent]:
+def short_runs(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> list[Ascent]:
     """Take each run to `n_iter` iterations, and keep the best few that differ, best first."""
     leaders: list[tuple[int, float, Ascent]] = []
     for run in runs:
         if run is None:
             continue
         score = -run.run(tol, n_iter).state.objective
-        # The search for flaws takes longer than an iteration, so runs that are out anyway skip it.
+        # The test of degeneracy costs more than an iteration, so runs that are out anyway skip it.
         beaten = len(leaders) == keep and leaders[-1][:2] < (0, score)
         if beaten or any(not other[0] and abs(score - other[1]) <= _SAME for other in leaders):
             continue
-        trouble = (status_of(run) != OK) + (run.fault is not None)
+        trouble = (status_of(run) != OK) + (run.degeneracy is not None)
         if all(trouble != other[0] or abs(score - other[1]) > _SAME for other in leaders):
             leaders.append((trouble, score, run))
             leaders.sort(key=lambda entry: entry[:2])
@@ -32,7 +32,7 @@ def heat(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> l
     return [run for *_, run in leaders]
 
 
-def final(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[Ascent]:
+def long_runs(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[Ascent]:
     """Take runs on in turn until `wanted` are sound. Returns the best; the first is finished."""
     taken: list[Ascent] = []
     sound: list[float] = []
@@ -46,7 +46,7 @@ def final(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[As
             sound.append(run.state.objective)
         if len(sound) == wanted:
             break
-    return heat(taken, tol, 0, wanted)
+    return short_runs(taken, tol, 0, wanted)
 
 
 def overtakes(run: Ascent, lead: float, tol: float, max_iter: int) -> bool:
@@ -56,7 +56,7 @@ def overtakes(run: Ascent, lead: float, tol: float, max_iter: int) -> bool:
 
 
 def _chase(run: Ascent, lead: float, tol: float, max_iter: int) -> None:
-    while not (run.converged or run.fault) and len(run.history) < max_iter:
+    while not (run.converged or run.degeneracy) and len(run.history) < max_iter:
         recent = run.history[-_LAP - 1 :]
         if recent[-1] + _LAPS_OF_HOPE * (recent[-1] - recent[0]) < lead:
             return

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._gem.fit import Fit, conclude
 from mixtures._gem.model import Model
 from mixtures._gem.steps import COLLAPSED, GEM
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mixtures.structures import Structure
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray, IntArray
 
-from .emem import final, heat
+from .emem import long_runs, short_runs
 from .partitions import Partitioner
 from .points import constrained, gaussian_start, with_shape, with_skewness
-from .screening import Scouts
+from .screening import Screening
 from .skew_restarts import turned_on_sample
 from .stages import approach
 
@@ -29,7 +29,7 @@ _FIRST_HEAT, _SECOND_HEAT = 2, 5
 # Finalists beyond the long runs stand in for those that degenerate.
 _FINALISTS, _LONG_RUNS = 4, 2
 _SIBLINGS = 2  # The best fits of the same family under other structures that serve as starts.
-# Shapes to try for a start that must take in wild rows.
+# Shapes to try for a start that must take in outlying rows.
 _HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
 
 
@@ -46,26 +46,26 @@ class Fitter:
 
     def __init__(
         self,
-        data: Survey,
+        data: PreparedData,
         n_components: int,
         structures: Sequence[Structure],
-        effort: Effort,
+        control: Control,
         seed: int,
         partitioner: Partitioner | None = None,
     ) -> None:
         self.data, self.size, self.structures = data, n_components, structures
-        self.effort, self.seed = effort, seed
+        self.control, self.seed = control, seed
         partitioner = partitioner or Partitioner(data)
         rng = np.random.default_rng([seed, n_components])
-        self.scouts = Scouts(data, partitioner, n_components, structures, effort.n_init, rng)
+        self.screening = Screening(data, partitioner, n_components, structures, control.n_init, rng)
         self._explored: dict[object, list[Fit]] = {}
         self._fits: dict[object, Fit] = {}
 
     def findings(self) -> Findings:
-        return Findings(self.scouts.found(), self._explored, self._fits)
+        return Findings(self.screening.found(), self._explored, self._fits)
 
     def resume(self, findings: Findings) -> None:
-        self.scouts.resume(findings.partitions)
+        self.screening.resume(findings.partitions)
         self._explored, self._fits = dict(findings.explored), dict(findings.fits)
 
     def fit(self, model: Model) -> Fit:
@@ -74,15 +74,15 @@ class Fitter:
         if simplest.key not in self._fits:
             fit = self._explore(simplest)[0]
             if not self.data.complete and fit.point is not None:
-                start, _ = approach(self.data, simplest, fit.point, self.effort, turn=False)
+                start, _ = approach(self.data, simplest, fit.point, self.control, turn=False)
                 fit = self._on_all_rows(simplest, start)
             self._fits[simplest.key] = fit
         return replace(self._fits[simplest.key], model=model)
 
     def _on_all_rows(self, model: Model, start: Point) -> Fit:
-        return finish(model.gem(self.data, self.data.rows), model, start, self.effort)
+        return finish(model.gem(self.data, self.data.rows), model, start, self.control)
 
-    def polish(self, model: Model) -> Fit:
+    def restart_skewness(self, model: Model) -> Fit:
         """`fit`, after trying other directions of skewness.
 
         That costs about as much as the fit, so a search does it for its leaders only.
@@ -91,13 +91,13 @@ class Fitter:
         first = self._explore(simplest)[0]
         if not (model.skew and first.ok):
             return self.fit(model)
-        fit = turned_on_sample(self.data, simplest, first, self.effort)
+        fit = turned_on_sample(self.data, simplest, first, self.control)
         changed, earlier = fit is not first, self._fits.get(simplest.key)
         if changed:
             self._explored[simplest.key] = [fit, *self._explored[simplest.key]]
         if not self.data.complete:
             start, turned = approach(
-                self.data, simplest, _handed_on(fit, simplest), self.effort, turn=True
+                self.data, simplest, _handed_on(fit, simplest), self.control, turn=True
             )
             if earlier and not (changed or turned):
                 return self.fit(model)
@@ -106,7 +106,7 @@ class Fitter:
             self._fits[simplest.key] = max(fit, earlier or fit, key=Fit.merit)
         return self.fit(model)
 
-    def settle(self) -> None:
+    def enforce_nesting(self) -> None:
         """Raise every fit that is below one nested in it, whatever the order of fitting was."""
         dim = self.data.rows.dim
         for key in sorted(self._fits, key=lambda key: self._fits[key].model.n_parameters(dim)):
@@ -122,15 +122,17 @@ class Fitter:
         """The best fits to the sample, best first."""
         if model.key not in self._explored:
             gem = model.gem(self.data, self.data.sample)
-            tol, max_iter = self.effort.tol, self.effort.max_iter
+            tol, max_iter = self.control.tol, self.control.max_iter
             runs: Iterable[Ascent | None]
             if model.is_gaussian:
-                runs = heat(self.scouts.runs(gem), tol, min(_FIRST_HEAT, max_iter), _FINALISTS - 1)
+                runs = short_runs(
+                    self.screening.runs(gem), tol, min(_FIRST_HEAT, max_iter), _FINALISTS - 1
+                )
             else:
-                runs = map(gem.climb, self._starts(gem, model))
+                runs = map(gem.start_run, self._starts(gem, model))
             runs = chain(runs, self._from_nested(gem, model))
-            runs = heat(runs, tol, min(_SECOND_HEAT, max_iter), _FINALISTS)
-            fits = [conclude(model, run) for run in final(runs, tol, max_iter, _LONG_RUNS)]
+            runs = short_runs(runs, tol, min(_SECOND_HEAT, max_iter), _FINALISTS)
+            fits = [conclude(model, run) for run in long_runs(runs, tol, max_iter, _LONG_RUNS)]
             if not fits:
                 # There was no start, since the Gaussian fit failed. Its reason is the true one.
                 failed = [] if model.is_gaussian else self._explore(model.gaussian())
@@ -143,7 +145,7 @@ class Fitter:
 
     def _from_nested(self, gem: GEM, model: Model) -> Iterator[Ascent | None]:
         if nested := _best_nested(self._winners(), model):
-            yield gem.climb(_handed_on(nested, model))
+            yield gem.start_run(_handed_on(nested, model))
 
     def _starts(self, gem: GEM, model: Model) -> Iterator[Point | None]:
         """Starts for a model that is not Gaussian."""
@@ -153,9 +155,12 @@ class Fitter:
             yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
         elif self.size > 1:
             # This structure's Gaussian fit may have cut a group in two where others have not.
-            for labels in [self.scouts.pool[0], *self.scouts.elite[::-2]][: 3 if model.skew else 1]:
-                if point := gaussian_start(gem, self.scouts.groups(labels), *gaussian[:1]):
-                    guesses.append((point, self.scouts.memberships(labels)))
+            for labels in [
+                self.screening.initial_partitions[0],
+                *self.screening.best_partitions[::-2],
+            ][: 3 if model.skew else 1]:
+                if point := gaussian_start(gem, self.screening.groups(labels), *gaussian[:1]):
+                    guesses.append((point, self.screening.memberships(labels)))
 
         for point, z in guesses:
             yield self._lifted(gem, model, point, z, 1.0)
@@ -164,7 +169,7 @@ class Fitter:
             yield self._lifted(gem, model, *guesses[0], -1.0)
         if model.skew and model.beta == "equal" and guesses:
             yield with_shape(guesses[0][0], 0.5)  # The paper's start.
-        if model.free_shape and not self.data.tame.all():
+        if model.free_shape and not self.data.inlying.all():
             yield self._heavy_start(gem, model)
         siblings = [f for f in self._winners() if f.model.family_rank() == model.family_rank()]
         for sibling in sorted(siblings, key=lambda f: -f.objective)[:_SIBLINGS]:
@@ -175,18 +180,18 @@ class Fitter:
         self, gem: GEM, model: Model, point: Point, z: FloatArray, sign: float
     ) -> Point | None:
         """A Gaussian point with the model's fixed shape, and skewness from its groups z."""
-        start = with_skewness(gem, point, self.scouts.x, z, sign) if model.skew else point
+        start = with_skewness(gem, point, self.screening.x, z, sign) if model.skew else point
         return start if start is None or model.free_shape else with_shape(start, float(model.beta))
 
     @cached_property
-    def _tame(self) -> "Fitter":
+    def _inlying(self) -> "Fitter":
         return Fitter(
-            self.data.without_wild_rows(), self.size, self.structures, self.effort, self.seed
+            self.data.without_outlying_rows(), self.size, self.structures, self.control, self.seed
         )
 
     def _heavy_start(self, gem: GEM, model: Model) -> Point | None:
-        """The Gaussian fit to the tame rows, with tails heavy enough for the wild ones."""
-        point = self._tame.fit(model.gaussian()).point
+        """The Gaussian fit to the inlying rows, with tails heavy enough for the outlying ones."""
+        point = self._inlying.fit(model.gaussian()).point
         if point is None:
             return None
         states = (gem.e_step(with_shape(point, beta)) for beta in _HEAVY_SHAPES)
@@ -199,12 +204,12 @@ def _best_nested(fits: Iterable[Fit], model: Model, above: float = -np.inf) -> F
     return next((fit for fit in ranked if model.contains(fit.model)), None)
 
 
-def finish(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+def finish(gem: GEM, model: Model, start: Point | None, control: Control) -> Fit:
     """One run to its end."""
-    run = gem.climb(start)
+    run = gem.start_run(start)
     if run is None:
         return Fit(model, COLLAPSED)
-    return conclude(model, run.run(effort.tol, effort.max_iter))
+    return conclude(model, run.run(control.tol, control.max_iter))
 
 
 def _handed_on(fit: Fit, model: Model) -> Point:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.prepared import survey
+from mixtures._data.prepared import prepare
 from mixtures._data.sample import sample_size
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
@@ -14,7 +14,7 @@ from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input import settings
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mixtures._input.tables import check_table, column_names, is_dask
 from mixtures._laws.weighted_sum import log_densities
 from mixtures.structures import VVV
@@ -41,7 +41,7 @@ def refit(
     max_iter: Any,
 ) -> tuple[list[Any], FloatArray]:
     """The laws and weights after a fit to x that starts from them: `Mixture.fit`."""
-    structure, effort = guarded(structure), settings.effort(1, tol, max_iter)
+    structure, control = guarded(structure), settings.control(1, tol, max_iter)
     names = column_names(x)
     if dim == 1 and np.ndim(x) == 1:
         x = np.reshape(np.asarray(x), (-1, 1))
@@ -54,13 +54,13 @@ def refit(
     is_ours = np.array([isinstance(law, FrozenMSPE) for law in components])
     order = np.argsort(~is_ours, kind="stable")
     laws = [components[k] for k in order]
-    ours, foreign = laws[: is_ours.sum()], laws[is_ours.sum() :]
+    ours, fixed = laws[: is_ours.sum()], laws[is_ours.sum() :]
 
     rows = as_rows(x, sample_weight, None, None)
-    if foreign:
+    if fixed:
         if is_dask(x):
             raise ValueError("With a Dask array, every component must be a law of mspe_dist.")
-        densities = log_densities(foreign, np.asarray(x, dtype=float), noise_everywhere=True)
+        densities = log_densities(fixed, np.asarray(x, dtype=float), noise_everywhere=True)
         counted = slice(None) if rows.weights is None else rows.weights > 0
         if not ours and np.isneginf(densities[counted]).all(axis=1).any():
             raise ValueError(
@@ -71,14 +71,14 @@ def refit(
                 "x has rows at which a component's density is infinite, so the likelihood has no "
                 "maximum. Drop those rows, or move them off the edge of its support."
             )
-        rows = rows.with_foreign(densities)
+        rows = rows.with_fixed(densities)
 
     model = Model(len(ours), structure if ours else VVV(), "variable", True)
     free = model.freedom()
     free[[law.family == "mpe" for law in ours], records.SKEWNESS] = records.FIXED
     free[[law.family == "skewnorm" for law in ours], records.SHAPE] = records.FIXED
     with single_threaded():
-        data = survey(
+        data = prepare(
             rows,
             np.random.default_rng(0),
             sample_size=sample_size(len(ours), dim),
@@ -88,25 +88,25 @@ def refit(
         )
         check_support(data, model)
         gem = GEM(data, data.rows, model.structure, free)
-        fit = fit_from(gem, model, to_point(gem, ours, weights[order]), effort)
-    accept(fit, data, names, effort)
+        fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
+    accept(fit, data, names, control)
     assert fit.point is not None
     laws[: len(ours)] = to_laws(fit.point, data.units, [type(law) for law in ours])
-    weights, back = np.exp(fit.point.extra), np.argsort(order)
+    weights, back = np.exp(fit.point.log_weights), np.argsort(order)
     return [laws[k] for k in back], weights[back] / weights.sum()
 
 
-def fit_from(gem: GEM, model: Model, start: Point | None, effort: Effort) -> Fit:
+def fit_from(gem: GEM, model: Model, start: Point | None, control: Control) -> Fit:
     """The fit from a point. ψ = 0 is stationary, so a run from there gets a second try."""
     if start is None:
         return Fit(model, COLLAPSED)
     free = gem.rules.free
-    fit = finish(gem, model, _within_bounds(start, free), effort)
+    fit = finish(gem, model, _within_bounds(start, free), control)
     level = (free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(axis=1)
     if fit.point is None or not (fit.converged and level.any()):
         return fit
-    second = finish(gem, model, _skewed_in(level, gem, fit.point), effort)
-    return second if second.ok >= fit.ok and second.objective > fit.objective + effort.tol else fit
+    second = finish(gem, model, _skewed_in(level, gem, fit.point), control)
+    return second if second.ok >= fit.ok and second.objective > fit.objective + control.tol else fit
 
 
 def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:

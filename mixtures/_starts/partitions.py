@@ -5,7 +5,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 _TREE_ROWS = 600
@@ -13,14 +13,14 @@ _LLOYD_STEPS = 12
 
 
 class Partitioner:
-    """Partitions of a survey's sample, which do not depend on the columns' units or order.
+    """Partitions of the prepared data's sample, which do not depend on the columns' units or order.
 
     Each is looked for in several views of the rows. Standardised columns suit groups that differ
     along the main axes. Whitening brings out the minor axes, where long parallel groups differ;
     the view halfway between is the scaled SVD of Scrucca and Raftery.
     """
 
-    def __init__(self, data: Survey) -> None:
+    def __init__(self, data: PreparedData) -> None:
         standard, weights = data.sample_x() / data.spread, np.asarray(data.sample.weights)
         self.weights = weights
         centred = standard - np.average(standard, axis=0, weights=weights)

@@ -37,8 +37,8 @@ def group_moments(x: FloatArray, z: FloatArray, ridge: FloatArray) -> Groups:
 def gaussian_start(gem: GEM, groups: Groups, near: Point | None = None) -> Point | None:
     """The Gaussian M-step on the groups. An iterative one sets out from `near`."""
     counts, means, scatter = groups
-    n_foreign = gem.rows.foreign.shape[1]
-    weights = np.append(counts / counts.sum(), np.full(n_foreign, NOISE_WEIGHT))
+    n_fixed = gem.rows.fixed.shape[1]
+    weights = np.append(counts / counts.sum(), np.full(n_fixed, NOISE_WEIGHT))
     components = Components(means, np.zeros_like(means), np.ones(len(counts)), scatter)
     point = Point(components, np.log(weights / weights.sum()), near.memory if near else None)
     return gem.scale_step(point, scatter, counts, near.components.Sigma if near else None)
@@ -47,7 +47,7 @@ def gaussian_start(gem: GEM, groups: Groups, near: Point | None = None) -> Point
 def constrained(gem: GEM, point: Point) -> Point | None:
     """The point with the nearest scale matrices that the structure allows."""
     Sigma = point.components.Sigma
-    counts = gem.rows.total_weight * np.exp(point.extra[: len(Sigma)])
+    counts = gem.rows.total_weight * np.exp(point.log_weights[: len(Sigma)])
     return gem.scale_step(point, counts[:, None, None] * Sigma, counts, Sigma)
 
 

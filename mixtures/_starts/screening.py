@@ -6,14 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._gem.model import Model
 from mixtures._gem.steps import GEM
 from mixtures.structures import EEE, VII, VVI, VVV, Structure
 from mspe_dist._engine import Ascent
 from mspe_dist._types import FloatArray, IntArray
 
-from .emem import heat
+from .emem import short_runs
 from .partitions import Partitioner, agreeing_with, distinct, halves, one_hot, random_memberships
 from .points import Groups, gaussian_start, group_moments
 
@@ -26,12 +26,12 @@ _HINTS = 2
 _CACHED_ENTRIES = 100_000
 
 
-class Scouts:
+class Screening:
     """Groupings of the sample, found once and shared by every model with this many components."""
 
     def __init__(
         self,
-        data: Survey,
+        data: PreparedData,
         partitioner: Partitioner,
         n_components: int,
         structures: Sequence[Structure],
@@ -49,8 +49,12 @@ class Scouts:
         self._known = None if labels is None else one_hot(labels, n_components)
 
     def found(self) -> dict[str, list[IntArray]]:
-        """The pool and the elite, if they have been looked for."""
-        return {name: vars(self)[name] for name in ("pool", "elite") if name in vars(self)}
+        """The initial and the best partitions, if they have been looked for."""
+        return {
+            name: vars(self)[name]
+            for name in ("initial_partitions", "best_partitions")
+            if name in vars(self)
+        }
 
     def resume(self, found: dict[str, list[IntArray]]) -> None:
         vars(self).update(found)
@@ -73,19 +77,19 @@ class Scouts:
     def runs(
         self, gem: GEM, partitions: Iterable[IntArray] | None = None
     ) -> Iterator[Ascent | None]:
-        """Gaussian runs, not yet begun, from these partitions or else from the elite."""
+        """Gaussian runs, not yet begun, from these partitions or else from the best_partitions."""
         near = None
-        for labels in self.elite if partitions is None else partitions:
+        for labels in self.best_partitions if partitions is None else partitions:
             start = gaussian_start(gem, self.groups(labels), near)
             near = near or start
-            yield gem.climb(start)
+            yield gem.start_run(start)
 
     def labels(self, run: Ascent) -> IntArray:
         assert isinstance(run.problem, GEM)
         return np.asarray(run.problem.memberships(run.state.point).argmax(axis=0))
 
     @cached_property
-    def pool(self) -> list[IntArray]:
+    def initial_partitions(self) -> list[IntArray]:
         """Partitions from k-means, from Ward's trees, and from random soft memberships."""
         labels = self.data.sample.labels
         if self.size == 1:
@@ -98,8 +102,8 @@ class Scouts:
         for turn in range(self.n_init // 2 if gems else 0):
             gem = gems[turn % len(gems)]
             z = random_memberships(self.size, len(self.x), self.rng) * self.weights
-            run = gem.climb(gaussian_start(gem, group_moments(self.x, z, self._ridge)))
-            if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).fault:
+            run = gem.start_run(gaussian_start(gem, group_moments(self.x, z, self._ridge)))
+            if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).degeneracy:
                 found.append(self.labels(run))
         found = distinct(found, self.size)
         if labels is not None and self._known is not None:
@@ -107,31 +111,39 @@ class Scouts:
         return found
 
     @cached_property
-    def elite(self) -> list[IntArray]:
-        """Where the best short runs from the pool lead, under each reference structure."""
-        if len(self.pool) == 1:
-            return self.pool
+    def best_partitions(self) -> list[IntArray]:
+        """Where the best short runs from the initial partitions lead, under each reference."""
+        if len(self.initial_partitions) == 1:
+            return self.initial_partitions
         found = []
         for structure in self.references:
             gem = self.gem(structure)
-            leaders = self._race(gem, self.pool)
-            if leaders and not leaders[0].fault and self._known is None:
+            leaders = self._race(gem, self.initial_partitions)
+            if leaders and not leaders[0].degeneracy and self._known is None:
                 moves = self._split_and_merge(self.labels(leaders[0]))
-                leaders = heat([*leaders, *self._race(gem, moves)], 0.0, 0, _LEADERS)
-            found += [self.labels(run) for run in leaders if not run.fault]
+                leaders = short_runs([*leaders, *self._race(gem, moves)], 0.0, 0, _LEADERS)
+            found += [self.labels(run) for run in leaders if not run.degeneracy]
         if self._known is not None:
-            return [self.pool[0], *{guess.tobytes(): guess for guess in found}.values()]
-        return distinct(found, self.size) or self.pool
+            return [
+                self.initial_partitions[0],
+                *{guess.tobytes(): guess for guess in found}.values(),
+            ]
+        return distinct(found, self.size) or self.initial_partitions
 
     def _race(self, gem: GEM, partitions: list[IntArray]) -> list[Ascent]:
-        return heat(heat(self.runs(gem, partitions), 0.1, 2, 2 * _LEADERS), 0.1, 7, _LEADERS)
+        return short_runs(
+            short_runs(self.runs(gem, partitions), 0.1, 2, 2 * _LEADERS), 0.1, 7, _LEADERS
+        )
 
     def hint(self, labels: IntArray) -> None:
-        """Add to the elite what a partition with fewer groups becomes as its largest are split."""
+        """Add what a partition with fewer groups becomes as its largest are split."""
         grown = [labels]
         for _ in range(self.size - len(np.unique(labels))):
             grown = [finer for coarser in grown[:_HINTS] for _, finer in self._splits(coarser)]
-        self.elite = distinct([*grown[: _HINTS**2], *self.elite], self.size) or self.elite
+        self.best_partitions = (
+            distinct([*grown[: _HINTS**2], *self.best_partitions], self.size)
+            or self.best_partitions
+        )
 
     def _splits(self, labels: IntArray) -> Iterator[tuple[int, IntArray]]:
         """Each of the largest groups, and the partition in which half of it is a new last group."""
@@ -161,7 +173,7 @@ def _cheapest_merge(groups: Groups, barred: tuple[int, int]) -> tuple[int, int]:
     a, b = pairs.T
     gaps = means[a] - means[b]
     pooled = scatter.sum(axis=0) / counts.sum()
-    pooled += 1e-12 * np.diag(pooled.diagonal())  # A wild row leaves it singular to rounding.
+    pooled += 1e-12 * np.diag(pooled.diagonal())  # An outlying row leaves it singular to rounding.
     distances = np.einsum("kj,jk->k", gaps, np.linalg.solve(pooled, gaps.T))
     total = counts[a] + counts[b]
     first, second = pairs[np.argmin(total * np.log1p(counts[a] * counts[b] / total**2 * distances))]

@@ -10,20 +10,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import DrawnRows
 from mixtures._data.threads import in_threads
 from mixtures._gem.fit import OK, Fit, conclude, status_of
 from mixtures._gem.model import Model
 from mixtures._gem.steps import GEM
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mixtures.structures import VVV
 from mixtures.structures._base import is_built_in
 from mspe_dist._edges import sharpest_edges
 from mspe_dist._engine import Ascent, Components, Point, State, records
 from mspe_dist._types import FloatArray
 
-from .emem import heat, overtakes
+from .emem import overtakes, short_runs
 from .points import constrained, group_moments
 
 # Directions from which the search for an edge sets out.
@@ -39,21 +39,23 @@ _TRIAL_ITERATIONS, _CLEAR_GAIN = 40, 1.0
 _NARROW = 30
 
 
-def turned_on_sample(data: Survey, model: Model, fit: Fit, effort: Effort) -> Fit:
+def turned_on_sample(data: PreparedData, model: Model, fit: Fit, control: Control) -> Fit:
     """The best fit to the sample after each component is turned; `fit` itself if none is better."""
     gem, x = model.gem(data, data.sample), data.sample_x()
-    tol, max_iter = effort.tol, effort.max_iter
+    tol, max_iter = control.tol, control.max_iter
     for g in range(model.n_components):
         state = None if fit.point is None else gem.e_step(fit.point)
         if state is not None and state.point.components.beta[g] > 1:
             starts = _turns(gem, state, g, x, gem.memberships(state.point)[g], _SAMPLE_TRIALS)
-            for run in heat(map(gem.climb, starts), tol, min(_HEAT, max_iter), _FINALISTS):
+            for run in short_runs(
+                map(gem.start_run, starts), tol, min(_HEAT, max_iter), _FINALISTS
+            ):
                 if overtakes(run, state.objective, tol, max_iter):
                     fit = max(fit, conclude(model, run), key=Fit.merit)
     return fit
 
 
-def turned_on_stage(gem: GEM, model: Model, state: State, effort: Effort) -> State:
+def turned_on_stage(gem: GEM, model: Model, state: State, control: Control) -> State:
     """The same on more rows, which show directions that the sample was too small for.
 
     Each component is tried alone on its own rows, at about 1/G² of the cost of a pass.
@@ -63,7 +65,7 @@ def turned_on_stage(gem: GEM, model: Model, state: State, effort: Effort) -> Sta
         return state
     z = gem.memberships(state.point)
     holders = [(Components(*(part[[g]] for part in state.point.components)), z[g]) for g in light]
-    brief = replace(effort, max_iter=min(effort.max_iter, _TRIAL_ITERATIONS))
+    brief = replace(control, max_iter=min(control.max_iter, _TRIAL_ITERATIONS))
     # Ctrl-C would wait too long for a wide trial.
     n_threads = gem.rows.n_threads if gem.rows.dim <= _NARROW else 1
     with in_threads(lambda holder: _rival(gem, model, *holder, brief), holders, n_threads) as found:
@@ -75,14 +77,14 @@ def turned_on_stage(gem: GEM, model: Model, state: State, effort: Effort) -> Sta
         if _shares_shape(model):
             # An earlier rival's run may have moved it.
             components = components._replace(beta=state.point.components.beta)
-        run = gem.climb(constrained(gem, state.point._replace(components=components)))
-        if run and _beats(run, state.objective, effort) and status_of(run) == OK:
+        run = gem.start_run(constrained(gem, state.point._replace(components=components)))
+        if run and _beats(run, state.objective, control) and status_of(run) == OK:
             state = run.state
     return state
 
 
 def _rival(
-    gem: GEM, model: Model, own: Components, z: FloatArray, effort: Effort
+    gem: GEM, model: Model, own: Components, z: FloatArray, control: Control
 ) -> Components | None:
     """A component that fits the rows with weights z clearly better than `own` can, if any does."""
     members = np.flatnonzero(z > _LEAST_MEMBERSHIP * z.max())
@@ -92,14 +94,14 @@ def _rival(
     # A user's structure may be written for its own number of components alone.
     structure = model.structure if is_built_in(model.structure) else VVV()
     alone = Model(1, structure, beta, True).simplest().gem(gem.data, DrawnRows(x, z))
-    n_iter = min(_HEAT, effort.max_iter)
-    holder = alone.climb(Point(own, np.zeros(1)))
-    if holder is None or holder.run(effort.tol, n_iter).fault:
+    n_iter = min(_HEAT, control.max_iter)
+    holder = alone.start_run(Point(own, np.zeros(1)))
+    if holder is None or holder.run(control.tol, n_iter).degeneracy:
         return None
     starts = _turns(alone, holder.state, 0, gem.data.in_units(x), z, _STAGE_TRIALS)
-    runs = [run.run(effort.tol, n_iter) for run in filter(None, map(alone.climb, starts))]
+    runs = [run.run(control.tol, n_iter) for run in filter(None, map(alone.start_run, starts))]
     for run in sorted(runs, key=lambda run: -run.state.objective)[:_FINALISTS]:
-        if _beats(run, holder.state.objective + _CLEAR_GAIN, effort):
+        if _beats(run, holder.state.objective + _CLEAR_GAIN, control):
             return run.state.point.components
     return None
 
@@ -108,9 +110,9 @@ def _shares_shape(model: Model) -> bool:
     return model.beta == "equal" and model.n_components > 1
 
 
-def _beats(run: Ascent, lead: float, effort: Effort) -> bool:
-    run.run(effort.tol, min(_HEAT, effort.max_iter))
-    return overtakes(run, lead, effort.tol, effort.max_iter) and not run.fault
+def _beats(run: Ascent, lead: float, control: Control) -> bool:
+    run.run(control.tol, min(_HEAT, control.max_iter))
+    return overtakes(run, lead, control.tol, control.max_iter) and not run.degeneracy
 
 
 def _turns(

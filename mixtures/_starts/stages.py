@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mixtures._data.prepared import Survey
+from mixtures._data.prepared import PreparedData
 from mixtures._gem.fit import OK, status_of
 from mixtures._gem.model import Model
 from mixtures._gem.steps import GEM
-from mixtures._input.settings import Effort
+from mixtures._input.settings import Control
 from mspe_dist._engine import Point, factorise, records
 
 from .skew_restarts import turned_on_stage
@@ -15,15 +15,15 @@ _SHARPEST = 10.0  # The root mean square of s = η′r.
 
 
 def approach(
-    data: Survey, model: Model, point: Point, effort: Effort, *, turn: bool
+    data: PreparedData, model: Model, point: Point, control: Control, *, turn: bool
 ) -> tuple[Point, bool]:
     """The start, and whether a component's skewness was turned on the way, if `turn` allows it."""
     turned = False
     for rows in data.stages:
         gem = model.gem(data, rows)
-        run = gem.climb(_blunted(gem, point))
-        if run and status_of(run.run(effort.tol, effort.max_iter)) == OK:
-            state = turned_on_stage(gem, model, run.state, effort) if turn else run.state
+        run = gem.start_run(_blunted(gem, point))
+        if run and status_of(run.run(control.tol, control.max_iter)) == OK:
+            state = turned_on_stage(gem, model, run.state, control) if turn else run.state
             point, turned = state.point, turned or state is not run.state
     return _blunted(model.gem(data, data.rows), point), turned
 

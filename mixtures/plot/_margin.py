@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from mixtures._laws.adapters import Component, adapt
-from mixtures._laws.weighted_sum import Blend, row_chunks
+from mixtures._laws.adapters import Adapter, adapt
+from mixtures._laws.weighted_sum import WeightedSum, row_chunks
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
 
@@ -40,11 +40,11 @@ def margins(mixture: Mixture, columns: list[int]) -> list[Piece]:
     return [
         Piece(g, mixture.weights[g] * share, *_margin(law, columns, rng))
         for g in np.flatnonzero(mixture.weights).tolist()
-        for share, law in Blend([adapt(mixture.components[g])], np.ones(1)).plain_laws()
+        for share, law in WeightedSum([adapt(mixture.components[g])], np.ones(1)).plain_laws()
     ]
 
 
-def _margin(law: Component, columns: list[int], rng: Generator) -> tuple[Density, FloatArray]:
+def _margin(law: Adapter, columns: list[int], rng: Generator) -> tuple[Density, FloatArray]:
     if len(columns) == law.dim:
         order = np.argsort(columns)
 

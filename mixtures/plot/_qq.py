@@ -89,14 +89,14 @@ def _panel(ax: Axes, scene: Scene, g: int) -> None:
     ranks = (np.cumsum(weights) - weights / 2)[own]
     gamma = stats.gamma(law.dim / (2 * law.beta), scale=2)
     expected = gamma.ppf(ranks / total)
-    # Under a large β the power of a wild row overflows.
+    # Under a large β the power of an outlying row overflows.
     with np.errstate(over="ignore", under="ignore"):
         observed = np.minimum(distances[order][own] ** (2 * law.beta), MAX_MAGNITUDE)
     # The k-th smallest of n uniform values is Beta(k, n + 1 − k).
     band = gamma.ppf(stats.beta.ppf([[0.025], [0.975]], ranks + 0.5, total - ranks + 0.5))
     ax.fill_between(expected, *band, color="#E5E5E5", linewidth=0)
     ax.plot(expected[[0, -1]], expected[[0, -1]], color=INK, linewidth=0.8)
-    # A wild row would flatten all the others.
+    # An outlying row would flatten all the others.
     if observed.max() > 10 * (top := max(band.max(), 1.0)):
         ax.set_yscale("symlog", linthresh=top, linscale=math.log10(observed.max() / top))
         ax.set_yticks([0, top / 2, top, observed.max()])

@@ -64,7 +64,7 @@ class Scene:
         )
 
     def view(self, columns: list[int]) -> tuple[FloatArray, list[str]]:
-        """The range (2, k) of the rows in these columns, and a note if it leaves wild ones out."""
+        """The range (2, k) of the rows in these columns, and a note if it leaves outliers out."""
         x, groups = self.x[:, columns], self.groups
         clusters = [x[groups == g] for g in np.unique(groups) if not self.is_noise(g)] or [x]
         cores = np.vstack([np.quantile(c, [0.05, 0.95], 0, method="nearest") for c in clusters])

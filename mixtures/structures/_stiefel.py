@@ -55,8 +55,8 @@ def _starts(scatter: FloatArray, counts: FloatArray, current: FloatArray | None)
     # The axes of a component with too few rows would lead straight to a singular matrix.
     matrices = [scatter.sum(axis=0), *scatter[counts > p + 1], np.eye(p)]
     if current is not None:
-        # Matrices with common axes share them with any blend. Irrational weights keep the
-        # blend's eigenvalues from tying, as they would in diag(1, 2) + diag(2, 1).
+        # Matrices with common axes share them with any weighted_sum. Irrational weights keep the
+        # weighted_sum's eigenvalues from tying, as they would in diag(1, 2) + diag(2, 1).
         with np.errstate(all="ignore"):
             weights = np.exp(np.arange(G) / G) / np.trace(current, axis1=1, axis2=2)
             matrices.append((weights[:, None, None] * current).sum(axis=0))

@@ -4,7 +4,7 @@ The M-step is a gradient step, preconditioned by the complete-data information. 
 that preconditioner misses from the last few steps and gradients (Jamshidian and Jennrich's QN2, in
 limited memory), and the gradients come free with the sums.
 
-It works on one flat vector: the caller's own coordinates, then for each component μ, η, η′μ, log β,
+It works on one flat vector: the log weights, then for each component μ, η, η′μ, log β,
 the log volume, and the precision matrix scaled to determinant 1. Most constraints on Σ are linear
 there.
 """
@@ -32,10 +32,12 @@ _POSITION, _GRADIENT, _STEP = range(3)
 _LAST, _DIRECTION, _RESIDUAL, _SHARES, _SECANTS, _PAIRS = 3, 6, 7, 8, 9, 10
 
 
-def new_history(components: Components, rules: Rules, n_extra: int, n_rows: float) -> FloatArray:
+def new_history(
+    components: Components, rules: Rules, n_log_weights: int, n_rows: float
+) -> FloatArray:
     size, dim = components.mu.shape
     entries = dim if rules.diagonal else dim * (dim + 1) // 2
-    length = n_extra + size * (2 * dim + 3 + entries)
+    length = n_log_weights + size * (2 * dim + 3 + entries)
     memory = _LONG_MEMORY if n_rows > _MANY_ROWS and length < _MANY_PARAMETERS else _MEMORY
     history = np.empty((_PAIRS + 3 * memory, -(-max(length, memory) // WIDTH) * WIDTH))
     history[:_PAIRS].fill(0.0)
@@ -77,21 +79,21 @@ def record(
     stepped: Components,
     scatter: FloatArray,
     counts: FloatArray,
-    extra: FloatArray,
+    log_weights: FloatArray,
     matrices: FloatArray,
 ) -> bool:
     """Enter the position, the gradient and the M-step's move. False if that move is singular.
 
-    `extra` holds the same three, as rows, for the caller's own coordinates. `matrices` is
+    `log_weights` holds the same three, as rows, for the log weights. `matrices` is
     scratch from `new_scratch`.
     """
     size, dim = components.mu.shape
     position, gradient, step = history[_POSITION], history[_GRADIENT], history[_STEP]
     root, new_precision = matrices[0], matrices[1]
     lean, slopes = history[_DIRECTION][:dim], history[_RESIDUAL]
-    at = extra.shape[1]
+    at = log_weights.shape[1]
     for j in range(at):
-        position[j], gradient[j], step[j] = extra[0, j], extra[1, j], extra[2, j]
+        position[j], gradient[j], step[j] = log_weights[0, j], log_weights[1, j], log_weights[2, j]
     for g in range(size):
         Sigma, precision, new_Sigma = components.Sigma[g], factors.precision[g], stepped.Sigma[g]
         location_gradient(components, factors, sums, rules, g, lean, slopes)
@@ -194,11 +196,11 @@ def extrapolate(
     matrices: FloatArray,
     moved: Components,
     scatter: FloatArray,
-    extra: FloatArray,
+    log_weights: FloatArray,
 ) -> bool:
     """The point that lies `fraction` of the way from the M-step's to the quasi-Newton one.
 
-    It goes to `moved` and `extra`. `scatter` gets the matrices whose M-step projects the scale
+    It goes to `moved` and `log_weights`. `scatter` gets those whose M-step projects the scale
     matrices on the constraint. `moved.Sigma` comes as zeros. False unless positive definite.
     """
     size, dim = stepped.mu.shape
@@ -207,9 +209,9 @@ def extrapolate(
     target = history[_RESIDUAL]
     mu, eta, beta, Sigma = moved
     root, precision = matrices[0], matrices[1]
-    at, definite = len(extra), True
+    at, definite = len(log_weights), True
     for j in range(at):
-        extra[j] = target[j]
+        log_weights[j] = target[j]
     for g in range(size):
         for j in range(dim):
             mu[g, j], eta[g, j] = target[at + j], target[at + dim + j]

@@ -18,10 +18,10 @@ _ROUNDING = 1e-13
 
 
 class Point(NamedTuple):
-    """Parameters: the components, any further ones as a vector, and the scale step's memory."""
+    """Parameters: the components, their log weights, and the scale step's memory."""
 
     components: Components
-    extra: FloatArray
+    log_weights: FloatArray
     memory: Any = None
 
 
@@ -38,13 +38,13 @@ class State(NamedTuple):
 class Step(NamedTuple):
     """An M-step: where it leads, and the Gaussian problem that gave its scale matrices.
 
-    `extra` has three rows: the further parameters, their gradient, and their move.
+    `weight_moves` has three rows: the log weights, their gradient, and their move.
     """
 
     point: Point
     scatter: FloatArray
     counts: FloatArray
-    extra: FloatArray
+    weight_moves: FloatArray
 
 
 class Problem(ABC):
@@ -67,7 +67,7 @@ class Problem(ABC):
         """`moved` with the scale matrices that the constraint makes of the scatter."""
 
     @abstractmethod
-    def fault(self, state: State) -> str | None:
+    def degeneracy(self, state: State) -> str | None:
         """Why the state is degenerate, if it is."""
 
 
@@ -87,11 +87,11 @@ class Ascent:
         self.state = start
         self.history: list[float] = []
         self.converged = False
-        self.fault = problem.fault(start)
-        components, extra, _ = start.point
+        self.degeneracy = problem.degeneracy(start)
+        components, log_weights, _ = start.point
         self._total_weight: float = sum(start.sums.scalars[:, COUNT].tolist())
         self._secants = new_history(
-            components, problem.rules, len(extra), round(self._total_weight)
+            components, problem.rules, len(log_weights), round(self._total_weight)
         )
         self._scratch = new_scratch(components.mu.shape[1])
         self._n_pairs = -1
@@ -99,12 +99,12 @@ class Ascent:
         self._dead_end: State | None = None
 
     def run(self, tol: float, max_iter: int) -> "Ascent":
-        """Iterate until convergence, a fault, or `max_iter` iterations in all."""
+        """Iterate until convergence, a degeneracy, or `max_iter` iterations in all."""
         self.converged = self._has_converged(tol)
-        while len(self.history) < max_iter and not (self.converged or self.fault):
+        while len(self.history) < max_iter and not (self.converged or self.degeneracy):
             self.state = self._iterate(self.state)
             self.history.append(self.state.objective)
-            self.fault = self.problem.fault(self.state)
+            self.degeneracy = self.problem.degeneracy(self.state)
             self.converged = self._has_converged(tol)
         return self
 
@@ -153,7 +153,7 @@ class Ascent:
             stepped,
             step.scatter,
             step.counts,
-            step.extra,
+            step.weight_moves,
             self._scratch,
         ):
             self._n_pairs = -1
@@ -170,12 +170,12 @@ class Ascent:
         return None
 
     def _extrapolate(self, state: State, step: Step, fraction: float) -> Point | None:
-        stepped, extra, memory = step.point
+        stepped, log_weights, memory = step.point
         shape = stepped.Sigma.shape
         moved = Components(
             np.empty(shape[:2]), np.empty(shape[:2]), np.empty(shape[0]), np.zeros(shape)
         )
-        scatter, extra = np.empty(shape), np.empty(len(extra))
+        scatter, log_weights = np.empty(shape), np.empty(len(log_weights))
         definite = extrapolate(
             self._secants,
             fraction,
@@ -187,11 +187,11 @@ class Ascent:
             self._scratch,
             moved,
             scatter,
-            extra,
+            log_weights,
         )
         if not definite:
             return None
-        point = Point(moved, extra, memory)
+        point = Point(moved, log_weights, memory)
         return self.problem.scale_step(point, scatter, step.counts, stepped.Sigma)
 
     def _retreat(self, state: State) -> State | None:

@@ -15,7 +15,7 @@ from mspe_dist._types import BoolArray, FloatArray
 PARAMETERS = ("mu", "Sigma", "beta", "psi")
 LEAST_BETA, GREATEST_BETA = 0.1, 20.0
 # Rows further from the median than this many robust spreads are pulled in for the start.
-_WILD = 30.0
+_OUTLYING = 30.0
 
 
 def weighted_quantile(values: FloatArray, weights: FloatArray, level: float) -> float:
@@ -125,10 +125,10 @@ class FitProblem:
         return centre, spread
 
     def tamed_residuals(self) -> tuple[FloatArray, FloatArray]:
-        """Residuals in robust spreads with the wild ones shrunk, and each row's shrinkage."""
+        """Residuals in robust spreads with the outlying ones shrunk, and each row's shrinkage."""
         centre, spread = self.centre_and_spread
         residuals = (self.x - centre) / np.where(spread > 0, spread, 1)
-        shrinkage = _WILD / np.maximum(np.abs(residuals).max(axis=1), _WILD)
+        shrinkage = _OUTLYING / np.maximum(np.abs(residuals).max(axis=1), _OUTLYING)
         residuals *= shrinkage[:, None]
         return residuals, shrinkage
 

@@ -25,13 +25,13 @@ _STEEPEST = 1e7
 
 @dataclass(frozen=True)
 class Climb:
-    """The end of a climb. `fault` says why it is no estimate, if it is none."""
+    """The end of a climb. `degeneracy` says why it is no estimate, if it is none."""
 
     law: Law
     objective: float
     n_iter: int
     converged: bool
-    fault: str | None = None
+    degeneracy: str | None = None
 
 
 def best_climb(problem: FitProblem, tol: float, max_iter: int) -> Climb:
@@ -49,9 +49,10 @@ def best_climb(problem: FitProblem, tol: float, max_iter: int) -> Climb:
         best = _climb(problem, start, tol, max_iter)
     else:
         best = _best_skewed(problem, start, tol, max_iter)
-    if best.fault:
+    if best.degeneracy:
         raise ValueError(
-            f"The likelihood of these rows has no usable maximum: {best.fault}. That happens when "
+            f"The likelihood of these rows has no usable maximum: {best.degeneracy}. "
+            "That happens when "
             "many rows are tied or lie in one plane, when a few lie very far from the rest, or "
             "when the fixed parameters are far from the data. Check the rows, or change what is "
             "fixed."
@@ -89,7 +90,7 @@ def _best_skewed(problem: FitProblem, start: Law, tol: float, max_iter: int) -> 
 
 def _is_interior(problem: FitProblem, climb: Climb) -> bool:
     """Whether a climb is sound, and kept off β's floor."""
-    return not (climb.fault or (problem.beta_is_at_bound(climb.law) and climb.law.beta < 1))
+    return not (climb.degeneracy or (problem.beta_is_at_bound(climb.law) and climb.law.beta < 1))
 
 
 def _merit(problem: FitProblem, climb: Climb) -> float:
@@ -98,7 +99,7 @@ def _merit(problem: FitProblem, climb: Climb) -> float:
     With μ on a row the likelihood grows without bound as β falls, which is no estimate. So on β's
     floor the row nearest to μ, with its ties, earns only what the other rows do on average.
     """
-    if climb.fault or _is_interior(problem, climb):
+    if climb.degeneracy or _is_interior(problem, climb):
         return climb.objective
     radii = distance(climb.law, problem.x)
     spike = radii == radii.min()
@@ -121,7 +122,7 @@ def _ranked(problem: FitProblem, climbs: list[Climb]) -> list[Climb]:
 
 def _resumed(problem: FitProblem, climb: Climb, tol: float, max_iter: int) -> Climb:
     """The climb taken on until it converges, or has had `max_iter` iterations in all."""
-    if climb.fault or climb.converged or climb.n_iter >= max_iter:
+    if climb.degeneracy or climb.converged or climb.n_iter >= max_iter:
         return climb
     further = _climb(problem, climb.law, tol, max_iter - climb.n_iter)
     return replace(further, n_iter=climb.n_iter + further.n_iter)

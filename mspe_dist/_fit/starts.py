@@ -22,7 +22,7 @@ _EDGE_ROWS, _EDGE_TRIALS = 4000, 32
 
 
 def symmetric_start(problem: FitProblem) -> Law:
-    """The mean and scatter of the rows, with wild ones pulled in, at the best of a few shapes."""
+    """The mean and scatter of the rows, with outliers pulled in, at the best of a few shapes."""
     centre, spread = problem.centre_and_spread
     residuals, _ = problem.tamed_residuals()
     shares = problem.weights / problem.weights.sum()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
-from mixtures._laws import weighted_sum as _blend
+from mixtures._laws import weighted_sum
 from mixtures._laws.weighted_sum import log_densities, row_chunks
 from mixtures._mixture import Mixture
 from mspe_dist import mpe, mspe, multivariate_skewnorm
@@ -280,7 +280,7 @@ def test_every_chunk_is_large_enough_for_the_compiled_density(n_rows):
 def test_chunks_bound_the_memory_and_leave_the_values_alone(monkeypatch):
     x = np.random.default_rng(0).normal(size=(100_000, 2)).astype(np.float32)
     whole = PLANE.logpdf(x.astype(float))
-    monkeypatch.setattr(_blend, "CHUNK_ROWS", 2000)
+    monkeypatch.setattr(weighted_sum, "CHUNK_ROWS", 2000)
     tracemalloc.start()
     chunked = PLANE.logpdf(x)
     peak = tracemalloc.get_traced_memory()[1]

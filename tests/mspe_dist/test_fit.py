@@ -166,7 +166,7 @@ def test_the_fit_does_not_depend_on_units_or_origin(units, origin):
     assert_allclose(moved.standard_errors().mu / units, plain.standard_errors().mu, rtol=1e-3)
 
 
-def test_one_wild_row_makes_the_tails_heavy_and_leaves_the_centre():
+def test_one_outlying_row_makes_the_tails_heavy_and_leaves_the_centre():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         mu, _, beta, _ = mspe.fit(np.vstack([X, [1e9, 1e9]]))

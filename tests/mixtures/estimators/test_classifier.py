@@ -120,7 +120,7 @@ def test_weights_are_repeats_and_a_class_without_weight_is_left_out():
     assert weighted.bic_ == pytest.approx(repeated.bic_)
 
 
-def test_a_wild_row_that_spoils_a_class_is_named():
+def test_an_outlying_row_that_spoils_a_class_is_named():
     x, y = np.vstack([X, [1e6, 3, 4, 1]]), np.append(np.where(KNOWN, SPECIES, -1), -1)
     with pytest.warns(FitWarning, match=r"far from all others.*\[150\]"):
         classifier(beta="variable").fit(x, y)

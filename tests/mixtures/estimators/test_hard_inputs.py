@@ -1,4 +1,4 @@
-"""Tables as people have them: offsets, mixed units, ties, wild rows, redundancy and few rows."""
+"""Tables as people have them: offsets, mixed units, ties, outliers, redundancy and few rows."""
 
 import os
 import warnings
@@ -198,7 +198,7 @@ def test_a_row_may_lie_exactly_at_a_location(seed, beta, penalty):
     assert_found(labels, single(init=init, penalty=penalty, skew=False).fit(x))
 
 
-WILD = {
+OUTLYING = {
     "one": lambda dim, rng: np.full((1, dim), 1e6),
     "one cell": lambda dim, rng: 9999.0 * np.eye(1, dim),
     "several": lambda dim, rng: 1e6 * rng.normal(size=(dim, dim)),
@@ -206,11 +206,11 @@ WILD = {
 }
 
 
-@pytest.mark.parametrize("kind", WILD)
+@pytest.mark.parametrize("kind", OUTLYING)
 @pytest.mark.parametrize("decimals", [9, 1])
-def test_a_search_finds_the_clusters_beside_wild_rows(seed, kind, decimals):
+def test_a_search_finds_the_clusters_beside_outlying_rows(seed, kind, decimals):
     x, labels, rng = two_clusters(seed)
-    x = np.vstack([x, WILD[kind](x.shape[1], rng)]).round(decimals)
+    x = np.vstack([x, OUTLYING[kind](x.shape[1], rng)]).round(decimals)
     assert_found(labels, search(range(1, 8), skew=False).fit(x), bar=0.9)
 
 
@@ -221,9 +221,9 @@ def test_a_search_finds_the_clusters_beside_wild_rows(seed, kind, decimals):
     [single(), single(standardize=True), single(penalty=None), single(noise=True)],
     ids=["default", "standardised", "plain", "noise"],
 )
-def test_two_components_find_two_clusters_beside_a_wild_row(seed, model, decimals, n):
+def test_two_components_find_two_clusters_beside_an_outlying_row(seed, model, decimals, n):
     x, labels, rng = two_clusters(seed, n)
-    fit_quietly(model, np.vstack([x, WILD["one"](x.shape[1], rng)]).round(decimals))
+    fit_quietly(model, np.vstack([x, OUTLYING["one"](x.shape[1], rng)]).round(decimals))
     assert_found(labels, model, bar=0.9)
 
 

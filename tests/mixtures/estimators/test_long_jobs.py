@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 from sklearn.datasets import load_iris
 
-from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, _progress
+from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch
+from mixtures._estimators import progress
 from mspe_dist import mpe
 
 IRIS = load_iris().data
@@ -42,7 +43,7 @@ def shown(model, stream):
 def test_a_bar_shows_on_a_terminal_unless_verbose_says_otherwise(
     model, verbose, stream, expected, monkeypatch, capsys
 ):
-    monkeypatch.setattr(_progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
     text = shown(model.set_params(verbose=verbose), stream())
     assert ("Fitting" in text) if expected else text == ""
     assert capsys.readouterr().out == ""

@@ -107,8 +107,8 @@ def test_a_gaussian_fit_is_scikit_learns(structure, covariance_type):
     assert_allclose(ours.score_samples(x), theirs.score_samples(x), atol=1e-4)
     assert_allclose([ours.bic(x), ours.bic_], theirs.bic(x), rtol=1e-10)
     assert ours.aic(x) == pytest.approx(theirs.aic(x), rel=1e-10)
-    doubt = -np.log(theirs.predict_proba(x).max(axis=1)).sum()
-    assert_allclose([ours.icl(x), ours.icl_], theirs.bic(x) + 2 * doubt, atol=1e-3)
+    entropy = -np.log(theirs.predict_proba(x).max(axis=1)).sum()
+    assert_allclose([ours.icl(x), ours.icl_], theirs.bic(x) + 2 * entropy, atol=1e-3)
 
 
 @pytest.mark.parametrize("max_iter", [1, 3, 7, 60])

@@ -11,13 +11,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.extra import numpy as hnp
+from hypothesis.log_weights import numpy as hnp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
-from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, UniformNoise, _limits, load
+from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, UniformNoise, load
 from mixtures._files import text as _text
 from mixtures._input import limits
 from mixtures._records.values import ValueReader, write_value
@@ -321,7 +321,7 @@ def test_a_damaged_model_is_refused_with_the_place_and_the_cause(name, place, va
 
 def test_mixtures_load_up_to_the_limit_of_nesting_and_no_further(path):
     mixture = TRUTH
-    for _ in range(_limits.MAX_NESTING - 1):
+    for _ in range(limits.MAX_NESTING - 1):
         mixture = Mixture([mixture])
     assert_same(reloaded(mixture, path), mixture)
     document = json.loads(path.read_bytes())

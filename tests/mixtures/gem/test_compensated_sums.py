@@ -4,11 +4,11 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from mixtures._gem.compensated_sums import Layout, add_tallies
+from mixtures._gem.compensated_sums import Layout, add_compensated
 
 
 def tallied(terms):
-    tally = reduce(add_tallies, (np.array([[term], [0.0]]) for term in terms))
+    tally = reduce(add_compensated, (np.array([[term], [0.0]]) for term in terms))
     _, totals = Layout(0, 1, 1).rounded(tally, np.array([0]))
     return totals[0]
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
 from mixtures._data.rows import ArrayRows, DrawnRows
-from mixtures._gem import e_step as _estep
+from mixtures._gem import e_step
 from mixtures._gem.e_step import sum_over_rows, weighted_memberships
 from mspe_dist._engine import compiler, factorise
 from tests.mspe_dist.engine import twin
@@ -23,17 +23,17 @@ class Case:
         self.units = np.array([rng.normal(size=dim), 2.0 ** rng.integers(-3, 3, dim)])
         self.weights = weights if "weights" in extras else None
         self.labels = rng.integers(-1, len(betas), n_rows) if "labels" in extras else None
-        self.foreign = np.empty((1, 0))
+        self.fixed = np.empty((1, 0))
         if "noise" in extras:
-            self.foreign = np.array([[-2.0 * dim]])
-        if "foreign" in extras:
-            self.foreign = rng.normal(-2.0 * dim, size=(n_rows, 2))
-            self.foreign[::3, 0] = -np.inf
-        self.log_weights = np.log(rng.dirichlet(np.full(len(betas) + self.foreign.shape[1], 5)))
+            self.fixed = np.array([[-2.0 * dim]])
+        if "fixed" in extras:
+            self.fixed = rng.normal(-2.0 * dim, size=(n_rows, 2))
+            self.fixed[::3, 0] = -np.inf
+        self.log_weights = np.log(rng.dirichlet(np.full(len(betas) + self.fixed.shape[1], 5)))
 
     def arguments(self, n_threads=1, kind=ArrayRows):
         x = self.units[0] + self.units[1] * self.x
-        rows = kind(x, self.weights, self.labels, self.foreign, n_threads=n_threads)
+        rows = kind(x, self.weights, self.labels, self.fixed, n_threads=n_threads)
         factors, _ = factorise(self.components, self.rules)
         return rows, self.units, self.log_weights, self.components, factors, self.rules
 
@@ -41,8 +41,8 @@ class Case:
         """Memberships times the row weights, and the totals."""
         n_rows = len(self.x)
         own = [twin.log_densities(self.x, one, self.rules) for one in twin.each(self.components)]
-        foreign = np.broadcast_to(self.foreign, (n_rows, self.foreign.shape[1]))
-        joint = np.vstack([own, foreign.T]) + self.log_weights[:, None]
+        fixed = np.broadcast_to(self.fixed, (n_rows, self.fixed.shape[1]))
+        joint = np.vstack([own, fixed.T]) + self.log_weights[:, None]
         if self.labels is not None:
             joint[(self.labels >= 0) & (self.labels != np.arange(len(joint))[:, None])] = -np.inf
         log_mixture = logsumexp(joint, axis=0)
@@ -71,9 +71,9 @@ def test_the_e_step_is_numpys_at_every_size(n_rows, dim):
 
 @pytest.mark.parametrize("weights", ["", "weights"])
 @pytest.mark.parametrize("labels", ["", "labels"])
-@pytest.mark.parametrize("foreign", ["", "noise", "foreign"])
-def test_the_e_step_is_numpys_with_weights_labels_and_foreign_components(weights, labels, foreign):
-    Case(501, 3, extras=(weights, labels, foreign), penalised=True).check()
+@pytest.mark.parametrize("fixed", ["", "noise", "fixed"])
+def test_the_e_step_is_numpys_with_weights_labels_and_fixed_components(weights, labels, fixed):
+    Case(501, 3, extras=(weights, labels, fixed), penalised=True).check()
 
 
 @pytest.mark.parametrize("diagonal", [False, True])
@@ -100,7 +100,7 @@ def test_a_row_of_no_weight_adds_nothing_however_far_it_is():
 
 
 def test_several_blocks_give_numpys_sums_and_the_same_bits_on_any_number_of_threads():
-    case = Case(30_001, 9, extras=("weights", "labels", "foreign"))
+    case = Case(30_001, 9, extras=("weights", "labels", "fixed"))
     assert len(list(case.arguments()[0].map(len))) > 1
     case.check()
     sums, totals = sum_over_rows(*case.arguments(), False)
@@ -113,13 +113,13 @@ def test_several_blocks_give_numpys_sums_and_the_same_bits_on_any_number_of_thre
 def test_a_blocks_work_can_be_sent_to_another_process():
     rows, *arguments = Case(50, 3).arguments()
     (block,) = rows.map(lambda block: block)
-    function, *copies = pickle.loads(pickle.dumps((_estep._block_sums, block, *arguments)))
+    function, *copies = pickle.loads(pickle.dumps((e_step._block_sums, block, *arguments)))
     assert_array_equal(function(*copies, False)[1], sum_over_rows(rows, *arguments, False)[1])
 
 
 def test_the_pass_is_vector_arithmetic_that_calls_no_maths_library(monkeypatch):
-    function, calls = _estep._pass.__wrapped__, []
-    monkeypatch.setattr(_estep, "_pass", lambda *arguments: calls.append(arguments))
+    function, calls = e_step._pass.__wrapped__, []
+    monkeypatch.setattr(e_step, "_pass", lambda *arguments: calls.append(arguments))
     sum_over_rows(*Case(20, 2).arguments(), False)
     signature = tuple(map(compiler._numba_type, function.__annotations__.values(), calls[0]))
     # Code that was loaded from the cache cannot be inspected.

@@ -99,12 +99,12 @@ def test_many_rows_are_thinned_with_a_word(table):
     assert "50 of the 300 rows" in ax.get_title("left")
 
 
-def test_a_wild_row_does_not_squash_the_others():
-    wild = np.vstack([X, [1e9, 0]])
-    ax = plot.density(PAIR, wild)
+def test_an_outlying_row_does_not_squash_the_others():
+    outlying = np.vstack([X, [1e9, 0]])
+    ax = plot.density(PAIR, outlying)
     assert ax.get_xlim()[1] < 20
     assert "1 far row" in ax.get_title("left")
-    assert any("log scale" in ax.get_title() for ax in plot.qq(PAIR, wild).axes)
+    assert any("log scale" in ax.get_title() for ax in plot.qq(PAIR, outlying).axes)
 
 
 @pytest.mark.parametrize(("dim", "columns"), [(2, [1, 0]), (4, [3, 1])])

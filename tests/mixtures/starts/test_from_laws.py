@@ -46,7 +46,7 @@ def test_a_start_that_breaks_the_structure_ends_within_it(structure):
 
 @pytest.mark.parametrize("position", [0, 1, 2])
 @pytest.mark.parametrize(
-    "foreign",
+    "fixed",
     [
         stats.multivariate_t([0, 12], df=4),
         stats.multivariate_normal([0, 12]),
@@ -54,18 +54,18 @@ def test_a_start_that_breaks_the_structure_ends_within_it(structure):
     ],
     ids=["t", "normal", "nested"],
 )
-def test_a_foreign_component_stays_as_it_is_while_its_weight_moves(foreign, position):
+def test_a_fixed_component_stays_as_it_is_while_its_weight_moves(fixed, position):
     laws = list(TRUTH.components[:2])
-    laws.insert(position, foreign)
+    laws.insert(position, fixed)
     fitted = Mixture(laws).fit(X, tol=1e-6)
-    assert fitted.components[position] is foreign
+    assert fitted.components[position] is fixed
     assert fitted.weights[position] == pytest.approx(0.2, abs=0.04)
     assert_allclose(fitted.weights, fitted.predict_proba(X).mean(axis=0), atol=1e-4)
 
 
 @pytest.mark.parametrize("penalty", [None, "auto"])
 @pytest.mark.parametrize("size", [500, 4000])
-def test_with_only_foreign_components_the_weights_are_the_likeliest(size, penalty):
+def test_with_only_fixed_components_the_weights_are_the_likeliest(size, penalty):
     laws = [stats.gamma(2), stats.norm(4, 2)]
     x = Mixture(laws, [0.3, 0.7]).rvs(size, random_state=0)
     first, second = (law.pdf(x) for law in laws)
@@ -84,12 +84,12 @@ def test_noise_takes_the_scattered_rows_even_beyond_its_box():
     assert fitted.weights[0] == pytest.approx(150 / 1650, abs=0.01)
 
 
-def test_a_foreign_component_that_explains_nothing_loses_its_weight():
+def test_a_fixed_component_that_explains_nothing_loses_its_weight():
     fitted = Mixture([*TRUTH.components, stats.multivariate_normal([1e4, 0])]).fit(X)
     assert fitted.weights[-1] < 1e-50
 
 
-def test_weights_are_repeats_beside_a_foreign_component():
+def test_weights_are_repeats_beside_a_fixed_component():
     start = Mixture([mpe([0, 0]), stats.multivariate_t([0, 12], df=3), mpe([12, 0])])
     counts = np.random.default_rng(0).integers(4, size=len(X))
     weighted, repeated = start.fit(X, sample_weight=counts), start.fit(X.repeat(counts, axis=0))

@@ -104,11 +104,11 @@ def test_stages_grow_tenfold_within_a_part_of_the_table_and_of_memory(n_rows, di
     assert [stage.n_rows for stage in stages] == sizes
 
 
-def test_a_stage_has_the_wild_rows_and_the_weight_of_groups_that_take_turns():
+def test_a_stage_has_the_outlying_rows_and_the_weight_of_groups_that_take_turns():
     index = np.arange(10_000)
     rows = ArrayRows(np.column_stack([index, index % 2]), np.where(index % 2, 3.0, 1.0))
-    wild = np.array([9_999, 0, 17])
-    (stage,) = draw_stages(rows, 500, wild, np.random.default_rng(0))
-    assert np.isin(wild, stage.x[:, 0]).all()
+    outlying = np.array([9_999, 0, 17])
+    (stage,) = draw_stages(rows, 500, outlying, np.random.default_rng(0))
+    assert np.isin(outlying, stage.x[:, 0]).all()
     assert_array_equal(stage.x[:, 0], np.unique(stage.x[:, 0]))
     assert_allclose(np.average(stage.x[:, 1], weights=stage.weights), 0.75, atol=0.02)
