@@ -6,6 +6,7 @@ from ._estimators.loading import load
 from ._estimators.mixture import MSPEMixture
 from ._estimators.search import MSPESearch
 from ._laws.noise import UniformNoise
+from ._laws.transformed import PowerTransformed
 from ._mixture import Mixture
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "MSPEMixture",
     "MSPESearch",
     "Mixture",
+    "PowerTransformed",
     "StandardErrors",
     "UniformNoise",
     "load",

@@ -19,6 +19,7 @@ LAYERS = [
     "mixtures._selection",
     "mixtures._files",
     "mixtures._mixture",
+    "mixtures._auto",
     "mixtures._records",
     "mixtures._report",
     "mixtures._estimators",

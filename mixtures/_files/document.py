@@ -7,10 +7,9 @@ from typing import Any
 from . import disk
 from .fields import brief
 from .text import from_bytes, to_bytes
+from .versions import NEWEST_VERSION, version_of
 
-FORMAT_VERSION = 1
-_HEADER = {"format": "mspe-dist", "format_version": FORMAT_VERSION}
-
+_HEADER = {"format": "mspe-dist", "format_version": NEWEST_VERSION}
 
 Record = dict[str, Any]
 
@@ -24,7 +23,7 @@ def write_file(
         record = describe()
         # A model that could not be loaded must not replace one that can.
         rebuild(record)
-        data = to_bytes(_HEADER | record)
+        data = to_bytes(_HEADER | {"format_version": version_of(record)} | record)
         disk.check_file_size(len(data))
         disk.replace(name, data)
     except ValueError as error:
@@ -66,10 +65,10 @@ def _check_header(document: Any) -> None:
             'it is JSON, but not a model file, which has "format": "mspe-dist" and a '
             '"format_version". Pass a file that `save` wrote.'
         )
-    if type(version) is int and version > FORMAT_VERSION:
+    if type(version) is int and version > NEWEST_VERSION:
         raise ValueError(
-            f"its format_version is {brief(version)}, which is newer than version {FORMAT_VERSION} "
+            f"its format_version is {brief(version)}, which is newer than version {NEWEST_VERSION} "
             "that this mspe-dist reads. Upgrade mspe-dist."
         )
     if type(version) is not int or version < 1:
-        raise ValueError(f"its format_version is {brief(version)}, but must be {FORMAT_VERSION}.")
+        raise ValueError(f"its format_version is {brief(version)}, but must be 1 or 2.")

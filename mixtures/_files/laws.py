@@ -4,6 +4,7 @@ from typing import Any
 
 from mixtures._input.limits import check_component_count, check_nesting, check_size
 from mixtures._laws.noise import UniformNoise
+from mixtures._laws.transformed import PowerTransformed
 from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
 
 from .arrays import read_numbers
@@ -46,6 +47,11 @@ def write_mixture(mixture: Any) -> dict[str, Any]:
 def _write_law(law: Any, mixture_class: type) -> dict[str, Any]:
     if type(law) is mixture_class:
         return write_mixture(law)
+    if type(law) is PowerTransformed:
+        with at("law"):
+            inner = _write_law(law.law, mixture_class)
+        columns = {"powers": law.powers.tolist(), "units": law.units.tolist()}
+        return {"type": "transformed", **columns, "law": inner}
     if type(law) not in _FAMILY_OF:
         raise ValueError(
             f"the component is a {type(law).__name__}, but a model file holds only the laws of "
@@ -77,9 +83,11 @@ def read_mixture(record: Any, mixture_class: type, depth: int = 1) -> Any:
 
 
 def _read_law(record: Any, mixture_class: type, depth: int) -> Any:
-    family = choice(record, "type", (*_FAMILIES, "mixture"))
+    family = choice(record, "type", (*_FAMILIES, "mixture", "transformed"))
     if family == "mixture":
         return read_mixture(record, mixture_class, depth + 1)
+    if family == "transformed":
+        return _read_transformed(record, mixture_class, depth + 1)
     kind, axes = _FAMILIES[family]
     check_keys(record, ("type", *axes), ("seed",) if issubclass(kind, FrozenMSPE) else ())
     dim = len(field(record, next(iter(axes)), list))
@@ -93,3 +101,15 @@ def _read_law(record: Any, mixture_class: type, depth: int) -> Any:
         with at("seed"):
             arguments["seed"] = read_source(record["seed"])
     return kind(**arguments)
+
+
+def _read_transformed(record: Any, mixture_class: type, depth: int) -> PowerTransformed:
+    check_nesting(depth)
+    check_keys(record, ("type", "powers", "units", "law"))
+    with at("law"):
+        law = _read_law(record["law"], mixture_class, depth)
+    columns = {}
+    for name in ("powers", "units"):
+        with at(name):
+            columns[name] = read_numbers(record[name], (law.dim,))
+    return PowerTransformed(law, **columns)

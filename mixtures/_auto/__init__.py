@@ -1,0 +1,1 @@
+"""The steps of the `Auto` estimators, in the order of docs/auto-mixture.md."""

@@ -1,0 +1,56 @@
+"""Spread equal values over the interval that they stand for, so that a pile is not a cluster."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from mspe_dist._types import FloatArray, IntArray
+
+
+def spread_ties(x: FloatArray, rng: Generator) -> tuple[FloatArray, IntArray]:
+    """The table with its ties spread, and how many rows lay in a pile at an end of each column.
+
+    A repeated value is taken as rounded, and is spread evenly over its cell. A pile at the least
+    or greatest value is taken as censored: it becomes a half-normal tail beyond the limit, which
+    begins at the density of the values next to it. NaN stays.
+    """
+    spread, piled = np.array(x), np.zeros(x.shape[1], dtype=np.int64)
+    for j, column in enumerate(x.T):
+        seen = np.flatnonzero(~np.isnan(column))
+        spread[seen, j], piled[j] = _spread_column(column[seen], rng.permutation(len(seen)))
+    return spread, piled
+
+
+def _spread_column(column: FloatArray, shuffle: IntArray) -> tuple[FloatArray, int]:
+    order = np.lexsort((shuffle, column))
+    values, counts = np.unique(column, return_counts=True)
+    if len(values) in (1, len(column)):
+        return column, 0
+    # Each row's place in its own run of equal values, from 0 to 1.
+    run = np.repeat(np.arange(len(values)), counts)
+    places = (np.arange(len(column)) - (np.cumsum(counts) - counts)[run] + 0.5) / counts[run]
+    gaps = np.diff(values)
+    cells = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+    ascending = values[run] + (places - 0.5) * cells[run]
+    piled = 0
+    for side in (1, -1):
+        ends = counts[::side]
+        if len(values) > 2 and ends[0] >= max(5, 0.02 * len(column)) and ends[0] > 2 * ends[1]:
+            view = ascending[::side]
+            view[: ends[0]] = side * _tail(side * values[::side][0], side * view, ends[0])
+            piled += ends[0]
+    spread = np.empty(len(column))
+    spread[order] = ascending
+    return spread, piled
+
+
+def _tail(limit: float, ascending: FloatArray, count: int) -> FloatArray:
+    """Ascending values for the first `count` rows, which lie at `limit`."""
+    rest = ascending[count:]
+    near = min(count, len(rest) // 2 + 1)
+    density = near / max(rest[near - 1] - rest[0], (rest[-1] - limit) / len(ascending))
+    # The scale of the half-normal law whose density at its mode is that of the nearest rows.
+    width = min(count / density * np.sqrt(2 / np.pi), max(np.ptp(rest), rest[0] - limit) / 2)
+    # Values under a detection limit are often written as half of it, so a short gap is closed.
+    start = rest[0] if rest[0] - limit < 2 * width else limit
+    return start + width * special.ndtri((np.arange(count) + 0.5) / (2 * count))

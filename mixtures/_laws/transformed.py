@@ -1,0 +1,240 @@
+"""Power transformations of columns, and the law that they induce. See docs/auto-mixture.md."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from mspe_dist._checks import real_array
+from mspe_dist._types import FloatArray
+
+from .adapters import Adapter, PlainLaw, adapt, describe, show
+from .frozen import FrozenLaw, read_only
+from .weighted_sum import WeightedSum
+
+# The moments have no closed form. This many numbers give them to about three digits.
+_MOMENT_ENTRIES = 1 << 22
+_LARGEST = np.finfo(float).max
+
+
+@dataclass(frozen=True, eq=False)
+class Powers:
+    """y = sinh(λ asinh(x / c)) / λ in each column, and y = asinh(x / c) at λ = 0.
+
+    Well above the unit c this is x^λ, or log x, up to a linear map. Unlike those it maps the whole
+    line onto itself, so zeros and negative numbers are in its range. It is Jones and Pewsey's
+    sinh-arcsinh transformation. A column with λ = 1 is left as it is.
+    """
+
+    powers: FloatArray
+    units: FloatArray
+
+    @classmethod
+    def identity(cls, dim: int) -> Powers:
+        return cls(np.ones(dim), np.ones(dim))
+
+    @cached_property
+    def changed(self) -> list[int]:
+        """The columns that are transformed."""
+        return np.flatnonzero(self.powers != 1).tolist()
+
+    def of_columns(self, columns: Any) -> Powers:
+        return Powers(self.powers[columns], self.units[columns])
+
+    def _angle(self, x: FloatArray, column: int) -> FloatArray:
+        """asinh(x / c), right also where x / c overflows."""
+        with np.errstate(over="ignore", under="ignore"):
+            angle = np.arcsinh(x[:, column] / self.units[column])
+        far = np.flatnonzero(np.isinf(angle))
+        if far.size:
+            size = np.log(np.abs(x[far, column])) + math.log(2) - math.log(self.units[column])
+            angle[far] = np.copysign(size, angle[far])
+        return angle
+
+    def forward(self, x: FloatArray) -> FloatArray:
+        """The transformed rows. NaN and infinities stay."""
+        return self.with_jacobian(x, jacobian=False)[0]
+
+    def with_jacobian(self, x: FloatArray, jacobian: bool = True) -> tuple[FloatArray, FloatArray]:
+        """The transformed rows, and each row's Σ log dy/dx over its finite cells."""
+        y, log_jacobian = np.array(x, dtype=float), np.zeros(len(x))
+        for column in self.changed:
+            power, angle = self.powers[column], self._angle(x, column)
+            with np.errstate(over="ignore", under="ignore"):
+                y[:, column] = np.sinh(power * angle) / power if power else angle
+            if jacobian:
+                finite = np.isfinite(angle)
+                angle = np.where(finite, angle, 0)
+                slope = _log_2cosh(power * angle) - _log_2cosh(angle)
+                log_jacobian += slope - finite * math.log(self.units[column])
+        return y, log_jacobian
+
+    def inverse(self, y: FloatArray) -> FloatArray:
+        """The rows whose transformations are `y`, held within the range of doubles."""
+        x = np.array(y, dtype=float)
+        for column in self.changed:
+            power = self.powers[column]
+            with np.errstate(over="ignore", under="ignore"):
+                angle = np.arcsinh(power * y[:, column]) / power if power else y[:, column]
+                x[:, column] = np.clip(np.sinh(angle) * self.units[column], -_LARGEST, _LARGEST)
+        return x
+
+
+def _log_2cosh(angle: FloatArray) -> FloatArray:
+    size = np.abs(angle)
+    return size + np.log1p(np.exp(-2 * np.minimum(size, 40)))
+
+
+class _Transformed(PlainLaw):
+    """The law of X, where `powers.forward(X)` has the law `base`."""
+
+    def __init__(self, base: Adapter, powers: Powers) -> None:
+        self.base, self.powers = base, powers
+        self.dim, self.depth, self.n_laws = base.dim, base.depth + 1, base.n_laws
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        y, log_jacobian = self.powers.with_jacobian(x)
+        return self.base.log_density(y) + log_jacobian
+
+    def log_score(self, x: FloatArray) -> FloatArray:
+        y, log_jacobian = self.powers.with_jacobian(x)
+        return self.base.log_score(y) + log_jacobian
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        return self.base.remoteness(np.clip(self.powers.forward(x), -_LARGEST, _LARGEST))
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        forward = self.powers.forward
+        return self.base.cdf(forward(upper), None if lower is None else forward(lower))
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        return self.base.log_cdf(self.powers.forward(upper))
+
+    def draw(self, size: int, rng: Generator) -> FloatArray:
+        return self.powers.inverse(self.base.draw(size, rng))
+
+    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
+        weights, laws = zip(*WeightedSum([self.base], np.ones(1)).plain_laws(), strict=True)
+        chosen = rng.choice(len(laws), size=len(levels), p=weights)
+        points, shares = np.empty((2, len(levels), self.dim)), np.empty((2, len(levels)))
+        for index in np.unique(chosen):
+            own = chosen == index
+            points[:, own], shares[:, own] = laws[index].opposite_points(levels[own], rng)
+        return self.powers.inverse(points.reshape(-1, self.dim)).reshape(points.shape), shares
+
+    @cached_property
+    def _moments(self) -> tuple[FloatArray, FloatArray]:
+        draws = self.draw(max(_MOMENT_ENTRIES // self.dim, 10_000), np.random.default_rng(0))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return draws.mean(axis=0), np.atleast_2d(np.cov(draws.T))
+
+    def mean(self) -> FloatArray:
+        return np.where(self.powers.powers == 1, self.base.mean(), self._moments[0])
+
+    def cov(self) -> FloatArray:
+        plain = self.powers.powers == 1
+        return np.where(np.outer(plain, plain), self.base.cov(), self._moments[1])
+
+
+class PowerTransformed(FrozenLaw):
+    """The law of a row whose columns, once raised to powers, follow a given law.
+
+    Column j is transformed to sinh(λ asinh(x / c)) / λ, with its power λ and its unit c. That is
+    asinh(x / c) at λ = 0, and at λ = 1 the column is left as it is. Well above c it is x^λ, or
+    log x, up to a linear map, and every real number is in its range. The density includes the
+    Jacobian. The clusters of an `AutoMixture` are such laws when it transforms a column.
+
+    Parameters
+    ----------
+    law : frozen distribution
+        The law of the transformed row: anything that `Mixture` takes as a component.
+    powers : array_like of shape (p,)
+        Each column's λ, from 0 to 1.
+    units : array_like of shape (p,), default 1
+        Each column's c, which is positive.
+
+    Attributes
+    ----------
+    law, powers, units
+        As given, with an entry for each column.
+    dim : int
+        The dimension p.
+
+    Notes
+    -----
+    The moments of a transformed column are estimated from a fixed set of draws, to about three
+    digits. Behind a logarithm they exist only if the law's tails are light enough.
+
+    Examples
+    --------
+    With a tiny unit, a normal law behind the power 0 is log-normal:
+
+    >>> import numpy as np
+    >>> from scipy.stats import lognorm, norm
+    >>> from mixtures import PowerTransformed
+    >>> law = PowerTransformed(norm(np.log(2e9)), powers=0, units=1e-9)
+    >>> bool(np.isclose(law.pdf(3), lognorm(1).pdf(3)))
+    True
+    """
+
+    _adapter: _Transformed
+    _law: Any
+
+    def __init__(self, law: Any, powers: ArrayLike, units: ArrayLike = 1.0) -> None:
+        try:
+            base = adapt(law)
+        except ValueError as error:
+            raise ValueError(f"law cannot be used: {error}") from None
+        powers, units = (
+            _for_each_column(values, name, base.dim)
+            for name, values in (("powers", powers), ("units", units))
+        )
+        if not ((powers >= 0) & (powers <= 1)).all():
+            raise ValueError(f"powers are {show(powers)}, but must be from 0 to 1.")
+        if not (np.isfinite(units) & (units > 0)).all():
+            raise ValueError(f"units are {show(units)}, but must be finite and positive.")
+        adapter = _Transformed(base, Powers(powers, units))
+        vars(self).update(_adapter=adapter, _law=getattr(base, "law", law))
+
+    @property
+    def law(self) -> Any:
+        """The law of the transformed row."""
+        return self._law
+
+    @property
+    def powers(self) -> FloatArray:
+        """Each column's power."""
+        return self._adapter.powers.powers
+
+    @property
+    def units(self) -> FloatArray:
+        """Each column's unit."""
+        return self._adapter.powers.units
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.law, self.powers, self.units)
+
+    def __repr__(self) -> str:
+        columns = f"powers={show(self.powers)}, units={show(self.units)}"
+        return f"PowerTransformed({describe(self.law)}, {columns})"
+
+
+def _for_each_column(values: ArrayLike, name: str, dim: int) -> FloatArray:
+    array = real_array(values, name)
+    if array.shape not in ((), (dim,)):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but the law has dimension {dim}. Pass one number, "
+            "or one for each column."
+        )
+    return read_only(np.broadcast_to(array, dim))
+
+
+def behind(law: Any, powers: Powers) -> Any:
+    """The law in the user's units, given the law of the transformed rows."""
+    return PowerTransformed(law, powers.powers, powers.units) if powers.changed else law
