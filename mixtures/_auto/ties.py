@@ -17,20 +17,22 @@ def spread_ties(x: FloatArray, rng: Generator) -> tuple[FloatArray, IntArray]:
     spread, piled = np.array(x), np.zeros(x.shape[1], dtype=np.int64)
     for j, column in enumerate(x.T):
         seen = np.flatnonzero(~np.isnan(column))
-        spread[seen, j], piled[j] = _spread_column(column[seen], rng.permutation(len(seen)))
+        spread[seen, j], piled[j] = _spread_column(column[seen], rng)
     return spread, piled
 
 
-def _spread_column(column: FloatArray, shuffle: IntArray) -> tuple[FloatArray, int]:
-    order = np.lexsort((shuffle, column))
+def _spread_column(column: FloatArray, rng: Generator) -> tuple[FloatArray, int]:
+    order = np.lexsort((rng.permutation(len(column)), column))
     values, counts = np.unique(column, return_counts=True)
     if len(values) in (1, len(column)):
         return column, 0
     # Each row's place in its own run of equal values, from 0 to 1.
     run = np.repeat(np.arange(len(values)), counts)
-    places = (np.arange(len(column)) - (np.cumsum(counts) - counts)[run] + 0.5) / counts[run]
-    gaps = np.diff(values)
-    cells = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+    ranks = np.arange(len(column)) - (np.cumsum(counts) - counts)[run]
+    places = (ranks + rng.random(len(column))) / counts[run]
+    # A cell is as wide as the narrower gap beside it, so that a true gap stays open.
+    gaps = np.pad(np.diff(values), 1, mode="reflect")
+    cells = np.minimum(gaps[:-1], gaps[1:]) * (counts > 1)
     ascending = values[run] + (places - 0.5) * cells[run]
     piled = 0
     for side in (1, -1):

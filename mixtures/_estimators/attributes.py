@@ -1,7 +1,5 @@
 """What a fit leaves on an estimator. The parameters are read from `distribution_`."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -14,8 +12,6 @@ from mspe_dist._types import FloatArray
 class FittedAttributes(BaseEstimator):
     """The attributes that every fitted estimator has."""
 
-    n_jobs: Any
-    random_state: Any
     distribution_: Mixture
     log_likelihood_: float
     n_parameters_: int
@@ -25,19 +21,6 @@ class FittedAttributes(BaseEstimator):
     n_samples_: float
     bic_: float
     icl_: float
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "distribution_")
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.estimator_type = "density_estimator"
-        return tags
-
-    def _forget(self) -> None:
-        """Drop an earlier fit, so that a failed one leaves no mixture of the two."""
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
 
     def _laws(self) -> list[FrozenMSPE]:
         check_is_fitted(self)

@@ -1,4 +1,4 @@
-"""What the three estimators share once they are fitted. All of it comes from `distribution_`."""
+"""What the estimators share once they are fitted. All of it comes from `distribution_`."""
 
 import os
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from mixtures._data.threads import in_threads
@@ -28,7 +29,10 @@ _ROWS_AT_ONCE = 1 << 16
 
 def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
     """Each row's likeliest component, or −1 for noise."""
-    labels = distribution.predict(x)
+    return _noise_as_minus_one(distribution, distribution.predict(x))
+
+
+def _noise_as_minus_one(distribution: Mixture, labels: IntArray) -> IntArray:
     if isinstance(distribution.components[-1], UniformNoise):
         labels[labels == len(distribution.components) - 1] = -1
     return labels
@@ -42,8 +46,25 @@ def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
     return np.reshape(distribution.tail_probability(x), -1)
 
 
-class MixtureEstimator(FittedAttributes):
-    """The base of the estimators."""
+class DensityEstimator(BaseEstimator):
+    """The base of all the estimators: what follows from `distribution_` alone."""
+
+    n_jobs: Any
+    random_state: Any
+    distribution_: Mixture
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "distribution_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "density_estimator"
+        return tags
+
+    def _forget(self) -> None:
+        """Drop an earlier fit, so that a failed one leaves no mixture of the two."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
@@ -198,6 +219,41 @@ class MixtureEstimator(FittedAttributes):
         total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
         return total / n_rows
 
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
+        """Draw rows from the fitted mixture.
+
+        Parameters
+        ----------
+        n_samples : int, default 1
+        random_state : int, Generator or RandomState, optional
+            By default, the estimator's own.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, p)
+        labels : ndarray of shape (n_samples,)
+            The component that each row came from, and −1 for noise.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> rows, labels = model.sample(20, random_state=0)
+        >>> bool(((rows[:, 0] > 5) == labels).all())
+        True
+        """
+        check_is_fitted(self)
+        seed = self.random_state if random_state is None else random_state
+        if isinstance(seed, int | np.integer) and seed >= 2**32:
+            seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
+        x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
+        return x, _noise_as_minus_one(self.distribution_, labels)
+
+
+class MixtureEstimator(DensityEstimator, FittedAttributes):
+    """The base of the estimators whose components are the clusters, fitted by likelihood."""
+
     def aic(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Akaike's criterion, −2 log L + 2m for m parameters. Lower is better.
 
@@ -269,37 +325,6 @@ class MixtureEstimator(FittedAttributes):
         total, n_rows = self._log_likelihood(table, sample_weight)
         entropy = self._total(_entropies, table, check_weights(sample_weight, len(table)))
         return criteria.icl(total, self.n_parameters_, n_rows, entropy)
-
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
-        """Draw rows from the fitted mixture.
-
-        Parameters
-        ----------
-        n_samples : int, default 1
-        random_state : int, Generator or RandomState, optional
-            By default, the estimator's own.
-
-        Returns
-        -------
-        X : ndarray of shape (n_samples, p)
-        labels : ndarray of shape (n_samples,)
-            The component that each row came from, and −1 for noise.
-
-        Examples
-        --------
-        >>> from mixtures import MSPEMixture
-        >>> X = [[-1], [0], [1], [9], [10], [11]]
-        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
-        >>> rows, labels = model.sample(20, random_state=0)
-        >>> bool(((rows[:, 0] > 5) == labels).all())
-        True
-        """
-        size = len(self._laws())
-        seed = self.random_state if random_state is None else random_state
-        if isinstance(seed, int | np.integer) and seed >= 2**32:
-            seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
-        x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
-        return x, np.where(labels == size, -1, labels)
 
     def standard_errors(
         self,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from mixtures._estimators.base import MixtureEstimator
+from mixtures._estimators.base import DensityEstimator
 from mixtures._input.tables import check_finite, check_table, column_names
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
@@ -86,7 +86,7 @@ def padded(limits: FloatArray) -> FloatArray:
 
 def fitted(model: Any, attribute: str, needed: str) -> Any:
     """An attribute of a fitted estimator. `needed` says which estimators have it."""
-    if isinstance(model, MixtureEstimator):
+    if isinstance(model, DensityEstimator):
         check_is_fitted(model)
     if not hasattr(model, attribute):
         raise ValueError(
@@ -96,7 +96,7 @@ def fitted(model: Any, attribute: str, needed: str) -> Any:
 
 
 def _mixture(model: Any) -> Mixture:
-    if isinstance(model, MixtureEstimator):
+    if isinstance(model, DensityEstimator):
         check_is_fitted(model)
         return model.distribution_
     try:
@@ -112,7 +112,7 @@ def _rows(model: Any, X: Any, dim: int, max_rows: Any) -> tuple[FloatArray, tupl
     """The rows, or a random sample of them that is the same at every call, with a note."""
     if dim == 1 and np.ndim(X) == 1:
         X = X.to_frame() if hasattr(X, "to_frame") else np.reshape(X, (-1, 1))
-    table = check_table(model if isinstance(model, MixtureEstimator) else None, X, reset=False)
+    table = check_table(model if isinstance(model, DensityEstimator) else None, X, reset=False)
     n_rows, width = table.shape
     if width != dim:
         raise ValueError(

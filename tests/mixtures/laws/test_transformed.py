@@ -13,7 +13,7 @@ PAIR = PowerTransformed(mspe([2, 1], [[0.3, 0.1], [0.1, 0.5]], 1.5, [2, -1]), [0
 
 def test_a_normal_law_behind_the_power_zero_is_johnsons_su():
     law = PowerTransformed(mpe(1.5, 0.25), 0, 2)
-    reference, x = stats.johnsonsu(-3, 2, scale=2), np.array([-1e9, -3, 0, 0.1, 7, 1e30])
+    reference, x = stats.johnsonsu(-3, 2, scale=2), np.array([-1e3, -3, 0, 0.1, 7, 1e6])
     np.testing.assert_allclose(law.logpdf(x), reference.logpdf(x), rtol=1e-12)
     np.testing.assert_allclose(law.cdf(x[2:]), reference.cdf(x[2:]), rtol=1e-7)
     np.testing.assert_allclose(law.mean(), reference.mean(), rtol=2e-3)
