@@ -1,6 +1,8 @@
 """What a fit learns about its table before it starts: units, rounding, outliers and a sample."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,13 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from mixtures._input import settings
 from mixtures._input.tables import check_finite
 from mixtures.structures import Structure
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .columns import column_ranges, describe_columns
 from .rows import DrawnRows, Rows
-from .sample import draw_sample, draw_stages, merge_repeats
+from .sample import draw_sample, draw_stages, merge_repeats, sample_size
+from .threads import single_threaded
 
 # The floor under every scale matrix, as a part of the inliers' scatter. It only has to bound the
 # likelihood, and must not blur groups that lie thousands of their own widths apart.
@@ -26,6 +30,24 @@ _FLAT, _FLAT_FLOOR = 1e-11, 1e-6
 _LONGEST_STEP = 100.0
 _NEARLY_ALL = 0.9
 _BITS = 32  # Of a long table's standard deviations.
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The settings that bear on the data. `n_components` is the most that will be fitted."""
+
+    n_components: int
+    penalised: bool
+    standardize: bool = False
+    noise: bool = False
+    names: Any = None
+
+    @classmethod
+    def of(cls, estimator: Any, n_components: int, noise: bool, names: Any = None) -> "Preparation":
+        """An estimator's settings, checked."""
+        penalised = settings.is_penalised(estimator.penalty)
+        standardize = settings.flag(estimator.standardize, "standardize")
+        return cls(n_components, penalised, standardize, noise, names)
 
 
 @dataclass(frozen=True)
@@ -62,6 +84,8 @@ class PreparedData:
         Where the sample's rows lie in the table.
     seed : int
         For the draw of `stages`.
+    names
+        The columns' names for messages, or None.
     """
 
     rows: Rows
@@ -80,6 +104,7 @@ class PreparedData:
     flat: FloatArray
     sampled: IntArray
     seed: int
+    names: Any
 
     @property
     def log_jacobian(self) -> float:
@@ -128,18 +153,19 @@ class PreparedData:
         return np.asarray((x - self.units[0]) / self.units[1])
 
 
-def prepare(
-    rows: Rows,
-    rng: np.random.Generator,
-    *,
-    sample_size: int,
-    standardize: bool,
-    penalised: bool,
-    noise: bool = False,
-    names: Any = None,
-) -> PreparedData:
+@contextmanager
+def prepared(
+    rows: Rows, how: Preparation, seed: int | np.random.Generator
+) -> Iterator[PreparedData]:
+    """How every fit begins: the prepared data, with BLAS on one thread until the block ends."""
+    with single_threaded():
+        yield prepare(rows, how, np.random.default_rng(seed))
+
+
+def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedData:
     """Look the table over, in one pass and a sample."""
-    index, weights = draw_sample(rows, rows.labels, sample_size, rng)
+    penalised, names = how.penalised, how.names
+    index, weights = draw_sample(rows, rows.labels, sample_size(how.n_components, rows.dim), rng)
     n_weighted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
     complete, n_drawn = len(index) == n_weighted, len(index)
     x = rows.take(index)
@@ -166,7 +192,7 @@ def prepare(
     spread = np.where(spread > 0, spread, np.where(deviation > 0, deviation, box[1] - box[0]))
     spread[constant] = spread[~constant].min() if not constant.all() else 1.0
     exact = (deviation > 0) & ~constant & (inlying.all() or not penalised)
-    scale = np.where(exact, deviation, spread) if standardize else np.ones_like(spread)
+    scale = np.where(exact, deviation, spread) if how.standardize else np.ones_like(spread)
 
     standard = (x[inlying] - centre) / spread
     standard -= standard.mean(axis=0)
@@ -186,7 +212,7 @@ def prepare(
     # in a constant column.
     margin = np.sqrt(math.pi * math.e / 2 * floor.diagonal()) * spread
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
-    if noise:
+    if how.noise:
         rows = rows.with_fixed(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
     order = _outermost_first((x - centre) / spread, weights, inlying)
     index, x, weights, inlying = index[order], x[order], weights[order], inlying[order]
@@ -209,6 +235,7 @@ def prepare(
         flat=flat,
         sampled=index,
         seed=int(rng.integers(2**63)),
+        names=names,
     )
 
 

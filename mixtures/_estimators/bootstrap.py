@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from mixtures._data.prepared import prepare
-from mixtures._data.sample import sample_size
+from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._data.threads import single_threaded
 from mixtures._gem.model import Model
 from mixtures._input import settings
 from mixtures._input.settings import Control
@@ -75,8 +73,7 @@ class _Refit:
     start: Mixture
     model: Model
     control: Control
-    standardize: bool
-    penalised: bool
+    how: Preparation
     n_threads: int
 
     def __call__(
@@ -84,15 +81,7 @@ class _Refit:
     ) -> list[FloatArray] | None:
         rng, size = np.random.default_rng(seed), self.model.n_components
         rows = as_rows(table, _resample(weights, len(table), rng), labels, self.n_threads)
-        with single_threaded():
-            data = prepare(
-                rows,
-                rng,
-                sample_size=sample_size(size, rows.dim),
-                standardize=self.standardize,
-                penalised=self.penalised,
-                noise=self.model.noise,
-            )
+        with prepared(rows, self.how, rng) as data:
             fit = fit_given(self.start, self.model, data, rows, self.control, 0)
         if not (fit.ok and fit.converged):
             return None
@@ -151,9 +140,9 @@ def _refit_of(single: Any, n_threads: int) -> _Refit:
     control = replace(
         control, tol=min(control.tol or 0.005, 0.005), max_iter=max(control.max_iter, 500)
     )
-    penalised = settings.is_penalised(single.penalty)
     model = single._model()
-    return _Refit(single.distribution_, model, control, single.standardize, penalised, n_threads)
+    how = Preparation.of(single, model.n_components, model.noise)
+    return _Refit(single.distribution_, model, control, how, n_threads)
 
 
 def _check_size(given: float, fitted: float) -> None:

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.prepared import prepare
-from mixtures._data.sample import sample_size
+from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._data.threads import single_threaded
 from mixtures._gem.diagnostics import accept, advice, check_classes
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
@@ -71,16 +69,9 @@ class SearchingEstimator(MixtureEstimator):
         control = settings.control(self.n_init, self.tol, self.max_iter)
         seed = settings.seed(self.random_state)
         rows = as_rows(table, sample_weight, labels, self.n_jobs)
-        with single_threaded(), progress_bar(self.verbose, len(models), " models") as bar:
-            data = prepare(
-                rows,
-                np.random.default_rng(seed),
-                sample_size=sample_size(max(sizes), rows.dim),
-                standardize=settings.flag(self.standardize, "standardize"),
-                penalised=settings.is_penalised(self.penalty),
-                noise=noise,
-                names=names,
-            )
+        how = Preparation.of(self, max(sizes), noise, names)
+        progress = progress_bar(self.verbose, len(models), " models")
+        with progress as bar, prepared(rows, how, seed) as data:
             structures = list({id(model.structure): model.structure for model in models}.values())
             prune = settings.flag(self.prune, "prune")
             plan = Plan(data, structures, control, seed, self.criterion, prune)
@@ -91,10 +82,9 @@ class SearchingEstimator(MixtureEstimator):
                 reasons = Counter(fit.status for fit in fits).most_common(3)
                 listed = "; ".join(f"{reason} ({count})" for reason, count in reasons)
                 raise ValueError(
-                    f"None of the {len(fits)} models could be fitted: {listed}. "
-                    f"{advice(data, names)}"
+                    f"None of the {len(fits)} models could be fitted: {listed}. {advice(data)}"
                 )
-            accept(best, data, names, control)
+            accept(best, data, control)
             if labels is not None:
                 check_classes(best, data)
             self.results_ = _tabulate(plan, fits, values)

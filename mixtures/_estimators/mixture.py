@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mixtures._data.prepared import PreparedData, prepare
-from mixtures._data.sample import sample_size
+from mixtures._data.prepared import Preparation, PreparedData, prepared
 from mixtures._data.source import as_rows
-from mixtures._data.threads import single_threaded
 from mixtures._gem.diagnostics import accept, check_support
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
@@ -170,16 +167,8 @@ class MSPEMixture(MixtureEstimator):
         table = check_table(self, X, reset=True, min_rows=2, n_components=model.n_components)
         rows = as_rows(table, sample_weight, None, self.n_jobs)
         automatic = isinstance(self.init, str) and self.init == "emem"
-        with single_threaded(), progress_bar(self.verbose, None, " passes") as bar:
-            data = prepare(
-                rows,
-                np.random.default_rng(seed),
-                sample_size=sample_size(model.n_components, rows.dim),
-                standardize=settings.flag(self.standardize, "standardize"),
-                penalised=settings.is_penalised(self.penalty),
-                noise=model.noise,
-                names=names,
-            )
+        how = Preparation.of(self, model.n_components, model.noise, names)
+        with progress_bar(self.verbose, None, " passes") as bar, prepared(rows, how, seed) as data:
             check_support(data, model)
             data.rows.on_pass = bar.update
             if automatic:
@@ -187,7 +176,7 @@ class MSPEMixture(MixtureEstimator):
                 fit = fitter.restart_skewness(model)
             else:
                 fit = fit_given(self.init, model, data, rows, control, seed)
-            accept(fit, data, names, control)
+            accept(fit, data, control)
             self._adopt(fit, data, table, renumber=automatic)
         return self
 

@@ -1,7 +1,5 @@
 """Errors and warnings about a fit that failed or is questionable, with their remedies."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
@@ -17,10 +15,10 @@ from .model import Model
 from .steps import COLLAPSED
 
 
-def advice(data: PreparedData, names: Any) -> str:
+def advice(data: PreparedData) -> str:
     """What to do about a table on which fits degenerate."""
     if not data.penalised and data.flat.size and data.sample.n_rows > data.rows.dim:
-        columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), names)
+        columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), data.names)
         cause = f"X is constant or linearly dependent in {columns}. "
         remedies = ["Try dropping one column for each dependence"]
     else:
@@ -35,12 +33,12 @@ def advice(data: PreparedData, names: Any) -> str:
     return f"{cause}{', '.join(remedies[:-1])} or {remedies[-1]}."
 
 
-def accept(fit: Fit, data: PreparedData, names: Any, control: Control) -> None:
+def accept(fit: Fit, data: PreparedData, control: Control) -> None:
     """Raise if a fit has no usable parameters, and warn if they are questionable."""
     if fit.point is None or fit.status == COLLAPSED:
-        raise ValueError(f"The fit degenerated: {fit.status}. {advice(data, names)}")
+        raise ValueError(f"The fit degenerated: {fit.status}. {advice(data)}")
     if not fit.ok:
-        warn(f"No sound fit was found: {fit.status}. {advice(data, names)}", FitWarning)
+        warn(f"No sound fit was found: {fit.status}. {advice(data)}", FitWarning)
     if not fit.converged:
         count = len(fit.history)
         remedy = "tol is 0" if control.tol == 0 else "raise max_iter or tol"

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.prepared import prepare
-from mixtures._data.sample import sample_size
+from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._data.threads import single_threaded
 from mixtures._gem.diagnostics import accept, check_support
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
@@ -77,19 +75,12 @@ def refit(
     free = model.freedom()
     free[[law.family == "mpe" for law in ours], records.SKEWNESS] = records.FIXED
     free[[law.family == "skewnorm" for law in ours], records.SHAPE] = records.FIXED
-    with single_threaded():
-        data = prepare(
-            rows,
-            np.random.default_rng(0),
-            sample_size=sample_size(len(ours), dim),
-            standardize=False,
-            penalised=settings.is_penalised(penalty),
-            names=names,
-        )
+    how = Preparation(len(ours), settings.is_penalised(penalty), names=names)
+    with prepared(rows, how, seed=0) as data:
         check_support(data, model)
         gem = GEM(data, data.rows, model.structure, free)
         fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
-    accept(fit, data, names, control)
+    accept(fit, data, control)
     assert fit.point is not None
     laws[: len(ours)] = to_laws(fit.point, data.units, [type(law) for law in ours])
     weights, back = np.exp(fit.point.log_weights), np.argsort(order)
