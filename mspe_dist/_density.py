@@ -25,8 +25,10 @@ def log_density(law: Law, x: FloatArray) -> FloatArray:
     """log f = log k − ½ log|Σ| − δ^β / 2 + log 2Φ(s) for each row of x."""
     if len(x) < _COMPILED_ROWS:
         return _plain_log_density(law, x)
-    from mspe_dist import _engine
+    from mspe_dist import _engine, _jit
 
+    if not _jit.is_enabled():
+        return _plain_log_density(law, x)
     out = _engine.log_density(np.ascontiguousarray(x), law.mu, law.cholesky, law.beta, law.eta)
     # The kernel marks the rows that it cannot do with NaN, and a minimum is NaN if any entry is.
     if np.isnan(out.min()):

@@ -11,7 +11,8 @@ from math import prod
 
 import numpy as np
 
-from mspe_dist._engine import Sums, compiled, subroutine, sums_shapes
+from mspe_dist._engine import Sums, sums_shapes
+from mspe_dist._jit import compiled, subroutine
 from mspe_dist._types import FloatArray, IntArray
 
 

@@ -11,7 +11,6 @@ from mspe_dist._engine import (
     Rules,
     Sums,
     accumulate_block,
-    compiled,
     evaluate_block,
     exp,
     lay_out,
@@ -20,9 +19,9 @@ from mspe_dist._engine import (
     new_workspace,
     read_block,
     records,
-    subroutine,
 )
-from mspe_dist._engine import lanes as L
+from mspe_dist._jit import compiled, subroutine
+from mspe_dist._jit import lanes as L
 from mspe_dist._types import FloatArray, IntArray
 
 from .compensated_sums import Layout, add_compensated, carry

@@ -11,7 +11,8 @@ from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
 from mixtures.structures import Structure
 from mspe_dist import _engine as engine
-from mspe_dist._engine import Ascent, Components, Point, Rules, State, Step, compiled
+from mspe_dist._engine import Ascent, Components, Point, Rules, State, Step
+from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray, IntArray
 
 from .e_step import COUNTS, LOG_LIKELIHOOD, sum_over_rows, weighted_memberships

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dgejsv
 
-from mspe_dist._engine import compiled
+from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray
 
 # `eigh` errs by a rounding of the largest eigenvalue, so it loses this factor on the smallest.

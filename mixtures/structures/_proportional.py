@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import cholesky, compiled, invert, log_determinant, trace_of_product
+from mspe_dist._engine import cholesky, invert, log_determinant, trace_of_product
+from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray
 
 # Variable volumes with an equal shape have no closed form, so the two are estimated in turn.

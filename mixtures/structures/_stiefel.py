@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import cholesky, compiled, invert_lower, subroutine
-from mspe_dist._engine.blas import PLAIN, TRANSPOSED, product
+from mspe_dist._engine import cholesky, invert_lower
+from mspe_dist._jit import compiled, subroutine
+from mspe_dist._jit.blas import PLAIN, TRANSPOSED, product
 from mspe_dist._types import FloatArray
 
 from ._axes import principal_axes

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from mspe_dist._engine import compiled
-from mspe_dist._engine.blas import PLAIN, product
+from mspe_dist._jit import compiled
+from mspe_dist._jit.blas import PLAIN, product
 from mspe_dist._types import FloatArray
 
 from ._proportional import MAX_ALTERNATIONS, VOLUME_TOLERANCE

@@ -3,10 +3,8 @@
 It is all of the fitting machinery that `mixtures` uses. Importing it loads Numba.
 """
 
-from . import blas, lanes, records
-from .arrays import aligned
+from . import records
 from .ascent import Ascent, Point, Problem, State, Step
-from .compiler import compiled, inner_loop, subroutine
 from .factors import factorise
 from .kernel import (
     accumulate_block,
@@ -36,19 +34,14 @@ __all__ = [
     "Step",
     "Sums",
     "accumulate_block",
-    "aligned",
-    "blas",
     "block_rows",
     "cholesky",
-    "compiled",
     "component_steps",
     "evaluate_block",
     "exp",
     "factorise",
-    "inner_loop",
     "invert",
     "invert_lower",
-    "lanes",
     "lay_out",
     "log",
     "log_density",
@@ -60,7 +53,6 @@ __all__ = [
     "records",
     "skew_from_moments",
     "stack_of_one",
-    "subroutine",
     "sums_shapes",
     "trace_of_product",
     "weakest",

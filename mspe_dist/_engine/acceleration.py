@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
+from .._jit import compiled, subroutine
+from .._jit.lanes import WIDTH, load, splat, store, total
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled, subroutine
-from .lanes import WIDTH, load, splat, store, total
 from .location import hold_edge, location_gradient
 from .matrices import invert, multiply, trace_of_product
 from .records import Components, Factors, Rules, Sums

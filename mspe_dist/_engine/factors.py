@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from .._jit import compiled, subroutine
 from .._normaliser import log_moment, log_normaliser
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled, subroutine
 from .matrices import invert, multiply, trace_of_product
 from .penalties import penalty, skew_slope
 from .records import Components, Factors, Rules

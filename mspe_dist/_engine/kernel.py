@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import aligned, subroutine
+from .._jit.lanes import WIDTH, if_less, load, splat, store, total
 from .._types import FloatArray, IntArray
 from . import records as R
-from .arrays import aligned
-from .compiler import subroutine
-from .lanes import WIDTH, if_less, load, splat, store, total
 from .records import Components, Factors, Rules, Sums
 from .special import exp, log, log_ndtr_and_mills
 

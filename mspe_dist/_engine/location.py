@@ -2,10 +2,9 @@
 
 import math
 
+from .._jit import reshaped, subroutine
 from .._types import FloatArray
 from . import records as R
-from .arrays import reshaped
-from .compiler import subroutine
 from .matrices import cholesky, multiply, solve_factored
 from .records import Components, Factors, Rules, Sums
 

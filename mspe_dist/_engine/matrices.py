@@ -6,10 +6,9 @@ fit needs a flag.
 
 import math
 
+from .._jit import reshaped, subroutine
+from .._jit.lanes import WIDTH, load, splat, store
 from .._types import FloatArray
-from .arrays import reshaped
-from .compiler import subroutine
-from .lanes import WIDTH, load, splat, store
 
 
 @subroutine

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from .._jit import compiled
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled
 from .matrices import trace_of_product
 from .records import Factors, Sums
 

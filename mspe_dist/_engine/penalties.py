@@ -2,7 +2,7 @@
 
 import math
 
-from .compiler import subroutine
+from .._jit import subroutine
 
 # Azzalini and Arellano-Valle's penalty is _SKEW_WEIGHT · log(1 + _SKEW_RATE a), with a = |ψ|² for
 # a skew-normal law. Here a = c|ψ|², the mean of s² = (η′r)², which means the same at every β:

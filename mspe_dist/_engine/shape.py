@@ -6,9 +6,9 @@ of that sum is a cumulant generating function in β, and one pass gives its firs
 
 import math
 
+from .._jit import subroutine
 from .._types import FloatArray
 from . import records as R
-from .compiler import subroutine
 from .matrices import cholesky, solve_factored
 from .penalties import SHAPE_PRECISION
 from .records import Factors, Rules, Sums

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._jit import compiled
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled
 from .factors import factorise
 from .kernel import (
     DELTA,

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from .compiler import inner_loop, subroutine
-from .lanes import Lanes, if_less, or_bits, polynomial, shift_bits
+from .._jit import inner_loop, subroutine
+from .._jit.lanes import Lanes, if_less, or_bits, polynomial, shift_bits
 
 # exp saturates at ±EXP_RANGE, so that products of two results neither overflow nor go subnormal.
 EXP_RANGE = 300.0

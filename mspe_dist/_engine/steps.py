@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from .._jit import compiled, subroutine
 from .._types import FloatArray
 from . import records as R
-from .compiler import compiled, subroutine
 from .location import location_step
 from .matrices import multiply
 from .records import Components, Factors, Rules, Sums

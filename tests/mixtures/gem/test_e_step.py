@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 from mixtures._data.rows import ArrayRows, DrawnRows
 from mixtures._gem import e_step
 from mixtures._gem.e_step import sum_over_rows, weighted_memberships
-from mspe_dist._engine import compiler, factorise
+from mspe_dist._engine import factorise
+from mspe_dist._jit import compiler
 from tests.mspe_dist.engine import twin
 
 
@@ -123,7 +124,7 @@ def test_the_pass_is_vector_arithmetic_that_calls_no_maths_library(monkeypatch):
     sum_over_rows(*Case(20, 2).arguments(), False)
     signature = tuple(map(compiler._numba_type, function.__annotations__.values(), calls[0]))
     # Code that was loaded from the cache cannot be inspected.
-    fresh = numba.njit(pipeline_class=compiler._Compiler, **compiler._OPTIONS)(function)
+    fresh = numba.njit(**compiler._OPTIONS)(function)
     fresh.compile(signature)
     code = fresh.inspect_llvm(signature)
 

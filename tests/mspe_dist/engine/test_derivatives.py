@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mspe_dist._engine import Components, Factors, Rules, Sums, compiled, component_steps
+from mspe_dist._engine import Components, Factors, Rules, Sums, component_steps
 from mspe_dist._engine.acceleration import new_history, new_scratch, record
 from mspe_dist._engine.location import location_curvature, location_gradient
 from mspe_dist._engine.shape import shape_derivatives, volume_cost
+from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray
 from tests.mspe_dist.engine import twin
 

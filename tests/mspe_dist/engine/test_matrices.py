@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mspe_dist._engine import compiled, matrices
-from mspe_dist._engine.blas import PLAIN, TRANSPOSED, product
+from mspe_dist._engine import matrices
+from mspe_dist._jit import compiled
+from mspe_dist._jit.blas import PLAIN, TRANSPOSED, product
 from mspe_dist._types import FloatArray
 
 pytestmark = pytest.mark.parametrize("size", [1, 2, 5, 15, 16, 17, 32, 45])

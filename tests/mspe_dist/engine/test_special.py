@@ -3,8 +3,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mspe_dist._engine import compiled
-from mspe_dist._engine.lanes import WIDTH, load, store
 from mspe_dist._engine.special import (
     EXP_RANGE,
     digamma_and_trigamma,
@@ -12,6 +10,8 @@ from mspe_dist._engine.special import (
     log,
     log_ndtr_and_mills,
 )
+from mspe_dist._jit import compiled
+from mspe_dist._jit.lanes import WIDTH, load, store
 from mspe_dist._types import FloatArray
 
 EXP, LOG, LOG_NDTR, MILLS, DIGAMMA, TRIGAMMA = range(1, 7)

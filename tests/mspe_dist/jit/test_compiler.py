@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from mspe_dist._engine import aligned, compiled, subroutine
+from mspe_dist._jit import aligned, compiled, subroutine
 from mspe_dist._types import FloatArray, IntArray
 
 TABLE = np.arange(24.0).reshape(4, 6)

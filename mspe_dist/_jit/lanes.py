@@ -76,28 +76,28 @@ for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
-def _address(builder: Any, arguments: Any) -> Any:
-    pointer = address(builder, arguments[0], arguments[1:3])
+def _address(context: Any, builder: Any, arguments: Any) -> Any:
+    pointer = address(context, builder, arguments[0], arguments[1:3], WIDTH)
     return builder.bitcast(pointer, _DOUBLES.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
-    """array[row, column : column + WIDTH], unchecked."""
+    """array[row, column : column + WIDTH]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(builder, arguments), align=8)
+        return builder.load(_address(context, builder, arguments), align=8)
 
     return _LANES(array, types.intp, types.intp), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """array[row, column : column + WIDTH] = value, unchecked."""
+    """array[row, column : column + WIDTH] = value."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = _broadcast(builder, arguments[3])
-        builder.store(value, _address(builder, arguments), align=8)
+        builder.store(value, _address(context, builder, arguments), align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), generate

@@ -1,5 +1,6 @@
 """The product of square matrices inside compiled code, by SciPy's BLAS."""
 
+import sys
 from typing import Any
 
 from llvmlite import binding, ir
@@ -14,6 +15,9 @@ binding.add_symbol(
 )
 
 PLAIN, TRANSPOSED = ord("N"), ord("T")
+# BLAS reads its integers through pointers, as 32 or 64 bits by how SciPy was built. With the low
+# bytes first, 64 bits serve both.
+_INTEGER = ir.IntType(64 if sys.byteorder == "little" else 32)
 
 
 @intrinsic
@@ -26,7 +30,7 @@ def product(typing: Any, a: Any, form_a: Any, b: Any, form_b: Any, out: Any) -> 
 
         a, b, out = (builder.extract_value(view, 0) for view in arguments[::2])
         form_a, form_b = (reference(builder.trunc(form, ir.IntType(8))) for form in arguments[1::2])
-        n = reference(builder.trunc(builder.extract_value(arguments[0], [1, 0]), ir.IntType(32)))
+        n = reference(builder.trunc(builder.extract_value(arguments[0], [1, 0]), _INTEGER))
         one, zero = reference(ir.DoubleType()(1.0)), reference(ir.DoubleType()(0.0))
         # Fortran sees the transposes, and (ab)′ = b′a′.
         values = [form_b, form_a, n, n, n, one, b, n, a, n, zero, out, n]
