@@ -1,6 +1,9 @@
 """What the benchmarks share: the methods that they compare, parallel runs, and tables."""
 
 import argparse
+import os
+import shutil
+import subprocess
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -52,6 +55,16 @@ def quietly(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def run_all(function: Callable[..., Any], cases: Iterable[tuple[Any, ...]], jobs: int) -> list[Any]:
     return Parallel(jobs)(delayed(quietly)(function, *case) for case in cases)
+
+
+def run_r(script: str, *arguments: str) -> subprocess.CompletedProcess[str]:
+    one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    command = ["Rscript", "-e", script, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=False, env=one_thread)
+
+
+def has_r_package(name: str) -> bool:
+    return bool(shutil.which("Rscript")) and run_r(f"library({name})").returncode == 0
 
 
 def new_parser(description: str | None) -> argparse.ArgumentParser:

@@ -88,7 +88,11 @@ def data_folder(directory: str | Path) -> Path:
 
 def load(directory: str | Path, name: str) -> Dataset:
     """One data set."""
-    path = data_folder(directory) / f"{name}.csv"
+    return read_dataset(data_folder(directory) / f"{name}.csv")
+
+
+def read_dataset(path: Path) -> Dataset:
+    """The data set in any such file."""
     header, rows = _read(path)
     if header[-1] != "label":
         raise ValueError(f"{path} ends with the column {header[-1]!r}, but must end with 'label'.")
@@ -96,7 +100,7 @@ def load(directory: str | Path, name: str) -> Dataset:
         X = np.array([row[:-1] for row in rows], dtype=np.float64)
     except ValueError as error:
         raise ValueError(f"{path} must hold numbers before its last column: {error}") from None
-    return Dataset(name, X, np.array([row[-1] for row in rows]), tuple(header[:-1]))
+    return Dataset(path.stem, X, np.array([row[-1] for row in rows]), tuple(header[:-1]))
 
 
 def load_all(directory: str | Path) -> list[Dataset]:

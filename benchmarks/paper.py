@@ -5,16 +5,13 @@ compilation. The last lines count the fits of mixSPE and mclust whose likelihood
 """
 
 import argparse
-import os
-import shutil
-import subprocess
 import time
 from pathlib import Path
 from typing import Any
 
 import datasets
 import numpy as np
-from common import PAPER_SIZES, print_table, quietly
+from common import PAPER_SIZES, has_r_package, print_table, quietly, run_r
 from scipy.stats import gmean
 from sklearn.metrics import adjusted_rand_score
 
@@ -27,16 +24,6 @@ MIXSPE = (
     "G = 1:4, max.iter = 500, epsilon = 0.005, skewness = TRUE, seedno = 1))); "
     "cat(spent[['user.self']] + spent[['sys.self']])"
 )
-
-
-def run_r(script: str, *arguments: str) -> subprocess.CompletedProcess[str]:
-    one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    command = ["Rscript", "-e", script, *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=False, env=one_thread)
-
-
-def has_mixspe() -> bool:
-    return bool(shutil.which("Rscript")) and run_r("library(mixSPE)").returncode == 0
 
 
 def time_mixspe(path: Path) -> float:
@@ -79,7 +66,7 @@ def main() -> None:
     parser.add_argument("--mixspe", action="store_true", help="time mixSPE now; about 15 minutes")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    if options.mixspe and not has_mixspe():
+    if options.mixspe and not has_r_package("mixSPE"):
         parser.error("--mixspe needs R with the package mixSPE installed.")
 
     def reference(table: str, name: str, **match: str) -> list[dict[str, Any]]:
