@@ -11,6 +11,7 @@ from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, advice, check_classes
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
+from mixtures._gem.power_exponential import PowerExponential
 from mixtures._input import settings
 from mixtures._input.limits import check_candidates, check_size
 from mixtures._records.estimators import FITTED
@@ -102,7 +103,8 @@ class SearchingEstimator(MixtureEstimator):
         check_candidates(len(sizes) * len(structures) * len(shapes) * len(skews))
         for structure in structures:
             structure.n_parameters(1, dim)  # A structure may refuse this many columns.
-        return [Model(*parts, noise) for parts in product(sorted(sizes), structures, shapes, skews)]
+        families = [PowerExponential(*parts) for parts in product(shapes, skews)]
+        return [Model(*parts, noise) for parts in product(sorted(sizes), structures, families)]
 
     def _single(self, model: Model, seed: int) -> MSPEMixture:
         """The estimator of one model, with this one's settings and columns."""
@@ -110,8 +112,7 @@ class SearchingEstimator(MixtureEstimator):
         single = MSPEMixture(
             model.n_components,
             structure=as_argument(model.structure),
-            beta=model.beta,
-            skew=model.skew,
+            **model.family.arguments(),
             noise=model.noise,
             random_state=None if self.random_state is None else seed,
             **{name: getattr(self, name) for name in shared},
@@ -128,7 +129,7 @@ def _tabulate(plan: Plan, fits: list[Fit], values: FloatArray) -> dict[str, Any]
     return {
         "n_components": np.array([fit.model.n_components for fit in fits]),
         "structure": np.array([fit.model.structure.name for fit in fits], dtype=object),
-        "beta": np.array([fit.model.beta for fit in fits], dtype=object),
+        "beta": np.array([fit.model.family.arguments()["beta"] for fit in fits], dtype=object),
         "skew": np.array([fit.model.skew for fit in fits]),
         "log_likelihood": np.array([fit.log_likelihood for fit in fits]),
         "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),

@@ -11,7 +11,6 @@ from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input.labels import encode_labels
-from mixtures._input.limits import MAX_SHAPE, MIN_SHAPE
 from mixtures._input.settings import Control
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
@@ -23,10 +22,9 @@ from mixtures._starts.points import (
     NOISE_WEIGHT,
     gaussian_start,
     group_moments,
-    with_shape,
+    in_family,
     with_skewness,
 )
-from mspe_dist import FrozenMSPE
 from mspe_dist._checks import finite_array
 from mspe_dist._engine import Point
 from mspe_dist._types import FloatArray
@@ -49,19 +47,13 @@ def fit_given(
     skewed = with_skewness(gem, plain, x, z) if model.skew else None
     # A second run is cheap in a small table.
     starts = [plain] if skewed is None else [skewed, plain] if data.complete else [skewed]
-    if not model.free_shape:
-        starts = [with_shape(start, float(model.beta)) for start in starts]
+    starts = [in_family(gem, start) for start in starts]
     return max((finish(gem, model, start, control) for start in starts), key=Fit.merit)
 
 
 def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
     is_noise = np.array([isinstance(law, UniformNoise) for law in init.components])
     laws = [law for law in init.components if not isinstance(law, UniformNoise)]
-    if not all(isinstance(law, FrozenMSPE) for law in laws):
-        raise ValueError(
-            "init holds a component that is not a law of mspe_dist. Write normal laws as "
-            "mpe(mean, cov), or use Mixture.fit, which keeps other components as they are."
-        )
     if (len(laws), init.dim) != (model.n_components, gem.rows.dim):
         raise ValueError(
             f"init has {len(laws)} components of dimension {init.dim}, but n_components is "
@@ -72,18 +64,7 @@ def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
         weights = np.append(weights, init.weights[is_noise].sum() or NOISE_WEIGHT)
     elif is_noise.any():
         raise ValueError("init has a noise component, but noise is False. Pass noise=True.")
-    point = to_point(gem, laws, weights)
-    if point is None:
-        return None
-    if not model.skew:
-        point.components.eta[:] = 0.0
-    if model.beta != "variable":
-        beta = point.components.beta
-        common = float(np.median(beta) if model.free_shape else model.beta)
-        if (beta != common).any():
-            bounded = point.components._replace(beta=np.clip(beta, MIN_SHAPE, MAX_SHAPE))
-            point = with_shape(point._replace(components=bounded), min(common, MAX_SHAPE))
-    return point
+    return to_point(gem, laws, weights)
 
 
 def _weighted_groups(

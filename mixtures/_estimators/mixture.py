@@ -9,6 +9,7 @@ from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, check_support
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
+from mixtures._gem.power_exponential import PowerExponential
 from mixtures._input import settings
 from mixtures._input.tables import check_table, column_names
 from mixtures._mixture import Mixture
@@ -184,8 +185,7 @@ class MSPEMixture(MixtureEstimator):
         return Model(
             settings.component_count(self.n_components),
             guarded(self.structure),
-            settings.shape_setting(self.beta),
-            settings.flag(self.skew, "skew"),
+            PowerExponential(settings.shape_setting(self.beta), settings.flag(self.skew, "skew")),
             settings.flag(self.noise, "noise"),
         )
 

@@ -8,7 +8,6 @@ from mixtures._input.settings import Control
 from mixtures._input.tables import name_columns
 from mixtures._input.warn import warn
 from mspe_dist import FitWarning
-from mspe_dist._engine.records import BETA_MIN
 
 from .fit import Fit
 from .model import Model
@@ -53,11 +52,7 @@ def accept(fit: Fit, data: PreparedData, control: Control) -> None:
 def check_classes(fit: Fit, data: PreparedData) -> None:
     """Warn if a class's shape was given up to outliers, as no noise component can take them."""
     assert fit.point is not None
-    if (
-        fit.model.free_shape
-        and not data.inlying.all()
-        and fit.point.components.beta.min() <= BETA_MIN
-    ):
+    if not data.inlying.all() and fit.model.family.has_heaviest_tails(fit.point.components):
         outlying = np.sort(data.sampled[~data.inlying])
         warn(
             "X has rows that lie far from all others, at positions such as "

@@ -1,6 +1,7 @@
 """The generalised EM algorithm, for clustering and classification, wherever the rows are kept.
 
-This file holds the two steps. `Ascent` alternates them, accelerates them, and stops.
+This file holds the two steps, for any family and structure. `Ascent` alternates them, accelerates
+them, and stops. See docs/algorithm.md.
 """
 
 import math
@@ -11,11 +12,12 @@ from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
 from mixtures.structures import Structure
 from mspe_dist import _engine as engine
-from mspe_dist._engine import Ascent, Components, Point, Rules, State, Step
+from mspe_dist._engine import Ascent, Point, Rules, State, Step
 from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray, IntArray
 
-from .e_step import COUNTS, LOG_LIKELIHOOD, sum_over_rows, weighted_memberships
+from .e_step import COUNTS, LOG_LIKELIHOOD
+from .family import Family
 
 EMPTIED = "a component emptied"
 COLLAPSED = "a component collapsed: its scale matrix is singular"
@@ -28,9 +30,9 @@ class GEM(engine.Problem):
     """The penalised likelihood of one model on some rows."""
 
     def __init__(
-        self, data: PreparedData, rows: Rows, structure: Structure, free: IntArray
+        self, data: PreparedData, rows: Rows, family: Family, structure: Structure, free: IntArray
     ) -> None:
-        self.data, self.rows, self.structure = data, rows, structure
+        self.data, self.rows, self.family, self.structure = data, rows, family, structure
         edge = _EDGE_COST * rows.total_weight / max(len(free), 1)
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
         self.least_count = 0.5 * min(1.0, rows.total_weight / rows.n_rows)
@@ -45,7 +47,7 @@ class GEM(engine.Problem):
     def _sized(self, start: Point) -> State | None:
         """The start brought within a structure that allows no volume step, and widened if it pays.
 
-        A start for another β has been rescaled, and scale steps alone overshoot from a narrow one.
+        A start with new tails was rescaled, and scale steps alone overshoot from a narrow one.
         """
         Sigma, best = start.components.Sigma, None
         counts = self.rows.total_weight * np.exp(start.log_weights[: len(Sigma)])
@@ -58,12 +60,12 @@ class GEM(engine.Problem):
         return best
 
     def e_step(self, point: Point, minorise: bool = False) -> State | None:
-        factors, penalty = engine.factorise(point.components, self.rules)
+        factors, penalty = self.family.factorise(point.components, self.rules)
         if math.isnan(penalty):
             return None
         if log_mass := _log_mass(point.log_weights):
             point = Point(point.components, point.log_weights - log_mass, point.memory)
-        sums, totals = sum_over_rows(
+        sums, totals = self.family.sum_over_rows(
             self.rows,
             self.data.units,
             point.log_weights,
@@ -80,7 +82,7 @@ class GEM(engine.Problem):
         # Weights.
         new_log_weights, weight_moves = _weight_step(log_weights, state.totals)
         # Location with skewness, then shape with volume.
-        moved, scatter, counts = engine.component_steps(
+        moved, scatter, counts = self.family.component_steps(
             components, state.factors, state.sums, self.rules, length, minorise
         )
         # Scale.
@@ -104,13 +106,12 @@ class GEM(engine.Problem):
                 f"The structure {self.structure.name} returned scale matrices of shape "
                 f"{Sigma.shape}. Return one matrix a component: shape {scatter.shape}."
             )
-        mu, eta, beta, _ = moved.components
-        return Point(Components(mu, eta, beta, Sigma), moved.log_weights, memory)
+        return Point(moved.components._replace(Sigma=Sigma), moved.log_weights, memory)
 
     def degeneracy(self, state: State) -> str | None:
         """What ends a run at once."""
-        count, thinness = engine.weakest(
-            state.point.components.beta, state.factors, state.sums, self.data.yardstick
+        count, thinness = self.family.weakest(
+            state.point.components, state.factors, state.sums, self.data.yardstick
         )
         if not count >= self.least_count:
             return EMPTIED
@@ -118,14 +119,15 @@ class GEM(engine.Problem):
 
     def memberships(self, point: Point) -> FloatArray:
         """Memberships times the row weights, (G, n)."""
-        factors, _ = engine.factorise(point.components, self.rules)
-        return weighted_memberships(
+        factors, _ = self.family.factorise(point.components, self.rules)
+        return self.family.memberships(
             self.rows, self.data.units, point.log_weights, point.components, factors, self.rules
         )
 
     def sample_memberships(self, point: Point) -> FloatArray:
         """The same for the sample, whichever rows the run is on."""
-        return GEM(self.data, self.data.sample, self.structure, self.rules.free).memberships(point)
+        gem = GEM(self.data, self.data.sample, self.family, self.structure, self.rules.free)
+        return gem.memberships(point)
 
     def plain_totals(self, state: State) -> FloatArray:
         """The totals of a pass without the floor: those of the distribution that users get."""
@@ -133,8 +135,8 @@ class GEM(engine.Problem):
             return np.asarray(state.totals)
         rules = self.rules._replace(floor=np.zeros_like(self.rules.floor))
         components, log_weights, _ = state.point
-        factors, _ = engine.factorise(components, rules)
-        return sum_over_rows(
+        factors, _ = self.family.factorise(components, rules)
+        return self.family.sum_over_rows(
             self.rows, self.data.units, log_weights, components, factors, rules, False
         )[1]
 

@@ -120,7 +120,7 @@ def _in_turn(plan: Plan, fitter: Fitter, models: list[Model]) -> Iterator[tuple[
         yield from ((model, True) for model in models)
         return
     best = math.inf
-    for _, family in groupby(models, lambda model: (model.beta, model.skew)):
+    for _, family in groupby(models, lambda model: model.family):
         members = list(family)
         gaussian = {id(model): fitter.fit(model.gaussian()) for model in members}
         members.sort(key=lambda model: plan.score(gaussian[id(model)]))

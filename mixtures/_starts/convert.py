@@ -7,37 +7,19 @@ import numpy as np
 
 from mixtures._data.prepared import PreparedData
 from mixtures._gem.fit import Fit
-from mixtures._gem.model import Model
 from mixtures._gem.steps import GEM
 from mixtures._laws.noise import UniformNoise
-from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
-from mspe_dist._engine import Components, Point
+from mspe_dist._engine import Point
 from mspe_dist._types import FloatArray
 
 from .points import constrained
-
-
-def family(model: Model) -> type[FrozenMSPE]:
-    if not model.skew:
-        return FrozenMPE
-    return FrozenSkewNormal if model.beta == 1 else FrozenMSPE
-
-
-def to_laws(point: Point, units: FloatArray, families: Sequence[type[FrozenMSPE]]) -> list[Any]:
-    origin, scale = units
-    return [
-        kind.from_eta(
-            origin + scale * mu, (Sigma + Sigma.T) / 2 * np.outer(scale, scale), beta, eta / scale
-        )
-        for kind, mu, eta, beta, Sigma in zip(families, *point.components, strict=True)
-    ]
 
 
 def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[Any], FloatArray]:
     """The laws and their weights. `renumber` puts larger clusters first, in any order of rows."""
     model, point = fit.model, fit.point
     assert point is not None
-    laws = to_laws(point, data.units, [family(model)] * model.n_components)
+    laws = model.family.laws(point.components, data.units)
     order = np.arange(len(point.log_weights))
     if renumber:
         z = model.gem(data, data.sample).memberships(point)
@@ -50,16 +32,9 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
     return [laws[g] for g in order], weights / weights.sum()
 
 
-def to_point(gem: GEM, laws: Sequence[FrozenMSPE], weights: FloatArray) -> Point | None:
+def to_point(gem: GEM, laws: Sequence[Any], weights: FloatArray) -> Point | None:
     """The start nearest to these laws that the structure allows. Fixed weights come last."""
-    origin, scale = gem.data.units
-    shape = len(laws), len(scale)
-    components = Components(
-        (np.reshape([law.mu for law in laws], shape) - origin) / scale,
-        np.reshape([law.eta for law in laws], shape) * scale,
-        np.array([law.beta for law in laws], dtype=float),
-        np.reshape([law.Sigma for law in laws], (*shape, len(scale))) / np.outer(scale, scale),
-    )
+    components = gem.family.components(laws, gem.data.units)
     # A component with less than a row's weight would be taken for one that has emptied.
     weights = np.maximum(weights / weights.sum(), 1e-100)
     weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)

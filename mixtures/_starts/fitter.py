@@ -19,7 +19,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .emem import long_runs, short_runs
 from .partitions import Partitioner
-from .points import constrained, gaussian_start, with_shape, with_skewness
+from .points import constrained, gaussian_start, in_family, with_skewness
 from .screening import Screening
 from .skew_restarts import turned_on_sample
 from .stages import approach
@@ -29,8 +29,6 @@ _FIRST_HEAT, _SECOND_HEAT = 2, 5
 # Finalists beyond the long runs stand in for those that degenerate.
 _FINALISTS, _LONG_RUNS = 4, 2
 _SIBLINGS = 2  # The best fits of the same family under other structures that serve as starts.
-# Shapes to try for a start that must take in outlying rows.
-_HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)
 
 
 class Findings(NamedTuple):
@@ -89,7 +87,7 @@ class Fitter:
         """
         simplest = model.simplest()
         first = self._explore(simplest)[0]
-        if not (model.skew and first.ok):
+        if not (model.skew and model.family.restarts_skewness and first.ok):
             return self.fit(model)
         fit = turned_on_sample(self.data, simplest, first, self.control)
         changed, earlier = fit is not first, self._fits.get(simplest.key)
@@ -150,9 +148,10 @@ class Fitter:
     def _starts(self, gem: GEM, model: Model) -> Iterator[Point | None]:
         """Starts for a model that is not Gaussian."""
         gaussian = [fit.point for fit in self._explore(model.gaussian()) if fit.point is not None]
-        guesses = [(point, gem.memberships(point)) for point in gaussian]
-        if model.beta == "variable":
-            yield from (fit.point for fit in self._explore(replace(model, beta="equal")))
+        normal = model.gaussian().gem(self.data, self.data.sample)
+        guesses = [(point, normal.memberships(point)) for point in gaussian]
+        if precursor := model.family.precursor():
+            yield from (fit.point for fit in self._explore(replace(model, family=precursor)))
         elif self.size > 1:
             # This structure's Gaussian fit may have cut a group in two where others have not.
             for labels in [
@@ -167,11 +166,12 @@ class Fitter:
         if model.skew and self.size == 1 and guesses:
             # The third moments of a group that is flat-topped, or really two, can mislead.
             yield self._lifted(gem, model, *guesses[0], -1.0)
-        if model.skew and model.beta == "equal" and guesses:
-            yield with_shape(guesses[0][0], 0.5)  # The paper's start.
+        for point, _ in guesses[:1]:
+            for components in model.family.other_starts(point.components):
+                yield point._replace(components=components)
         if model.free_shape and not self.data.inlying.all():
             yield self._heavy_start(gem, model)
-        siblings = [f for f in self._winners() if f.model.family_rank() == model.family_rank()]
+        siblings = [f for f in self._winners() if f.model.family == model.family]
         for sibling in sorted(siblings, key=lambda f: -f.objective)[:_SIBLINGS]:
             if not model.contains(sibling.model):
                 yield constrained(gem, _handed_on(sibling, model))
@@ -179,9 +179,9 @@ class Fitter:
     def _lifted(
         self, gem: GEM, model: Model, point: Point, z: FloatArray, sign: float
     ) -> Point | None:
-        """A Gaussian point with the model's fixed shape, and skewness from its groups z."""
+        """A Gaussian point in the model's family, with skewness from its groups z."""
         start = with_skewness(gem, point, self.screening.x, z, sign) if model.skew else point
-        return start if start is None or model.free_shape else with_shape(start, float(model.beta))
+        return None if start is None else in_family(gem, start)
 
     @cached_property
     def _inlying(self) -> "Fitter":
@@ -194,7 +194,8 @@ class Fitter:
         point = self._inlying.fit(model.gaussian()).point
         if point is None:
             return None
-        states = (gem.e_step(with_shape(point, beta)) for beta in _HEAVY_SHAPES)
+        starts = model.family.heavy_starts(point.components)
+        states = (gem.e_step(point._replace(components=components)) for components in starts)
         best = max(filter(None, states), key=lambda state: state.objective, default=None)
         return None if best is None else best.point
 

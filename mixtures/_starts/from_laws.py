@@ -10,6 +10,7 @@ from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, check_support
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
+from mixtures._gem.power_exponential import PowerExponential, laws_of_kinds
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input import settings
 from mixtures._input.settings import Control
@@ -21,7 +22,7 @@ from mspe_dist import FrozenMSPE
 from mspe_dist._engine import Components, Point, records
 from mspe_dist._types import BoolArray, FloatArray
 
-from .convert import to_laws, to_point
+from .convert import to_point
 from .fitter import finish
 from .points import with_skewness
 
@@ -71,18 +72,18 @@ def refit(
             )
         rows = rows.with_fixed(densities)
 
-    model = Model(len(ours), structure if ours else VVV(), "variable", True)
+    model = Model(len(ours), structure if ours else VVV(), PowerExponential("variable", True))
     free = model.freedom()
     free[[law.family == "mpe" for law in ours], records.SKEWNESS] = records.FIXED
     free[[law.family == "skewnorm" for law in ours], records.SHAPE] = records.FIXED
     how = Preparation(len(ours), settings.is_penalised(penalty), names=names)
     with prepared(rows, how, seed=0) as data:
         check_support(data, model)
-        gem = GEM(data, data.rows, model.structure, free)
+        gem = GEM(data, data.rows, model.family, model.structure, free)
         fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
     accept(fit, data, control)
     assert fit.point is not None
-    laws[: len(ours)] = to_laws(fit.point, data.units, [type(law) for law in ours])
+    laws[: len(ours)] = laws_of_kinds(list(map(type, ours)), fit.point.components, data.units)
     weights, back = np.exp(fit.point.log_weights), np.argsort(order)
     return [laws[k] for k in back], weights[back] / weights.sum()
 
@@ -92,7 +93,10 @@ def fit_from(gem: GEM, model: Model, start: Point | None, control: Control) -> F
     if start is None:
         return Fit(model, COLLAPSED)
     free = gem.rules.free
-    fit = finish(gem, model, _within_bounds(start, free), control)
+    start = start._replace(components=gem.family.conformed(start.components, free))
+    fit = finish(gem, model, start, control)
+    if not gem.family.restarts_skewness:
+        return fit
     level = (free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(axis=1)
     if fit.point is None or not (fit.converged and level.any()):
         return fit
@@ -109,11 +113,3 @@ def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:
     mu = np.where(chosen[:, None], skewed.components.mu, mu)
     eta = np.where(chosen[:, None], skewed.components.eta, eta)
     return point._replace(components=Components(mu, eta, beta, Sigma))
-
-
-def _within_bounds(point: Point, free: Any) -> Point:
-    """The point with each β that is to be fitted brought within the bounds of a fit."""
-    beta = point.components.beta
-    bounded = np.clip(beta, records.BETA_MIN, records.BETA_MAX)
-    beta = np.where(free[:, records.SHAPE] == records.FIXED, beta, bounded)
-    return point._replace(components=point.components._replace(beta=beta))

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
 
+from mixtures._gem.power_exponential import with_shape
 from mixtures._gem.steps import GEM
 from mspe_dist._engine import Components, Point, skew_from_moments
 from mspe_dist._types import FloatArray
@@ -51,16 +51,9 @@ def constrained(gem: GEM, point: Point) -> Point | None:
     return gem.scale_step(point, counts[:, None, None] * Sigma, counts, Sigma)
 
 
-def with_shape(point: Point, beta: float) -> Point:
-    """The point with this β throughout, and all its volumes rescaled to keep the median δ."""
-    mu, eta, old, Sigma = point.components
-    factor = np.exp(np.mean(_log_median(old, mu.shape[1]) - _log_median(beta, mu.shape[1])))
-    components = Components(mu, eta, np.full(len(old), float(beta)), Sigma * factor)
-    return point._replace(components=components)
-
-
-def _log_median(beta: FloatArray | float, dim: int) -> FloatArray:
-    return np.asarray(np.log(2 * gammaincinv(dim / (2 * beta), 0.5)) / beta)
+def in_family(gem: GEM, skew_normal: Point) -> Point:
+    """A normal or skew-normal point as a start for the GEM's family."""
+    return skew_normal._replace(components=gem.family.start(skew_normal.components))
 
 
 def with_skewness(
@@ -73,5 +66,5 @@ def with_skewness(
         shifts[g], eta[g] = skew_from_moments(x - means[g], weights, scatter[g] / counts[g])
     scatter += counts[:, None, None] * shifts[:, :, None] * shifts[:, None, :]
     components = Components(means - sign * shifts, sign * eta, np.ones(len(z)), scatter)
-    current = with_shape(point, 1.0).components.Sigma
+    current = with_shape(point.components, 1.0).Sigma
     return gem.scale_step(point._replace(components=components), scatter, counts, current)

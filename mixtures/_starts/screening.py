@@ -60,7 +60,7 @@ class Screening:
         vars(self).update(found)
 
     def gem(self, structure: Structure) -> GEM:
-        return Model(self.size, structure, 1.0, False).gem(self.data, self.data.sample)
+        return Model(self.size, structure).gem(self.data, self.data.sample)
 
     def memberships(self, labels: IntArray) -> FloatArray:
         return one_hot(labels, self.size) * self.weights

@@ -15,6 +15,7 @@ from mixtures._data.rows import DrawnRows
 from mixtures._data.threads import in_threads
 from mixtures._gem.fit import OK, Fit, conclude, status_of
 from mixtures._gem.model import Model
+from mixtures._gem.power_exponential import PowerExponential
 from mixtures._gem.steps import GEM
 from mixtures._input.settings import Control
 from mixtures.structures import VVV
@@ -90,10 +91,11 @@ def _rival(
     members = np.flatnonzero(z > _LEAST_MEMBERSHIP * z.max())
     members = members[:: len(members) // _MOST_MEMBERS + 1]
     x, z = gem.rows.take(members), z[members]
-    beta = float(own.beta[0]) if _shares_shape(model) else model.beta
+    beta = float(own.beta[0]) if _shares_shape(model) else None
+    family = model.family if beta is None else PowerExponential(beta, True)
     # A user's structure may be written for its own number of components alone.
     structure = model.structure if is_built_in(model.structure) else VVV()
-    alone = Model(1, structure, beta, True).simplest().gem(gem.data, DrawnRows(x, z))
+    alone = Model(1, structure, family).simplest().gem(gem.data, DrawnRows(x, z))
     n_iter = min(_HEAT, control.max_iter)
     holder = alone.start_run(Point(own, np.zeros(1)))
     if holder is None or holder.run(control.tol, n_iter).degeneracy:
@@ -107,7 +109,7 @@ def _rival(
 
 
 def _shares_shape(model: Model) -> bool:
-    return model.beta == "equal" and model.n_components > 1
+    return model.family == PowerExponential("equal", True) and model.n_components > 1
 
 
 def _beats(run: Ascent, lead: float, control: Control) -> bool:
