@@ -8,6 +8,8 @@ from .ascent import Ascent, Point, Problem, State, Step
 from .factors import factorise
 from .kernel import (
     accumulate_block,
+    add_pile_distances,
+    add_pile_scatter,
     block_rows,
     evaluate_block,
     lay_out,
@@ -34,6 +36,8 @@ __all__ = [
     "Step",
     "Sums",
     "accumulate_block",
+    "add_pile_distances",
+    "add_pile_scatter",
     "block_rows",
     "cholesky",
     "component_steps",

@@ -108,6 +108,33 @@ def _distances(
 
 
 @subroutine
+def add_pile_distances(
+    block: FloatArray, size: int, piles: FloatArray, precision: FloatArray, delta: FloatArray
+) -> None:
+    """Add v (Σ⁻¹)_jj to delta[0] for each row on a pile of variance v in column j."""
+    for k in range(len(piles)):
+        j, low, high = int(piles[k, R.COLUMN]), piles[k, R.LOW], piles[k, R.HIGH]
+        rise = splat(piles[k, R.VARIANCE] * precision[j, j])
+        for i in range(0, size, WIDTH):
+            x = load(block, j, i)
+            store(delta, 0, i, load(delta, 0, i) + if_less((x - low) * (x - high), 0.0, rise, 0.0))
+
+
+@subroutine
+def add_pile_scatter(
+    block: FloatArray, size: int, piles: FloatArray, factor: FloatArray, out: FloatArray
+) -> None:
+    """Add factor[0]·v to out[j, j] for the same rows: the derivative of `add_pile_distances`."""
+    for k in range(len(piles)):
+        j, low, high = int(piles[k, R.COLUMN]), piles[k, R.LOW], piles[k, R.HIGH]
+        weight = splat(0.0)
+        for i in range(0, size, WIDTH):
+            x = load(block, j, i)
+            weight += if_less((x - low) * (x - high), 0.0, load(factor, 0, i), 0.0)
+        out[j, j] += piles[k, R.VARIANCE] * total(weight)
+
+
+@subroutine
 def _is_skewed(eta: FloatArray, free: IntArray) -> bool:
     skewed = free[R.SKEWNESS] != R.FIXED
     for j in range(len(eta)):
@@ -130,6 +157,7 @@ def evaluate_block(
     beta, constant = components.beta[g], factors.scalars[g, R.LOG_CONSTANT]
     _subtract(work.block, size, components.mu[g], r)
     _distances(r, size, factors.whitener[g], rules.diagonal, factors.scalars[g, R.FLOOR], terms)
+    add_pile_distances(work.block, size, rules.piles, factors.precision[g], terms[DELTA:])
 
     # Short loops let the processor overlap the long chains of steps inside log and exp.
     normal = beta == 1.0 and rules.free[g, R.SHAPE] == R.FIXED
@@ -274,6 +302,7 @@ def accumulate_block(
     _add_radial_sums(terms, size, z[g:], beta, factors.scalars[g, R.FLOOR], by, scalars)
     _add_moments(r, size, by[_ZW:], vectors[R.W_R])
     _add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
+    add_pile_scatter(work.block, size, rules.piles, by[_ZW:], matrices[R.W_RR])
     if beta > 1.0:
         _add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
     if _is_skewed(components.eta[g], rules.free[g]):

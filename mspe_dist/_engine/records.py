@@ -6,6 +6,8 @@ component's floor, s = η′r, and z is a row's weight in the component.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._types import FloatArray, IntArray
 
 BETA_MIN, BETA_MAX = 0.1, 20.0
@@ -13,6 +15,10 @@ BETA_MIN, BETA_MAX = 0.1, 20.0
 # Columns of Rules.free. Components with the same number share that parameter; FIXED holds it.
 LOCATION, SKEWNESS, SHAPE, VOLUME = range(4)
 FIXED = -1
+
+# Columns of Rules.piles. A row whose value in COLUMN lies between LOW and HIGH is on the pile, and
+# has VARIANCE added to its own floor in that column.
+COLUMN, LOW, HIGH, VARIANCE = range(4)
 
 
 class Components(NamedTuple):
@@ -35,6 +41,7 @@ class Rules(NamedTuple):
     # Newton's method sees no curvature in rows far from the edge that Φ cuts, and would throw the
     # edge across them. As in an interior-point method, h is raised by guard / (1 + s²).
     guard: float = 0.08
+    piles: FloatArray = np.empty((0, 4))
 
 
 # Columns of Factors.scalars: log|Σ|, tr(Σ⁻¹R), the log of the density's constant, the factor c

@@ -84,6 +84,14 @@ def test_the_e_step_is_numpys_for_every_kind_of_model(diagonal, skew, betas):
     Case(300, 4, betas=betas, skew=skew, diagonal=diagonal, penalised=True, guard=0.08).check()
 
 
+@pytest.mark.parametrize("diagonal", [False, True])
+def test_rows_on_a_pile_have_a_floor_of_their_own(diagonal):
+    case = Case(300, 3, extras=["weights"], diagonal=diagonal, penalised=True)
+    piles = np.array([[0, -0.5, 0.1, 0.7], [0, 1.0, 1.2, 0.2], [2, -9.0, -1.0, 3.0]])
+    case.rules = case.rules._replace(piles=piles)
+    case.check()
+
+
 def test_a_far_row_goes_wholly_to_the_heaviest_tail():
     case = Case(40, 2, skew=False)
     case.x[7] = 1e30

@@ -38,11 +38,19 @@ def engine_sums(x, weights, components, rules, minorise=False):
     return factors, sums, log_likelihood - paid
 
 
+def _pile_variances(x, rules):
+    variances = np.zeros_like(x)
+    for j, low, high, variance in rules.piles:
+        variances[(low < x[:, int(j)]) & (x[:, int(j)] < high), int(j)] = variance
+    return variances
+
+
 def _row_terms(x, component, rules):
     mu, eta, _, Sigma = component
     r, precision = x - mu, np.linalg.inv(Sigma)
     floor = np.trace(precision @ rules.floor)
-    return r, np.einsum("ij,jk,ik->i", r, precision, r) + floor, r @ eta, floor
+    delta = np.einsum("ij,jk,ik->i", r, precision, r) + floor
+    return r, delta + _pile_variances(x, rules) @ precision.diagonal(), r @ eta, floor
 
 
 def log_densities(x, component, rules):
@@ -79,6 +87,7 @@ def row_sums(x, z, component, rules, skew=True, minorise=False):
     logs = np.log(delta)
     scalars = [z**0, w, m, h, power, power * logs, power * logs**2, power**2, delta < 2 * floor]
     matrices = np.array([(r.T * z * factor) @ r for factor in (w, bend, h)])
+    matrices[0] += np.diag((z * w) @ _pile_variances(x, rules))
     if rules.diagonal:
         matrices[:2] *= np.eye(x.shape[1])
     return Sums(np.array(scalars) @ z, np.array([w, m, h]) * z @ r, matrices)
