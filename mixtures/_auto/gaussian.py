@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mixtures._selection import criteria
 from mixtures.structures import Structure
 from mspe_dist._types import FloatArray, IntArray
 
@@ -35,14 +36,19 @@ class GaussianFit:
     def bic(self) -> float:
         size, dim = self.means.shape
         count = size * (dim + 1) - 1 + self.structure.n_parameters(size, dim)
-        return float(-2 * self.log_likelihood + count * np.log(self.memberships.shape[1]))
+        return criteria.bic(self.log_likelihood, count, len(self.labels))
+
+    @cached_property
+    def icl(self) -> float:
+        return self.bic - 2 * float(np.log(self.memberships.max(axis=0)).sum())
 
 
 class GaussianEM:
     """Fits to the standardised rows `x`, each blurred by noise of the variances `floor`.
 
     The noise bounds the likelihood, and takes away the reward for tiling a thin sheet of rows.
-    Each component's scatter also gets p + 2 rows' worth of the pooled one.
+    Each component's scatter also gets p + 2 rows' worth of the pooled one, with p = 1 if it is
+    diagonal: the least that gives an inverse Wishart prior a mean.
     """
 
     def __init__(self, x: FloatArray, floor: FloatArray) -> None:

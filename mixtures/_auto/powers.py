@@ -1,4 +1,4 @@
-"""Choose the power of each column that makes its groups nearest to normal, with one spread."""
+"""Choose the power of each column that makes the groups nearest to normal with one shape."""
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
@@ -11,6 +11,7 @@ _FEWEST_VALUES = 6  # Fewer distinct values are codes or ratings, which have no 
 _TREE_ROWS = 1_000  # Ward's tree costs n², and a rough grouping needs no more.
 # What a transformation must add to the log-likelihood: Akaike's price for its power and its unit.
 _PRICE = 2.0
+_JOINT_COLUMNS = 60  # A wider table is taken this many columns at a time, to bound the cost.
 
 
 def rough_groups(x: FloatArray) -> tuple[IntArray, IntArray]:
@@ -24,12 +25,11 @@ def rough_groups(x: FloatArray) -> tuple[IntArray, IntArray]:
     return index, fcluster(ward(centred / np.where(spread > 0, spread, 1)), count, "maxclust") - 1
 
 
-def within_variance(x: FloatArray, groups: IntArray) -> FloatArray:
-    """Each column's mean square about its groups' means."""
-    members = np.eye(groups.max() + 1)[groups]
+def within_groups(x: FloatArray, groups: IntArray) -> FloatArray:
+    """Each row less the mean of its group."""
+    members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
     centred = x - x.mean(axis=0)
-    means = members.T @ centred / np.maximum(members.sum(axis=0), 1)[:, None]
-    return np.mean((centred - means[groups]) ** 2, axis=0)
+    return centred - (members @ centred / np.maximum(members.sum(axis=1), 1)[:, None])[groups]
 
 
 def choose_powers(x: FloatArray, groups: IntArray | None = None) -> Powers:
@@ -37,7 +37,8 @@ def choose_powers(x: FloatArray, groups: IntArray | None = None) -> Powers:
 
     Making a whole column normal would squeeze its groups together, so the likelihood has a mean
     for each group. Without known `groups` they are rough ones, found before and after a first
-    choice. Only columns with no negative value are transformed. Cells may be NaN.
+    choice. The columns are judged jointly, which favours the powers under which they are related
+    linearly. Only columns with no negative value are transformed. Cells may be NaN.
     """
     if groups is not None:
         return _for_groups(x, np.arange(len(x)), groups)
@@ -50,26 +51,59 @@ def choose_powers(x: FloatArray, groups: IntArray | None = None) -> Powers:
 
 
 def _for_groups(x: FloatArray, index: IntArray, groups: IntArray) -> Powers:
-    powers, units = np.ones(x.shape[1]), np.ones(x.shape[1])
+    """Coordinate ascent over `POWERS`, from no transformation and from all logarithms."""
+    n_rows, dim = len(index), x.shape[1]
+    units, residuals = np.zeros(dim), np.zeros((dim, len(POWERS), n_rows))
     for j, column in enumerate(x.T):
-        values = np.unique(column[~np.isnan(column)])
-        if len(values) < _FEWEST_VALUES or values[0] < 0:
-            continue
-        # Piles at either end are limits of measurement, and say nothing of the shape.
-        inner = (values[0] < column[index]) & (column[index] < values[-1])
-        if inner.sum() <= groups.max() + 2:
-            continue
+        units[j], residuals[j] = _residuals(column, index, groups)
+    choice = np.zeros(dim, dtype=np.int64)
+    for start in range(0, dim, _JOINT_COLUMNS):
+        columns = slice(start, start + _JOINT_COLUMNS)
+        choice[columns] = _ascend(residuals[columns], np.flatnonzero(units[columns]))
+    return Powers(np.array(POWERS)[choice], np.where(choice > 0, units, 1))
+
+
+def _residuals(column: FloatArray, index: IntArray, groups: IntArray) -> tuple[float, FloatArray]:
+    """The column's unit, or 0 if it must stay as it is, and its residuals under each power.
+
+    They are divided by the geometric mean of the Jacobian, as Box and Cox do, so that the
+    smallest scatter has the highest likelihood.
+    """
+    values, cells = np.unique(column[~np.isnan(column)]), column[index]
+    # Piles at either end are limits of measurement, and say nothing of the shape.
+    used, unit = (values[0] < cells) & (cells < values[-1]), 0.0
+    if len(values) < _FEWEST_VALUES or values[0] < 0 or used.sum() <= groups.max() + 2:
+        used = ~np.isnan(cells)
+    else:
         # Zeros stay beside the smallest amounts. Without any, the powers are the usual ones.
         unit = np.quantile(column[column > 0], 0.05) if values[0] == 0 else values[0] / 10
-        cells = column[index][inner, None]
-        scores = [_log_likelihood(cells, groups[inner], power, unit) for power in POWERS]
-        power = POWERS[int(np.argmax(scores))]
-        if power != 1:
-            powers[j], units[j] = power, unit
-    return Powers(powers, units)
+    residuals = np.zeros((len(POWERS), len(cells)))
+    for line, power in zip(residuals, POWERS, strict=True):
+        if used.any() and (unit or power == 1):
+            powers = Powers(np.array([power]), np.array([unit]))
+            y, log_jacobian = powers.with_jacobian(cells[used, None])
+            line[used] = within_groups(y, groups[used])[:, 0] * np.exp(-log_jacobian.mean())
+    return unit, residuals / (np.abs(residuals[0]).max() or 1)
 
 
-def _log_likelihood(cells: FloatArray, groups: IntArray, power: float, unit: float) -> float:
-    y, log_jacobian = Powers(np.array([power]), np.array([unit])).with_jacobian(cells)
-    variance = within_variance(y, groups)[0] + 1e-6 * y.var() + np.finfo(float).tiny
-    return float(log_jacobian.sum() - len(y) * np.log(variance) / 2 - _PRICE * (power != 1))
+def _ascend(residuals: FloatArray, free: IntArray) -> IntArray:
+    """Each column's place in `POWERS`, given residuals of shape (p, powers, n)."""
+    dim, n_powers, n_rows = residuals.shape
+    scatter = residuals.reshape(-1, n_rows) @ residuals.reshape(-1, n_rows).T
+    # Correlations are shrunk, more so with few rows, and an exact relation earns a bounded reward.
+    scatter += np.diag((0.02 + dim / (2 * n_rows)) * scatter.diagonal() + 1e-300)
+
+    def log_likelihood(choice: IntArray) -> float:
+        chosen = np.arange(dim) * n_powers + choice
+        log_determinant = np.linalg.slogdet(scatter[np.ix_(chosen, chosen)])[1]
+        return float(-n_rows * log_determinant / 2 - _PRICE * np.count_nonzero(choice))
+
+    ends = []
+    for first in (0, n_powers - 1):
+        choice = np.zeros(dim, dtype=np.int64)
+        choice[free] = first
+        for j in [*free, *free]:
+            trials = [np.where(np.arange(dim) == j, k, choice) for k in range(n_powers)]
+            choice = max(trials, key=log_likelihood)
+        ends.append(choice)
+    return max(ends, key=log_likelihood)

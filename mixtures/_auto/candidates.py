@@ -1,0 +1,78 @@
+"""The groupings to choose from, each with the evidence for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mspe_dist._types import FloatArray, IntArray
+
+from .gaps import Gap, neighbouring_gaps
+from .gaussian import GaussianEM, GaussianFit
+
+# Components may be one cluster if the density between them keeps this part of its height.
+# Two equal normal laws that are three standard deviations apart come to about this.
+MERGE_RATIO = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A fit whose component k is in cluster `clusters[k]`, and the gaps that part the clusters.
+
+    The gaps are the links of a tree over the clusters, each the shallowest way to join two sets.
+    """
+
+    fit: GaussianFit
+    clusters: IntArray
+    gaps: tuple[Gap, ...]
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.gaps) + 1
+
+    @property
+    def labels(self) -> IntArray:
+        return self.clusters[self.fit.labels]
+
+
+def merged_candidates(em: GaussianEM, fit: GaussianFit) -> Iterator[Candidate]:
+    """The fit's own partition, and those made by joining its components across shallow gaps.
+
+    It is single linkage. A component that has no row is in cluster −1.
+    """
+    owners = [np.where(np.isin(np.arange(fit.size), fit.labels), np.arange(fit.size), -1)]
+    links: list[Gap] = []
+    for gap in neighbouring_gaps(em, fit):
+        first, second = owners[-1][[gap.first, gap.second]]
+        if first != second:
+            links.append(gap)
+            owners.append(np.where(owners[-1] == second, first, owners[-1]))
+    for n_joined, owner in enumerate(owners[: max(len(links), 1)]):
+        if n_joined and links[n_joined - 1].ratio <= MERGE_RATIO:
+            return
+        clusters = np.unique(owner, return_inverse=True)[1] - (owner.min() < 0)
+        yield Candidate(fit, clusters, tuple(links[n_joined:]))
+
+
+def overlaps(first: IntArray, second: IntArray) -> FloatArray:
+    """The table of counts of two partitions."""
+    width = second.max() + 1
+    counts = np.bincount(first * width + second, minlength=(first.max() + 1) * width)
+    return counts.reshape(-1, width).astype(float)
+
+
+def adjusted_rand(first: IntArray, second: IntArray) -> float:
+    """Hubert and Arabie's index. scikit-learn's checks its input, at 100 times this cost."""
+    table = overlaps(first, second)
+    both, rows, columns, pairs = (
+        float((counts * (counts - 1)).sum())
+        for counts in (table, table.sum(axis=1), table.sum(axis=0), table.sum(keepdims=True))
+    )
+    chance = rows * columns / pairs
+    most = (rows + columns) / 2
+    return (both - chance) / (most - chance) if most > chance else 1.0
+
+
+def agreement(labels: IntArray, voters: Sequence[GaussianFit]) -> float:
+    """The mean adjusted Rand index between a partition and those of some fits."""
+    return float(np.mean([adjusted_rand(labels, fit.labels) for fit in voters]))

@@ -1,0 +1,133 @@
+"""Score the candidates, and say how far each number of clusters and each cluster is supported."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from mspe_dist._types import FloatArray
+
+from .candidates import Candidate, adjusted_rand, agreement, merged_candidates, overlaps
+from .gaussian import GaussianEM, GaussianFit
+from .one_group import mixture_advantage
+from .pool import growing_fits
+
+# The weights of the columns of `Evidence.table`. benchmarks/auto_devices.py derives them.
+WEIGHTS = np.array([3.0, -3.9, 5.3, 1.3])
+MOST_COMPONENTS = 60
+_PATIENCE = 4  # The search ends this many sizes after its best candidate's.
+# The log odds of groups, against one population, are _SLOPE × (z + _ADVANTAGE × advantage − _BAR).
+_SLOPE, _ADVANTAGE, _BAR = 4.0, 5.0, 1.5
+_LEAST_ADVANTAGE = -0.35
+
+
+@dataclass
+class Evidence:
+    """Everything that the search has fitted. `fits[k]` has each structure's fit of size k + 1."""
+
+    em: GaussianEM
+    fits: list[list[GaussianFit]] = field(default_factory=list)
+    candidates: list[Candidate] = field(default_factory=list)
+    agreements: list[float] = field(default_factory=list)
+
+    def add(self, fits: list[GaussianFit]) -> None:
+        """Take in the fits of the next size. The last, which is the most general, is cut up."""
+        self.fits.append(fits)
+        for candidate in merged_candidates(self.em, fits[-1]):
+            if candidate.n_clusters > 1:
+                self.candidates.append(candidate)
+                self.agreements.append(
+                    agreement(candidate.labels, self.fits[candidate.n_clusters - 1])
+                )
+
+    def table(self) -> FloatArray:
+        """For each candidate: the depth of its gaps, their number, its agreement and its fit."""
+        icl = np.array([min(fit.icl for fit in fits) for fits in self.fits])
+        shortfalls = np.log1p((icl - icl[1:].min()).clip(0) / np.sqrt(self.em.n_rows))
+        return np.array(
+            [
+                (sum(np.log1p(gap.z) for gap in c.gaps), len(c.gaps), agreed, -shortfall)
+                for c, agreed in zip(self.candidates, self.agreements, strict=True)
+                for shortfall in [shortfalls[c.fit.size - 1]]
+            ]
+        )
+
+
+def gather_evidence(em: GaussianEM, sizes: Collection[int] | None) -> Evidence:
+    """Fit more and more components, until the best candidate is well behind."""
+    evidence, wanted = Evidence(em), max(sizes or [1])
+    most = max(min(MOST_COMPONENTS, em.n_rows // 5), min(wanted + _PATIENCE, em.n_rows))
+    for size, fits in enumerate(growing_fits(em), 1):
+        evidence.add(fits)
+        best = wanted
+        if sizes is None and evidence.candidates:
+            best = evidence.candidates[(evidence.table() @ WEIGHTS).argmax()].fit.size
+        if size >= min(most, best + _PATIENCE + best // 4):
+            break
+    return evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The best candidate with some number of clusters."""
+
+    candidate: Candidate
+    support: float
+    stability: FloatArray
+
+
+def rank_choices(
+    evidence: Evidence, sizes: Collection[int] | None, weights: FloatArray = WEIGHTS
+) -> list[Choice]:
+    """A choice for each number of clusters that is allowed and was found, best first.
+
+    The scores are taken as log odds. A candidate's support is the adjusted Rand index that it can
+    expect against a candidate drawn by those odds, and one cluster is among them.
+    """
+    whole = Candidate(min(evidence.fits[0], key=lambda fit: fit.bic), np.zeros(1, int), ())
+    allowed = [sizes is None or c.n_clusters in sizes for c in evidence.candidates]
+    candidates = [c for c, ok in zip(evidence.candidates, allowed, strict=True) if ok]
+    may_be_whole = sizes is None or 1 in sizes
+    if not candidates:
+        return [Choice(whole, 1.0, np.ones(1))] * may_be_whole
+    odds = special.softmax(evidence.table()[allowed] @ weights)
+    likely = [(odds[i], candidates[i].labels) for i in np.flatnonzero(odds > 1e-3 * odds.max())]
+    support = np.array(
+        [sum(p * adjusted_rand(c.labels, other) for p, other in likely) for c in candidates]
+    ).clip(0, 1)
+    # Candidates that differ by a few rows tie, and then the score decides.
+    order = np.argsort(-(support + 0.02 * odds), kind="stable")
+    several = _probability_of_groups(evidence, candidates[order[0]])
+    share = several if may_be_whole else 1.0
+
+    best: dict[int, Choice] = {}
+    for i in order:
+        if candidates[i].n_clusters not in best:
+            stability = several * _stability(candidates[i], likely, evidence)
+            best[candidates[i].n_clusters] = Choice(candidates[i], share * support[i], stability)
+    choices = list(best.values())
+    if may_be_whole:
+        choices.append(Choice(whole, 1 - several, np.array([1 - several])))
+    return sorted(choices, key=lambda choice: -choice.support)
+
+
+def _probability_of_groups(evidence: Evidence, best: Candidate) -> float:
+    """Groups are shown by a deep gap, or by a slight one where no single population fits."""
+    advantage = mixture_advantage(evidence.em, [fit for fits in evidence.fits for fit in fits])
+    z = max(gap.z for gap in best.gaps)
+    return float(special.expit(_SLOPE * (z + _ADVANTAGE * max(advantage, _LEAST_ADVANTAGE) - _BAR)))
+
+
+def _stability(
+    candidate: Candidate, likely: Sequence[tuple[float, np.ndarray]], evidence: Evidence
+) -> FloatArray:
+    """Each cluster's mean Jaccard index with its best match in the rival partitions."""
+    voters = evidence.fits[candidate.n_clusters - 1]
+    rivals = [*likely, *((1 / len(voters), fit.labels) for fit in voters)]
+    total = np.zeros(candidate.n_clusters)
+    for weight, labels in rivals:
+        table = overlaps(candidate.labels, labels)
+        unions = table.sum(axis=1, keepdims=True) + table.sum(axis=0) - table
+        total += weight * (table / np.maximum(unions, 1)).max(axis=1)
+    return total / sum(weight for weight, _ in rivals)

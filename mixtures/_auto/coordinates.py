@@ -1,0 +1,64 @@
+"""The coordinates in which groups are sought: powers, spread ties, no outliers, unit variances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixtures._laws.transformed import Powers
+from mspe_dist._types import FloatArray, IntArray
+
+from .outliers import isolated_rows
+from .powers import choose_powers, rough_groups, within_groups
+from .ties import spread_ties
+
+# The part of each column's variance within rough groups that is treated as noise. Columns that
+# are computed from others lie on a sheet far thinner than this, and real groups are far thicker.
+FLOOR = 0.02
+# Beyond 60 columns, full matrices cost more than they find. G groups span G − 1 principal axes.
+_MOST_COLUMNS, _PRINCIPAL_AXES = 60, 30
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The rows `x` that are not `outlying`, and the map that took the table to them.
+
+    x = ((powers(table) − centre) / spread) @ axes, where `axes` is None unless the table is wide.
+    `piled` counts each column's rows at a limit, and `floor` is the variance of x's noise.
+    """
+
+    x: FloatArray
+    floor: FloatArray
+    outlying: NDArray[np.bool_]
+    piled: IntArray
+    powers: Powers
+    centre: FloatArray
+    spread: FloatArray
+    axes: FloatArray | None
+
+    def of(self, table: FloatArray) -> FloatArray:
+        """Other rows in these coordinates, with their ties left as they are."""
+        x = (self.powers.forward(table) - self.centre) / self.spread
+        return x if self.axes is None else x @ self.axes
+
+
+def working_coordinates(table: FloatArray) -> Coordinates:
+    """From a table whose columns all vary."""
+    powers = choose_powers(table)
+    # The draws only break ties, so they need not follow the user's seed.
+    y, piled = spread_ties(powers.forward(table), np.random.default_rng(0))
+    outlying = isolated_rows(y)
+    centre, spread = y[~outlying].mean(axis=0), y[~outlying].std(axis=0)
+    x, axes = (y[~outlying] - centre) / spread, None
+    if x.shape[1] > _MOST_COLUMNS:
+        axes = _principal_axes(x, min(_PRINCIPAL_AXES, -(-len(x) // 4)))
+        x = x @ axes
+    index, groups = rough_groups(x)
+    # Quadratic forms keep six digits at the least floor.
+    floor = np.maximum(FLOOR * np.mean(within_groups(x[index], groups) ** 2, axis=0), 1e-10)
+    return Coordinates(x, floor, outlying, piled, powers, centre, spread, axes)
+
+
+def _principal_axes(x: FloatArray, count: int) -> FloatArray:
+    axes = np.linalg.svd(x, full_matrices=False)[2][:count].T
+    return axes * np.where(((x @ axes) ** 3).sum(axis=0) < 0, -1, 1)
