@@ -28,7 +28,7 @@ class Candidate:
 
     @property
     def n_clusters(self) -> int:
-        return len(self.gaps) + 1
+        return int(self.clusters.max()) + 1
 
     @property
     def labels(self) -> IntArray:

@@ -1,11 +1,13 @@
 """Score the candidates, and say how far each number of clusters and each cluster is supported."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
+from scipy.cluster.hierarchy import cut_tree, ward
 
+from mixtures.structures import EII
 from mspe_dist._types import FloatArray
 
 from .candidates import Candidate, adjusted_rand, agreement, merged_candidates, overlaps
@@ -54,12 +56,15 @@ class Evidence:
         )
 
 
-def gather_evidence(em: GaussianEM, sizes: Collection[int] | None) -> Evidence:
+def gather_evidence(
+    em: GaussianEM, sizes: Collection[int] | None, on_fit: Callable[[], object] = int
+) -> Evidence:
     """Fit more and more components, until the best candidate is well behind."""
     evidence, wanted = Evidence(em), max(sizes or [1])
     most = max(min(MOST_COMPONENTS, em.n_rows // 5), min(wanted + _PATIENCE, em.n_rows))
     for size, fits in enumerate(growing_fits(em), 1):
         evidence.add(fits)
+        on_fit()
         best = wanted
         if sizes is None and evidence.candidates:
             best = evidence.candidates[(evidence.table() @ WEIGHTS).argmax()].fit.size
@@ -90,7 +95,9 @@ def rank_choices(
     candidates = [c for c, ok in zip(evidence.candidates, allowed, strict=True) if ok]
     may_be_whole = sizes is None or 1 in sizes
     if not candidates:
-        return [Choice(whole, 1.0, np.ones(1))] * may_be_whole
+        if sizes is not None and not may_be_whole:
+            return [Choice(_forced(evidence.em, min(sizes)), 0.0, np.zeros(min(sizes)))]
+        return [Choice(whole, 1.0, np.ones(1))]
     odds = special.softmax(evidence.table()[allowed] @ weights)
     likely = [(odds[i], candidates[i].labels) for i in np.flatnonzero(odds > 1e-3 * odds.max())]
     support = np.array(
@@ -110,6 +117,12 @@ def rank_choices(
     if may_be_whole:
         choices.append(Choice(whole, 1 - several, np.array([1 - several])))
     return sorted(choices, key=lambda choice: -choice.support)
+
+
+def _forced(em: GaussianEM, size: int) -> Candidate:
+    """Ward's clusters, for when no fit keeps as many as the user asked for."""
+    fit = em.run(EII(), cut_tree(ward(em.x), size)[:, 0], 1)
+    return Candidate(fit, np.arange(size), ())
 
 
 def _probability_of_groups(evidence: Evidence, best: Candidate) -> float:

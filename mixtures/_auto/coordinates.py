@@ -24,6 +24,7 @@ class Coordinates:
     """The rows `x` that are not `outlying`, and the map that took the table to them.
 
     x = ((powers(table) − centre) / spread) @ axes, where `axes` is None unless the table is wide.
+    Then `residual` is the mean variance along the axes that are left out.
     `piled` counts each column's rows at a limit, and `floor` is the variance of x's noise.
     """
 
@@ -35,11 +36,12 @@ class Coordinates:
     centre: FloatArray
     spread: FloatArray
     axes: FloatArray | None
+    residual: float
 
     def of(self, table: FloatArray) -> FloatArray:
         """Other rows in these coordinates, with their ties left as they are."""
         x = (self.powers.forward(table) - self.centre) / self.spread
-        return x if self.axes is None else x @ self.axes
+        return x if self.axes is None else np.where(np.isnan(x), 0, x) @ self.axes
 
 
 def working_coordinates(table: FloatArray) -> Coordinates:
@@ -49,14 +51,16 @@ def working_coordinates(table: FloatArray) -> Coordinates:
     y, piled = spread_ties(powers.forward(table), np.random.default_rng(0))
     outlying = isolated_rows(y)
     centre, spread = y[~outlying].mean(axis=0), y[~outlying].std(axis=0)
-    x, axes = (y[~outlying] - centre) / spread, None
+    spread[spread == 0] = y.std(axis=0)[spread == 0]
+    x, axes, residual = (y[~outlying] - centre) / spread, None, 0.0
     if x.shape[1] > _MOST_COLUMNS:
         axes = _principal_axes(x, min(_PRINCIPAL_AXES, -(-len(x) // 4)))
         x = x @ axes
+        residual = max((len(axes) - x.var(axis=0).sum()) / (len(axes) - x.shape[1]), FLOOR)
     index, groups = rough_groups(x)
     # Quadratic forms keep six digits at the least floor.
     floor = np.maximum(FLOOR * np.mean(within_groups(x[index], groups) ** 2, axis=0), 1e-10)
-    return Coordinates(x, floor, outlying, piled, powers, centre, spread, axes)
+    return Coordinates(x, floor, outlying, piled, powers, centre, spread, axes, residual)
 
 
 def _principal_axes(x: FloatArray, count: int) -> FloatArray:

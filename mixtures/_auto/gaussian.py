@@ -5,6 +5,7 @@ The rows' products are formed once, so that each E-step and each M-step is one m
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -110,11 +111,12 @@ class GaussianEM:
         self, structure: Structure, start: GaussianFit | IntArray, max_iter: int
     ) -> GaussianFit:
         """EM from a partition or an earlier fit, until an iteration gains under 1e-4 a row."""
+        current: Any = None
         if isinstance(start, GaussianFit):
-            memberships, current = start.memberships, start.covariances
-            current = current if start.structure == structure else None
+            memberships = start.memberships
+            current = start.covariances if start.structure == structure else None
         else:
-            memberships, current = (start == np.unique(start)[:, None]).astype(float), None
+            memberships = (start == np.unique(start)[:, None]).astype(float)
         last = -np.inf
         for _ in range(max_iter):
             weights, means, current = self.m_step(structure, memberships, current)

@@ -39,14 +39,16 @@ def search_sample(rows: Rows, rng: Generator) -> Sample:
         return_index=True,
         return_inverse=True,
     )
-    weights = np.bincount(same.ravel(), weights)
+    weights = np.bincount(same.ravel(), weights).astype(float)
     size = _size(ranks[:, columns], weights)
     # Systematic resampling, which repeats each row exactly by its weight if it can.
     ends = np.cumsum(weights / weights.sum()) * size
-    x = x[first[np.searchsorted(ends, np.arange(size) + 0.5)]]
+    drawn = first[np.searchsorted(ends, np.arange(size) + 0.5)]
+    x = x[drawn]
     columns = columns[np.fmin.reduce(x[:, columns]) < np.fmax.reduce(x[:, columns])]
     n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
-    return Sample(x[:, columns], columns, np.full(size, 1 / size), len(index) == n_counted)
+    is_whole = len(index) == n_counted and len(np.unique(drawn)) == len(first)
+    return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole)
 
 
 def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArray:
@@ -59,7 +61,7 @@ def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArr
         values = (values - values.min()) / np.ptp(values)
         return round(shares @ values, 7), round(shares @ values**2, 7), ranks[:, j].tobytes()
 
-    return np.array(sorted(varying, key=key), dtype=np.int64)
+    return np.array(sorted(varying.tolist(), key=key), dtype=np.int64)
 
 
 def _size(ranks: IntArray, weights: FloatArray) -> int:

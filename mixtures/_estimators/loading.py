@@ -7,9 +7,11 @@ from mixtures._files.document import Record, read_file
 from mixtures._files.fields import choice
 from mixtures._files.laws import read_distribution
 from mixtures._mixture import Mixture
+from mixtures._records.auto_mixture import read_auto_mixture
 from mixtures._records.estimators import read_estimator
 from mixtures._records.values import ValueReader
 
+from .auto_mixture import AutoMixture
 from .classifier import MSPEClassifier
 from .mixture import MSPEMixture
 from .search import MSPESearch
@@ -29,7 +31,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Mixture, MSPEMixture, MSPESearch or MSPEClassifier
+    Mixture or estimator
         The model, with its arguments and fitted attributes.
 
     Raises
@@ -61,6 +63,9 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _rebuild(record: Record) -> Any:
-    if choice(record, "kind", ("Mixture", *_ESTIMATORS)) == "Mixture":
+    kind = choice(record, "kind", ("Mixture", "AutoMixture", *_ESTIMATORS))
+    if kind == "Mixture":
         return read_distribution(record, Mixture)
+    if kind == "AutoMixture":
+        return read_auto_mixture(record, AutoMixture)
     return read_estimator(record, ValueReader(), _ESTIMATORS)

@@ -37,6 +37,15 @@ def component_count(value: Any) -> int:
     return count
 
 
+def cluster_counts(value: Any) -> list[int] | None:
+    """The numbers of clusters to choose from, or None for any."""
+    if value is None:
+        return None
+    counts = one_or_many(value, lambda count: whole_number(count, "n_clusters", 1), "n_clusters")
+    check_component_count(max(counts))
+    return counts
+
+
 def shape_setting(value: Any) -> str | float:
     if isinstance(value, str) and value in ("variable", "equal"):
         return str(value)

@@ -238,3 +238,11 @@ def _for_each_column(values: ArrayLike, name: str, dim: int) -> FloatArray:
 def behind(law: Any, powers: Powers) -> Any:
     """The law in the user's units, given the law of the transformed rows."""
     return PowerTransformed(law, powers.powers, powers.units) if powers.changed else law
+
+
+def untransformed_parts(law: Any) -> tuple[Powers, tuple[Any, ...], FloatArray]:
+    """A cluster's powers, and the laws and weights of the mixture that lies behind them."""
+    if isinstance(law, PowerTransformed):
+        return law._adapter.powers, *untransformed_parts(law.law)[1:]
+    identity = Powers.identity(adapt(law).dim)
+    return identity, getattr(law, "components", (law,)), getattr(law, "weights", np.ones(1))

@@ -58,10 +58,8 @@ def write_estimator(model: Any) -> dict[str, Any]:
     """The class's name, the constructor's arguments and the fitted attributes."""
     refuse_subclass(model)
     kind = type(model).__name__
-    parameters, fitted = {}, {}
-    for name, value in model.get_params(deep=False).items():
-        with at(f"parameters/{name}"):
-            parameters[name] = write_value(value)
+    with at("parameters"):
+        parameters, fitted = write_each(model.get_params(deep=False)), {}
     best = vars(model).get("best_estimator_")
     for name in _attributes(kind):
         value = vars(model).get(name)
@@ -85,12 +83,7 @@ def _write_attribute(name: str, value: Any) -> Any:
 def read_estimator(record: Any, values: ValueReader, classes: Mapping[str, type]) -> Any:
     """The inverse of `write_estimator`. An argument that the file lacks has its default."""
     kind = choice(record, "kind", classes)
-    check_keys(record, ("kind", "parameters", "fitted"))
-    parameters, fitted = field(record, "parameters", dict), field(record, "fitted", dict)
-    with at("parameters"):
-        check_keys(parameters, (), inspect.signature(classes[kind]).parameters)
-        model = classes[kind](**_read_each(parameters, values))
-        check_arguments(model)
+    model, fitted = read_model(record, values, classes[kind]), field(record, "fitted", dict)
     with at("fitted"):
         inherited = _shared(kind) if "best_estimator_" in _OWN[kind] else ()
         check_keys(fitted, [n for n in _OWN[kind] if n not in inherited], _attributes(kind))
@@ -104,6 +97,17 @@ def read_estimator(record: Any, values: ValueReader, classes: Mapping[str, type]
     return model
 
 
+def read_model(record: Any, values: ValueReader, kind: type) -> Any:
+    """The estimator of a record, with its arguments and not yet fitted."""
+    check_keys(record, ("kind", "parameters", "fitted"))
+    parameters = field(record, "parameters", dict)
+    with at("parameters"):
+        check_keys(parameters, (), inspect.signature(kind).parameters)
+        model = kind(**read_each(parameters, values))
+        check_arguments(model)
+    return model
+
+
 def _read_attributes(
     fitted: dict[str, Any], values: ValueReader, classes: Mapping[str, type]
 ) -> dict[str, Any]:
@@ -114,13 +118,21 @@ def _read_attributes(
                 single = {"MSPEMixture": classes["MSPEMixture"]}
                 attributes[name] = read_estimator(value, values, single)
             elif name == "results_":
-                attributes[name] = _read_each(typed(value, dict), values)
+                attributes[name] = read_each(typed(value, dict), values)
             else:
                 attributes[name] = values.read(value)
     return attributes
 
 
-def _read_each(record: dict[str, Any], values: ValueReader) -> dict[str, Any]:
+def write_each(values: Mapping[str, Any]) -> dict[str, Any]:
+    record = {}
+    for name, value in values.items():
+        with at(name):
+            record[name] = write_value(value)
+    return record
+
+
+def read_each(record: dict[str, Any], values: ValueReader) -> dict[str, Any]:
     found = {}
     for name, value in record.items():
         with at(name):

@@ -38,7 +38,7 @@ _RESULTS = {
 }
 
 
-def _require(holds: Any, value: Any, needed: str) -> None:
+def require(holds: Any, value: Any, needed: str) -> None:
     if not holds:
         raise ValueError(f"found {brief(value)}, but it must be {needed}.")
 
@@ -48,7 +48,7 @@ def _is_whole(value: Any) -> bool:
 
 
 def _check_criterion(value: Any) -> None:
-    _require(isinstance(value, str) and value in CRITERIA, value, f"one of {CRITERIA}")
+    require(isinstance(value, str) and value in CRITERIA, value, f"one of {CRITERIA}")
 
 
 def _check_seed(value: Any) -> None:
@@ -57,7 +57,7 @@ def _check_seed(value: Any) -> None:
 
 
 def _check_jobs(value: Any) -> None:
-    _require(value is None or (_is_whole(value) and value), value, "null or a number of workers")
+    require(value is None or (_is_whole(value) and value), value, "null or a number of workers")
 
 
 def _check_structures(value: Any) -> None:
@@ -94,18 +94,18 @@ def check_arguments(model: Any) -> None:
                 _ARGUMENTS[name](value)
 
 
-def _check_count(value: Any) -> None:
-    _require(_is_whole(value) and value >= 0, value, "a count")
+def check_count(value: Any) -> None:
+    require(_is_whole(value) and value >= 0, value, "a count")
 
 
 def _check_number(value: Any) -> None:
     is_finite = isinstance(value, float | np.floating) and math.isfinite(value)
-    _require(is_finite or _is_whole(value), value, "a finite number")
+    require(is_finite or _is_whole(value), value, "a finite number")
 
 
 def _check_total_weight(value: Any) -> None:
     _check_number(value)
-    _require(value > 0, value, "positive")
+    require(value > 0, value, "positive")
 
 
 def _check_vector(value: Any, kinds: str, length: int | None = None) -> NDArray[Any]:
@@ -116,23 +116,23 @@ def _check_vector(value: Any, kinds: str, length: int | None = None) -> NDArray[
     return value
 
 
-def _check_texts(value: Any, length: int) -> None:
+def check_texts(value: Any, length: int) -> None:
     texts = _check_vector(value, "OU", length)
-    _require(all(isinstance(text, str) for text in texts), texts.tolist(), "all text")
+    require(all(isinstance(text, str) for text in texts), texts.tolist(), "all text")
 
 
 def _check_distribution(value: Any) -> None:
-    _require(isinstance(value, Mixture), value, "a mixture")
+    require(isinstance(value, Mixture), value, "a mixture")
     laws = value.components[: -1 if isinstance(value.components[-1], UniformNoise) else None]
     if not (laws and all(isinstance(law, FrozenMSPE) for law in laws)):
         raise ValueError("an estimator's components must be laws of mspe_dist, and noise last.")
     check_size(len(laws), value.dim)
     for index, law in enumerate(laws):
         with at(f"components/{index}"):
-            _check_law(law)
+            check_law(law)
 
 
-def _check_law(law: FrozenMSPE) -> None:
+def check_law(law: FrozenMSPE) -> None:
     """A distribution may have parameters that no fit gives, and whose moments overflow."""
     if not MIN_SHAPE <= law.beta <= MAX_SHAPE:
         raise ValueError(f"beta is {law.beta:g}, but a fit's is from {MIN_SHAPE} to {MAX_SHAPE:g}.")
@@ -143,10 +143,10 @@ def _check_law(law: FrozenMSPE) -> None:
 
 _RECORDED: dict[str, Callable[[Any], object]] = {
     "distribution_": _check_distribution,
-    "n_features_in_": _check_count,
+    "n_features_in_": check_count,
     "log_likelihood_": _check_number,
-    "n_parameters_": _check_count,
-    "n_iter_": _check_count,
+    "n_parameters_": check_count,
+    "n_iter_": check_count,
     "converged_": partial(settings.flag, name="converged_"),
     "history_": partial(_check_vector, kinds="f"),
     "n_samples_": _check_total_weight,
@@ -169,7 +169,7 @@ def check_fitted(model: Any) -> None:
 
 
 def _check_width(width: int, model: Any) -> None:
-    _require(width == model.distribution_.dim, width, f"the dimension, {model.distribution_.dim}")
+    require(width == model.distribution_.dim, width, f"the dimension, {model.distribution_.dim}")
 
 
 def _check_labels(value: Any, model: Any) -> None:
@@ -183,7 +183,7 @@ def _check_classes(value: Any, model: Any) -> None:
     classes = _check_vector(value, "biufUSO", len(model.distribution_.components))
     _check_vector(classes, "biufUSO", len(model.weights_))
     codes = encode_labels(classes, len(classes))[1]
-    _require((codes == np.arange(len(codes))).all(), classes.tolist(), "sorted, distinct labels")
+    require((codes == np.arange(len(codes))).all(), classes.tolist(), "sorted, distinct labels")
 
 
 def _check_transduction(value: Any, model: Any) -> None:
@@ -203,7 +203,7 @@ def _check_results(results: dict[str, Any], model: Any) -> None:
         with at(name):
             length = len(_check_vector(results.get(name), _RESULTS.get(name, "biufUSO"), length))
             if name in ("structure", "status"):
-                _check_texts(results[name], length)
+                check_texts(results[name], length)
             elif name == "beta":
                 for setting in results[name]:
                     settings.shape_setting(setting)
@@ -212,12 +212,12 @@ def _check_results(results: dict[str, Any], model: Any) -> None:
 def _check_best_index(index: Any, model: Any) -> None:
     status = model.results_["status"]
     is_row = _is_whole(index) and not isinstance(index, bool) and 0 <= index < len(status)
-    _require(is_row and status[index] == "ok", index, "a row of results_ whose status is 'ok'")
+    require(is_row and status[index] == "ok", index, "a row of results_ whose status is 'ok'")
 
 
 _RELATIONS: dict[str, Callable[[Any, Any], object]] = {
     "n_features_in_": _check_width,
-    "feature_names_in_": lambda names, model: _check_texts(names, model.n_features_in_),
+    "feature_names_in_": lambda names, model: check_texts(names, model.n_features_in_),
     "history_": lambda history, model: _check_vector(history, "f", model.n_iter_),
     "labels_": _check_labels,
     "best_estimator_": lambda best, model: _check_width(best.n_features_in_, model),

@@ -25,7 +25,7 @@ from .tables import Section, Summary
 
 __all__ = ["Summary", "summarise"]
 
-_SHOWN_MODELS, _SHOWN_COLUMNS = 5, 30
+_SHOWN_MODELS, SHOWN_COLUMNS = 5, 30
 
 
 def summarise(model: Any) -> Summary:
@@ -145,7 +145,7 @@ def _clusters(model: Any, labels: list[str]) -> Section:
     )
 
 
-def _to_precision(means: FloatArray, spread: float) -> list[str]:
+def to_precision(means: FloatArray, spread: float) -> list[str]:
     """A column's means, to the second digit of the narrowest cluster's standard deviation."""
     decimals = 1 - math.floor(math.log10(spread))
     if -6 < decimals < 7:
@@ -162,11 +162,11 @@ def _columns(model: Any, labels: list[str]) -> list[Section]:
     laws = model.distribution_.components[:size]
     variances = np.array([law.cov().diagonal().copy() for law in laws])
     names = column_labels(getattr(model, "feature_names_in_", None), dim)
-    shown = telling_columns(model.weights_, means, variances, _SHOWN_COLUMNS)
+    shown = telling_columns(model.weights_, means, variances, SHOWN_COLUMNS)
     header = [_kind(model), *labels[:size]]
 
     spreads = np.sqrt(variances.min(axis=0))
-    rows = [[names[j], *_to_precision(means[:, j], spreads[j])] for j in shown]
+    rows = [[names[j], *to_precision(means[:, j], spreads[j])] for j in shown]
     which = "the first" if size == 1 else "those whose means differ most"
     notes = [f"These are {len(shown)} of the {dim:,} columns, {which}. means_ has them all."]
     sections = [Section("Means", [header, *rows], notes if len(shown) < dim else [])]

@@ -1,0 +1,65 @@
+"""Label all the rows by each answer, in one pass, and number the clusters from the largest."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixtures._data.rows import ArrayRows, Block, Rows
+from mixtures._mixture import Mixture
+from mspe_dist._types import FloatArray, IntArray
+
+from .findings import Clustering
+
+
+def labelled(
+    answers: Sequence[tuple[Mixture, float, FloatArray]], rows: Rows, sample: FloatArray
+) -> list[Clustering]:
+    """From each answer's distribution, support and stability. Rows on Dask are only counted."""
+    distributions = [distribution for distribution, _, _ in answers]
+    blocks = rows.map(_of_block, distributions, isinstance(rows, ArrayRows))
+    found = []
+    for (distribution, support, stability), *parts in zip(answers, *blocks, strict=True):
+        counts, labels = zip(*parts, strict=True)
+        sizes, size = np.sum(counts, axis=0), len(stability)
+        order = np.r_[np.argsort(-sizes[:size].round(6), kind="stable"), size : len(sizes)]
+        numbers = np.where(order < size, np.argsort(order), -1).astype(np.int16)
+        laws = [distribution.components[k] for k in order]
+        ordered = Mixture(laws, distribution.weights[order])
+        found.append(
+            Clustering(
+                ordered,
+                float(support),
+                stability[order[:size]],
+                sizes[order],
+                _quartiles(sample, ordered.predict(sample), size),
+                None if labels[0] is None else numbers[np.concatenate(labels)],
+            )
+        )
+    return found
+
+
+def _of_block(
+    block: Block, distributions: Sequence[Mixture], keep: bool
+) -> list[tuple[FloatArray, Any]]:
+    found = []
+    for distribution in distributions:
+        labels = distribution.predict(block.x)
+        weights = block.weights if len(block.weights) else None
+        sizes = np.bincount(labels, weights, len(distribution.components)).astype(float)
+        found.append((sizes, labels.astype(np.int16) if keep else None))
+    return found
+
+
+def _quartiles(x: FloatArray, labels: IntArray, size: int) -> FloatArray:
+    """Of each cluster's observed cells. They are NaN if it has none."""
+    quartiles = np.full((3, size, x.shape[1]), np.nan)
+    for cluster in np.unique(labels[labels < size]):
+        ascending = np.sort(x[labels == cluster], axis=0)
+        last = np.maximum((~np.isnan(ascending)).sum(axis=0) - 1, 0)
+        places = np.outer([0.25, 0.5, 0.75], last)
+        ends = [
+            np.take_along_axis(ascending, f(places).astype(int), 0) for f in (np.floor, np.ceil)
+        ]
+        quartiles[:, cluster] = ends[0] + (places % 1) * (ends[1] - ends[0])
+    return quartiles

@@ -1,0 +1,103 @@
+"""Find the small groups and the strays of a long table, of which a sample has few rows or none."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from sklearn.neighbors import NearestNeighbors
+
+from mspe_dist._types import FloatArray, IntArray
+
+from .coordinates import Coordinates
+from .sample import Sample
+from .scan import FarRows
+
+_PROTOTYPES = 200  # Each costs a product with every row of the table.
+_SMALLEST_GROUP = 8  # Among very many rows, a few strays meet by chance.
+_ENOUGH_ROWS = 40  # With this many rows in the sample, a group is found like any other.
+_APART = 2.0  # The remoteness at which a row is no longer the edge of a large group.
+
+
+@dataclass(frozen=True, eq=False)
+class Bulk:
+    """Where nearly all of a sample lies: within `reach` of one of the `prototypes`."""
+
+    coordinates: Coordinates
+    columns: IntArray
+    prototypes: FloatArray
+    reach: float
+
+    @classmethod
+    def of(cls, sample: Sample, coordinates: Coordinates) -> "Bulk":
+        x = coordinates.of(sample.x)
+        x = x[~np.isnan(x).all(axis=1)]
+        prototypes = coordinates.x[:: -(-len(coordinates.x) // _PROTOTYPES)]
+        finder = NearestNeighbors(n_neighbors=min(_ENOUGH_ROWS, len(coordinates.x)))
+        radii = finder.fit(coordinates.x).kneighbors(prototypes)[0][:, -1]
+        # A row of a rare group must not stand for the bulk.
+        prototypes = prototypes[radii <= np.quantile(radii, 0.95)]
+        reach = np.quantile(_distances(x, prototypes), 0.99)
+        return cls(coordinates, sample.columns, prototypes, max(float(reach), 1e-6))
+
+    def place(self, table: FloatArray) -> FloatArray:
+        return self.coordinates.of(table[:, self.columns]).clip(-1e100, 1e100)
+
+    def remoteness(self, table: FloatArray) -> FloatArray:
+        """Each row's distance from the nearest prototype, in units of `reach`."""
+        return _distances(self.place(table), self.prototypes) / self.reach
+
+
+def _distances(x: FloatArray, prototypes: FloatArray) -> FloatArray:
+    """From each row to the nearest prototype, over the row's observed cells."""
+    squares = np.empty(len(x))
+    for start in range(0, len(x), 2048):
+        part = x[start : start + 2048]
+        seen = ~np.isnan(part)
+        terms = np.hstack([np.where(seen, part, 0), seen])
+        offsets = terms @ np.vstack([-2 * prototypes.T, prototypes.T**2])
+        squares[start : start + 2048] = offsets.min(axis=1) + np.nansum(part**2, axis=1)
+    return np.sqrt(squares.clip(0))
+
+
+def with_rare_groups(
+    sample: Sample, bulk: Bulk, far: FarRows, total_weight: float
+) -> tuple[Sample, float]:
+    """The sample with enough rows of each rare group, and the part of the table that is astray."""
+    groups = _groups(np.nan_to_num(bulk.place(far.x)), far.remoteness, bulk.reach)
+    astray = far.weights[(groups < 0) & (far.remoteness > 2 * _APART)].sum() / total_weight
+    parts, shares, added = [], [], np.zeros(len(groups), dtype=bool)
+    for group in np.unique(groups[groups >= 0]):
+        members = np.flatnonzero(groups == group)
+        share = far.weights[members].sum() / total_weight
+        if share * len(sample.x) < _ENOUGH_ROWS:
+            added[members] = True
+            drawn = members[:: -(-len(members) // _ENOUGH_ROWS)]
+            parts.append(far.x[drawn][:, sample.columns])
+            shares.append(np.full(len(drawn), share / len(drawn)))
+    if not parts:
+        return sample, astray
+    replaced = {row.tobytes() for row in far.x[added][:, sample.columns]}
+    kept = np.array([row.tobytes() not in replaced for row in sample.x])
+    rest = np.full(kept.sum(), (1 - sum(map(np.sum, shares))) / kept.sum())
+    x, all_shares = np.vstack([sample.x[kept], *parts]), np.concatenate([rest, *shares])
+    return replace(sample, x=x, shares=all_shares), astray
+
+
+def _groups(x: FloatArray, remoteness: FloatArray, reach: float) -> IntArray:
+    """Each far row's group, or −1. Rows are linked if twice as near each other as to the bulk.
+
+    The long tail of a large group is linked all the way back to it, and so is no group.
+    """
+    if len(x) < _SMALLEST_GROUP:
+        return np.full(len(x), -1)
+    distances, others = NearestNeighbors(n_neighbors=_SMALLEST_GROUP - 1).fit(x).kneighbors()
+    near = 2 * distances < reach * np.minimum(remoteness[:, None], remoteness[others])
+    links = coo_array((np.ones(near.sum()), (np.nonzero(near)[0], others[near])), (len(x),) * 2)
+    groups = connected_components(links, directed=False)[1]
+    # Where only the furthest rows were kept, a tail begins at the least remoteness among them.
+    edge = _APART * max(1, remoteness.min() * (len(x) > 1000))
+    attached = np.bincount(groups, remoteness < edge) > 0
+    return np.where((np.bincount(groups) < _SMALLEST_GROUP) | attached, -1, np.unique(groups))[
+        groups
+    ]

@@ -1,0 +1,115 @@
+"""`AutoMixture`'s method, from the rows to the ranked answers. See docs/auto-mixture.md."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from mixtures._data.rows import Rows
+from mixtures._input.limits import MAX_MAGNITUDE, check_size
+from mixtures._input.tables import name_columns
+from mixtures._mixture import Mixture
+from mspe_dist._types import FloatArray
+
+from .choice import Choice, gather_evidence, rank_choices
+from .components import normal_components, skewed_components
+from .coordinates import Coordinates, working_coordinates
+from .findings import Clustering, Treatment
+from .gaussian import GaussianEM
+from .labelling import labelled
+from .rare import Bulk, with_rare_groups
+from .sample import Sample, search_sample
+from .scan import Scan, scan
+from .user_units import UserUnits
+
+_MOST_ANSWERS = 6
+# Each answer keeps a p × p matrix for each component. Beyond this many numbers, two are enough.
+_MOST_ENTRIES = 1 << 22
+
+
+def find_clusterings(
+    rows: Rows,
+    sizes: Collection[int] | None,
+    seed: int,
+    names: Any,
+    on_fit: Callable[[], object],
+) -> tuple[list[Clustering], Treatment]:
+    """The best clustering for each of the likeliest numbers of clusters, best first."""
+    sample, coordinates, whole, astray = _prepare(rows, seed, names)
+    if sizes is not None and min(sizes) > (
+        most := len(np.unique(sample.x[~coordinates.outlying], axis=0))
+    ):
+        raise ValueError(
+            f"n_clusters asks for {min(sizes):,} clusters, but X has only {most:,} distinct rows "
+            "to make them from, outliers aside. Ask for fewer."
+        )
+    em = GaussianEM(coordinates.x, coordinates.floor)
+    choices = _worth_keeping(rank_choices(gather_evidence(em, sizes, on_fit), sizes), rows.dim)
+
+    units = UserUnits(coordinates, sample.columns, whole.lower, whole.upper)
+    shares = sample.shares[~coordinates.outlying]
+    noise = max(sample.shares[coordinates.outlying].sum(), astray)
+
+    def distribution(choice: Choice) -> Mixture:
+        check_size(choice.candidate.fit.size, rows.dim)
+        # Only a normal law can be completed by the axes that were left out.
+        skewed = skewed_components(em, choice.candidate) if coordinates.axes is None else None
+        return units.distribution(skewed or normal_components(choice.candidate), shares, noise)
+
+    answers = [(distribution(choice), choice.support, choice.stability) for choice in choices]
+    piled = np.zeros(rows.dim)
+    piled[sample.columns] = coordinates.piled / len(sample.x)
+    treatment = Treatment(
+        0 if sample.is_whole else len(sample.x),
+        0 if coordinates.axes is None else em.dim,
+        units.powers.powers,
+        ~np.isin(np.arange(rows.dim), sample.columns),
+        piled,
+        whole.n_missing,
+    )
+    return labelled(answers, rows, _in_all_columns(sample, whole)), treatment
+
+
+def _prepare(rows: Rows, seed: int, names: Any) -> tuple[Sample, Coordinates, Scan, float]:
+    """The sample, its coordinates, a scan of all the rows, and the share of them that is astray."""
+    whole = scan(rows, None, names)
+    _check_columns(whole, names)
+    sample = search_sample(rows, np.random.default_rng(seed))
+    if not len(sample.columns):
+        raise ValueError(
+            "All the rows of X are the same, or so nearly all that a sample of them is, so it has "
+            "no groups to find. Pass columns that vary."
+        )
+    coordinates = working_coordinates(sample.x)
+    if sample.is_whole:
+        return sample, coordinates, whole, 0.0
+    bulk = Bulk.of(sample, coordinates)
+    far = scan(rows, bulk.remoteness, names).far
+    enlarged, astray = with_rare_groups(sample, bulk, far, rows.total_weight)
+    if enlarged is not sample:
+        coordinates = working_coordinates(enlarged.x)
+    return enlarged, coordinates, whole, astray
+
+
+def _check_columns(whole: Scan, names: Any) -> None:
+    if (empty := np.flatnonzero(whole.lower > whole.upper)).size:
+        raise ValueError(f"X has no value in {name_columns(empty, names)}. Drop such columns.")
+    widths = whole.upper - whole.lower
+    if (narrow := np.flatnonzero((widths > 0) & (widths < 1 / MAX_MAGNITUDE))).size:
+        raise ValueError(
+            f"X varies by less than {1 / MAX_MAGNITUDE:g} in {name_columns(narrow, names)}, which "
+            "is too little to square. Rescale such columns, or drop them."
+        )
+
+
+def _worth_keeping(choices: list[Choice], dim: int) -> list[Choice]:
+    """The best few, and always the single cluster if it was allowed."""
+    entries = np.cumsum([choice.candidate.fit.size * dim**2 for choice in choices])
+    count = np.clip(np.searchsorted(entries, _MOST_ENTRIES), 2, _MOST_ANSWERS)
+    return [c for rank, c in enumerate(choices) if rank < count or c.candidate.n_clusters == 1]
+
+
+def _in_all_columns(sample: Sample, whole: Scan) -> FloatArray:
+    x = np.tile((whole.lower + whole.upper) / 2, (len(sample.x), 1))
+    x[:, sample.columns] = sample.x
+    return x

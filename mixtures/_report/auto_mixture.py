@@ -1,0 +1,126 @@
+"""A fitted `AutoMixture` in words and tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixtures._auto.findings import Clustering, Treatment
+from mixtures._laws.transformed import untransformed_parts
+from mspe_dist._types import FloatArray
+
+from .names import column_labels, counted
+from .separation import telling_columns
+from .summary import SHOWN_COLUMNS, to_precision
+from .tables import Section, Summary
+
+_NAMED_COLUMNS = 12
+DOUBTFUL = 0.6  # Below this stability, most clusters of the real tables match no known class.
+
+
+def summarise_auto_mixture(
+    answers: Sequence[Clustering], treatment: Treatment, chosen: int, feature_names: Any
+) -> Summary:
+    answer = answers[chosen]
+    size, dim = answer.quartiles.shape[1:]
+    names = column_labels(feature_names, dim)
+    title = (
+        f"AutoMixture: {counted(size, 'cluster')} in {counted(answer.sizes.sum(), 'row')} of "
+        f"{counted(dim, 'column')}"
+    )
+    return Summary.of(
+        [
+            Section(title, notes=_what_was_done(treatment, answer, names)),
+            _clusters(answer),
+            _medians(answer, names),
+            _alternatives(answers, chosen),
+        ]
+    )
+
+
+def listed(names: Sequence[str], chosen: Any) -> str:
+    """The names of the columns where `chosen` is true, or the first few of them."""
+    columns = np.flatnonzero(chosen)
+    more = len(columns) - _NAMED_COLUMNS
+    return ", ".join(names[j] for j in columns[:_NAMED_COLUMNS]) + f" and {more:,} more" * (
+        more > 0
+    )
+
+
+def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -> list[str]:
+    notes = []
+    if n_missing := treatment.n_missing.sum():
+        notes.append(
+            f"Missing: {counted(n_missing, 'cell')}, in {listed(names, treatment.n_missing)}. "
+            "Such rows are placed by the cells that they have."
+        )
+    if treatment.n_sampled:
+        notes.append(
+            f"The search saw {treatment.n_sampled:,} rows, since more would only find slighter "
+            "dips. All rows were scanned for rare groups, and all are labelled."
+        )
+    if treatment.constant.any():
+        where = " in those rows" * bool(treatment.n_sampled)
+        notes.append(f"Not used, being constant{where}: {listed(names, treatment.constant)}.")
+    for power, words in ((0, "Logarithms"), (0.5, "Square roots")):
+        if (treatment.powers == power).any():
+            notes.append(
+                f"{words} were taken, which made the groups more alike in shape: "
+                f"{listed(names, treatment.powers == power)}."
+            )
+    if treatment.piled.any():
+        notes.append(
+            "Many rows share a least or greatest value, which was taken as a limit of measurement "
+            f"and not as a group: {listed(names, treatment.piled)}."
+        )
+    if treatment.n_axes:
+        notes.append(
+            f"The table is wide, so its first {treatment.n_axes} principal axes were used."
+        )
+    if n_outliers := answer.sizes[len(answer.stability) :].sum():
+        notes.append(f"Outliers, far from every cluster and labelled -1: {n_outliers:,.10g}.")
+    return notes or ["The columns were used as they are, and no row was set aside."]
+
+
+def _clusters(answer: Clustering) -> Section:
+    rows, distribution = [], answer.distribution
+    for g, stability in enumerate(answer.stability):
+        laws = untransformed_parts(distribution.components[g])[1]
+        kind = "normal" if all(law.beta == 1 and not law.psi.any() for law in laws) else "MSPE"
+        cells = f"{answer.sizes[g]:,.10g}", f"{distribution.weights[g]:.3f}", f"{stability:.2f}"
+        doubt = "doubtful" * bool(stability < DOUBTFUL)
+        rows.append([str(g), *cells, counted(len(laws), f"{kind} law"), doubt])
+    return Section(
+        "Clusters",
+        [["cluster", "rows", "weight", "stability", "made of", ""], *rows],
+        ["Stability, from 0 to 1, is high where the other good answers have the cluster too."],
+    )
+
+
+def _medians(answer: Clustering, names: list[str]) -> Section:
+    medians = answer.quartiles[1]
+    spreads: FloatArray = np.nan_to_num(answer.quartiles[2] - answer.quartiles[0])
+    weights = answer.distribution.weights[: len(medians)]
+    shown = telling_columns(weights, np.nan_to_num(medians), spreads**2, SHOWN_COLUMNS)
+    rows = []
+    for j in shown:
+        values, known = np.nan_to_num(medians[:, j]), ~np.isnan(medians[:, j])
+        scale = min(spreads[spreads[:, j] > 0, j], default=np.abs(values).max() / 100 or 10)
+        texts = zip(to_precision(values, scale), known, strict=True)
+        rows.append([names[j], *(text if is_known else "" for text, is_known in texts)])
+    note = f"These are {len(shown)} of the {len(names):,} columns. medians_ has them all."
+    header = ["cluster", *map(str, range(len(medians)))]
+    return Section("Medians", [header, *rows], [note] * (len(shown) < len(names)))
+
+
+def _alternatives(answers: Sequence[Clustering], chosen: int) -> Section:
+    rows = [
+        [str(len(a.stability)), f"{a.support:.2f}", f"{a.stability.min():.2f}", "in use" * is_used]
+        for index, a in enumerate(answers)
+        for is_used in [index == chosen]
+    ]
+    return Section(
+        "Answers, best first",
+        [["clusters", "support", "least stability", ""], *rows],
+        ["with_clusters(k) switches to another."] * (len(rows) > 1),
+    )
