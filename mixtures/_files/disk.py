@@ -4,11 +4,15 @@ import errno
 import os
 import secrets
 import stat
+import time
 from contextlib import suppress
 
 from mixtures._input import limits
 
 _BYTES_AT_ONCE = 1 << 20
+# Windows cannot replace a file while a reader or a virus scanner holds it, which is seldom for
+# long. These are the seconds between attempts.
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0) if os.name == "nt" else ()
 
 
 def check_file_size(size: int) -> None:
@@ -38,7 +42,7 @@ def replace(path: str, data: bytes) -> None:
         target = os.path.realpath(path)
         if path.endswith(("/", os.sep)):
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
-        _write_beside(target, data, _existing_mode(target))
+        _write_beside(target, data, _existing(target))
     except OSError as error:
         if error.errno is None:
             raise
@@ -46,32 +50,54 @@ def replace(path: str, data: bytes) -> None:
         raise OSError(error.errno, error.strerror, path) from None
 
 
-def _existing_mode(target: str) -> int | None:
+def _existing(target: str) -> os.stat_result | None:
     try:
-        mode = os.stat(target).st_mode
+        old = os.stat(target)
     except FileNotFoundError:
         return None
-    if stat.S_ISDIR(mode):
+    if stat.S_ISDIR(old.st_mode):
         raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
-    if not stat.S_ISREG(mode):
+    if not stat.S_ISREG(old.st_mode):
         raise ValueError("it is a device or a pipe. Pass the path of an ordinary file.")
     # Renaming needs no right to the old file, and so would override its protection.
     if not os.access(target, os.W_OK):
         raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-    return stat.S_IMODE(mode)
+    return old
 
 
-def _write_beside(target: str, data: bytes, mode: int | None) -> None:
+def _copy_access(old: os.stat_result, target: str, temporary: str) -> None:
+    """Give the new file the old one's group, owner, access list and mode, as far as allowed."""
+    if hasattr(os, "chown"):
+        # Any member may set the group, but only a privileged process the owner.
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(temporary, owner, group)
+    if hasattr(os, "getxattr"):
+        with suppress(OSError):
+            name = "system.posix_acl_access"
+            os.setxattr(temporary, name, os.getxattr(target, name))
+    os.chmod(temporary, stat.S_IMODE(old.st_mode))
+
+
+def _rename(temporary: str, target: str) -> None:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    return os.replace(temporary, target)
+
+
+def _write_beside(target: str, data: bytes, old: os.stat_result | None) -> None:
     folder = os.path.dirname(target)
     temporary = os.path.join(folder, f".{secrets.token_hex(8)}.tmp")
     try:
         with open(temporary, "xb") as file:
-            if mode is not None:
-                os.chmod(temporary, mode)
+            if old is not None:
+                _copy_access(old, target, temporary)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _rename(temporary, target)
     except BaseException:
         with suppress(OSError):
             os.unlink(temporary)
