@@ -6,7 +6,8 @@ import copy
 import math
 import warnings
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from scipy import linalg, special, stats
 
 from mspe_dist._frozen import FrozenMSPE
 from mspe_dist._types import FloatArray
+
+from .student_boxes import log_box_probabilities
 
 _FrozenNormal = type(stats.multivariate_normal())
 _FrozenStudent = type(stats.multivariate_t())
@@ -164,7 +167,9 @@ class _SkewPowerExponential(_Elliptical):
 
 
 class _SciPyElliptical(_Elliptical):
-    """What SciPy's normal and t laws share: their densities need help with rows far out."""
+    """What SciPy's normal and t laws share: they need help with rows far out."""
+
+    df = math.inf
 
     def __init__(self, law: Any, centre: FloatArray, scale: FloatArray, rank: int) -> None:
         if rank < len(centre):
@@ -189,6 +194,18 @@ class _SciPyElliptical(_Elliptical):
                     values[far] = self._far_log_density(self._log_delta(x[far]))
         return values
 
+    def _log_boxes(self, upper: FloatArray, lower: FloatArray) -> FloatArray:
+        return log_box_probabilities(lower - self.centre, upper - self.centre, self.scale, self.df)
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        lower = np.full_like(upper, -np.inf) if lower is None else lower
+        log_sizes = self._log_boxes(np.maximum(lower, upper), np.minimum(lower, upper))
+        with np.errstate(under="ignore"):
+            return np.where((upper < lower).sum(axis=1) % 2, -1, 1) * np.exp(log_sizes)
+
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        return self._log_boxes(upper, np.full_like(upper, -np.inf))
+
 
 class _Normal(_SciPyElliptical):
     """SciPy's frozen `multivariate_normal`."""
@@ -201,15 +218,6 @@ class _Normal(_SciPyElliptical):
 
     def remoteness(self, x: FloatArray) -> FloatArray:
         return self._log_delta(x) - _LOG_2
-
-    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
-        seeded = stats.multivariate_normal(self.centre, self.law.cov_object, seed=0)
-        return np.reshape(seeded.cdf(upper, lower_limit=lower), len(upper))
-
-    def log_cdf(self, upper: FloatArray) -> FloatArray:
-        if self.dim > 1:
-            return super().log_cdf(upper)
-        return special.log_ndtr((upper[:, 0] - self.centre[0]) / self._factor[0, 0])
 
     def mean(self) -> FloatArray:
         return self.centre
@@ -232,13 +240,6 @@ class _Student(_SciPyElliptical):
         peak = self.law.logpdf(self.centre)
         return peak - (self.df + self.dim) / 2 * np.logaddexp(0, log_delta - math.log(self.df))
 
-    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
-        with np.errstate(all="ignore"):
-            values = self.law.cdf(
-                upper, lower_limit=lower, maxpts=10_000 * self.dim, random_state=0
-            )
-        return np.reshape(values, len(upper))
-
     def mean(self) -> FloatArray:
         return self.centre if self.df > 1 else np.full(self.dim, np.nan)
 
@@ -253,19 +254,16 @@ class _Student(_SciPyElliptical):
 
 
 class _Univariate(PlainLaw):
-    """One of SciPy's frozen continuous laws on the line."""
+    """One of SciPy's continuous laws on the line. `methods` has those of a frozen one."""
 
     dim = 1
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: Any, methods: Any) -> None:
         with np.errstate(all="ignore"):
             support = np.asarray(law.support(), dtype=float)
         if support.shape != (2,) or np.isnan(support).any():
-            raise ValueError(
-                f"the parameters {law.args or law.kwds} do not make one {law.dist.name} law. "
-                "Give it valid scalar parameters."
-            )
-        self.law = law
+            raise ValueError(f"{describe(law)} is not one law. Give it valid scalar parameters.")
+        self.law, self.methods = law, methods
 
     def log_density(self, x: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
@@ -292,27 +290,55 @@ class _Univariate(PlainLaw):
 
     def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
         with np.errstate(all="ignore"):
-            return self.law.cdf(upper[:, 0]) - (0 if lower is None else self.law.cdf(lower[:, 0]))
+            below = self.methods.cdf(upper[:, 0])
+            if lower is None:
+                return below
+            # In the upper tail both values of the cdf round to 1.
+            left = self.methods.cdf(lower[:, 0])
+            from_above = self.methods.sf(lower[:, 0]) - self.methods.sf(upper[:, 0])
+            return np.where(left + below > 1, from_above, below - left)
 
     def log_cdf(self, upper: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
             return self.law.logcdf(upper[:, 0])
 
     def draw(self, size: int, rng: Generator) -> FloatArray:
-        return self.law.rvs(size=(size, 1), random_state=rng)
+        return self.methods.rvs(size=(size, 1), random_state=rng)
 
     def mean(self) -> FloatArray:
         return np.reshape(self.law.mean(), 1)
 
     def cov(self) -> FloatArray:
-        return np.reshape(self.law.var(), (1, 1))
+        return np.reshape(self.methods.var(), (1, 1))
 
     def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
         # Some quantile functions warn that they lose accuracy at levels of negligible mass.
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            points = np.stack([self.law.ppf(levels / 2), self.law.isf(levels / 2)])
+            points = np.stack([self.methods.ppf(levels / 2), self.methods.isf(levels / 2)])
         return points[..., None], np.full(points.shape, 0.5)
+
+
+def _is_random_variable(law: Any) -> bool:
+    """Whether it is continuous and of SciPy's newer kind, whose base class is not public."""
+    bases = {base.__name__ for base in type(law).__mro__ if base.__module__.startswith("scipy.")}
+    return bool(bases & {"ContinuousDistribution", "Mixture"})
+
+
+def _frozen_methods(law: Any) -> SimpleNamespace:
+    """A random variable's methods under the names that a frozen law gives them."""
+    return SimpleNamespace(
+        cdf=law.cdf,
+        sf=law.ccdf,
+        ppf=law.icdf,
+        isf=law.iccdf,
+        var=law.variance,
+        rvs=partial(_sample, law),
+    )
+
+
+def _sample(law: Any, size: tuple[int, ...], random_state: Generator) -> FloatArray:
+    return law.sample(size, rng=random_state)
 
 
 def adapt(law: Any) -> Adapter:
@@ -330,11 +356,13 @@ def adapt(law: Any) -> Adapter:
     if isinstance(law, _FrozenStudent):
         return _Student(copy.deepcopy(law))
     if isinstance(getattr(law, "dist", None), stats.rv_continuous):
-        return _Univariate(law)
+        return _Univariate(law, law)
+    if _is_random_variable(law):
+        return _Univariate(law, _frozen_methods(law))
     raise ValueError(
         f"it is of type {type(law).__name__}. Pass a frozen law of mspe_dist, such as "
         "mspe(mu, Sigma, beta, psi); SciPy's frozen multivariate_normal, multivariate_t or a "
-        "continuous law such as gamma(2); a UniformNoise; or a Mixture."
+        "continuous law such as gamma(2) or Normal(); a UniformNoise; or a Mixture."
     )
 
 

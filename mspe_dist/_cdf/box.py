@@ -24,7 +24,7 @@ class Box:
         spread = np.sqrt(np.diag(law.Sigma))
         correlation = law.Sigma / spread / spread[:, None]
         typical = np.exp(min(0.5 * log_moment(2, law.dim, law.beta), 600)) / np.sqrt(law.dim)
-        order = _tightest_first(correlation, lower / typical, upper / typical)
+        order = tightest_first(correlation, lower / typical, upper / typical)
         standard = Law.of_eta(
             np.zeros(law.dim),
             correlation[np.ix_(order, order)],
@@ -34,7 +34,7 @@ class Box:
         return cls(lower[order], upper[order], standard)
 
 
-def _tightest_first(correlation: FloatArray, lower: FloatArray, upper: FloatArray) -> IntArray:
+def tightest_first(correlation: FloatArray, lower: FloatArray, upper: FloatArray) -> IntArray:
     """Genz's order: next is the least likely interval, given the earlier ones, under a normal law.
 
     The earlier coordinates are put at the points of their intervals that are nearest the centre.
