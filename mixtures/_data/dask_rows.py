@@ -11,12 +11,16 @@ from uuid import uuid4
 
 import dask
 import dask.array as da
+import dask.multiprocessing
 import numpy as np
+from dask.base import get_scheduler
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from numpy.typing import NDArray
 
 from mixtures._input.tables import Names, check_finite
+from mixtures._input.warn import warn
+from mspe_dist import FitWarning
 from mspe_dist._types import FloatArray, IntArray
 
 from .chunks import Pass
@@ -39,12 +43,17 @@ class DaskRows(Rows):
 
     def __init__(self, x: Any, weights: FloatArray | None, labels: IntArray | None) -> None:
         super().__init__(x, weights, labels)
+        _check_scheduler()
         table = _with_arrays_held(_in_whole_rows(x))
         edges = pairwise(np.cumsum([0, *table.chunks[0]]).tolist())
         self._chunks = {(table.name, i, 0): slice(a, b) for i, (a, b) in enumerate(edges) if a < b}
         # Fusing single tasks would drop the futures of persisted chunks from the graph.
         with dask.config.set({"optimization.fuse.active": False}):
-            self._graph: Graph = dict(table.__dask_optimize__(table.dask, table.__dask_keys__()))
+            graph = table.__dask_optimize__(table.dask, table.__dask_keys__())
+        # Only layers hold annotations, such as retries and resources. A plain graph is quicker.
+        is_annotated = any(layer.annotations for layer in getattr(graph, "layers", {}).values())
+        self._layers = graph if is_annotated else None
+        self._graph: Graph = {} if is_annotated else dict(graph)
         self._companions = {
             "weights": self._hold("weights", weights),
             "labels": self._hold("labels", labels),
@@ -98,8 +107,15 @@ class DaskRows(Rows):
             keys = [(name, i) for i in range(len(tasks))]
             graph.update(zip(keys, tasks, strict=True))
             if len(keys) == 1:
-                return Delayed(keys[0], graph).compute()
+                return Delayed(keys[0], self._layered(name, graph), layer=name).compute()
             tasks = [(*join, keys[i : i + _FAN_IN]) for i in range(0, len(keys), _FAN_IN)]
+
+    def _layered(self, name: str, graph: Graph) -> Any:
+        """The graph, on top of the table's layers if those are kept."""
+        if self._layers is None:
+            return graph
+        layers, needs = self._layers.layers, self._layers.dependencies
+        return HighLevelGraph({**layers, name: graph}, {**needs, name: set(layers)})
 
     def with_fixed(self, fixed: FloatArray) -> "DaskRows":
         if len(fixed) != 1:
@@ -120,6 +136,16 @@ def map_rows(apply: Callable[[FloatArray], NDArray[Any]], X: Any, names: Names) 
         drop_axis=1 if empty.ndim == 1 else None,
         meta=empty,
     )
+
+
+def _check_scheduler() -> None:
+    if get_scheduler() is dask.multiprocessing.get and dask.config.get("pool", None) is None:
+        warn(
+            "Dask's 'processes' scheduler starts new processes for every pass over the rows, which "
+            "makes a fit many times slower. Use its threads or a distributed.Client, or keep one "
+            "pool with dask.config.set(pool=concurrent.futures.ProcessPoolExecutor()).",
+            FitWarning,
+        )
 
 
 def _unique(name: str) -> str:

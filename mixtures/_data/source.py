@@ -3,9 +3,7 @@
 from typing import Any
 
 from mixtures._input.settings import workers
-from mixtures._input.tables import check_weights, is_dask
-from mixtures._input.warn import warn
-from mspe_dist import FitWarning
+from mixtures._input.tables import check_counts, is_dask
 from mspe_dist._types import IntArray
 
 from .rows import ArrayRows, Rows
@@ -13,13 +11,7 @@ from .rows import ArrayRows, Rows
 
 def as_rows(X: Any, sample_weight: Any, labels: IntArray | None, n_jobs: Any) -> Rows:
     """The rows of a checked table."""
-    weights, n_threads = check_weights(sample_weight, len(X)), workers(n_jobs)
-    if weights is not None and weights.sum() < 2:
-        warn(
-            f"sample_weight sums to {weights.sum():g}. Weights count rows, in the penalties and in "
-            "BIC, so scale them to sum to the number of observations.",
-            FitWarning,
-        )
+    weights, n_threads = check_counts(sample_weight, len(X)), workers(n_jobs)
     if is_dask(X):
         from .dask_rows import DaskRows
 

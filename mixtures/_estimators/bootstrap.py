@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
+from mixtures._data.threads import in_workers
 from mixtures._gem.model import Model
 from mixtures._input import settings
 from mixtures._input.settings import Control
@@ -122,7 +123,7 @@ def bootstrap(
 
     count, means, roots = 0, [np.zeros(())] * 7, [np.zeros(())] * 7
     with progress_bar(estimator.verbose, n_resamples, " resamples") as bar:
-        for values in Parallel(1 if by_rows else workers, return_as="generator")(tasks):
+        for values in in_workers(tasks, 1 if by_rows else workers):
             bar.update()
             count += values is not None
             # Welford's update, on the root of the sum of squares so that Σ's cannot overflow.

@@ -6,24 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 
-from mixtures._input.labels import encode_labels
+from mixtures._input.labels import encode_labels, training_labels
 from mixtures._input.tables import check_table, check_weights, column_names, is_dask
-from mspe_dist._types import FloatArray, IntArray
+from mspe_dist._types import FloatArray
 
 from .bootstrap import StandardErrors, bootstrap
 from .candidates import PAPER_PROTOCOL, SearchingEstimator
-
-
-def _weighted_classes(y: Any, n_rows: int, weights: FloatArray | None) -> tuple[Any, IntArray]:
-    """`encode_labels`, without the classes that have no weight."""
-    classes, codes = encode_labels(y, n_rows)
-    if weights is None:
-        return classes, codes
-    present = np.bincount(codes + 1, weights, len(classes) + 1)[1:] > 0
-    if not present.any():
-        raise ValueError("No labelled row has any weight. Give every class some weight.")
-    renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
-    return classes[present], renumbered[codes]
 
 
 class MSPEClassifier(ClassifierMixin, SearchingEstimator):
@@ -141,7 +129,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         self._forget()
         table = check_table(self, X, reset=True, min_rows=2)
         weights = check_weights(sample_weight, len(table))
-        classes, codes = _weighted_classes(y, len(table), weights)
+        classes, codes = training_labels(y, len(table), weights)
         self._search(table, column_names(X), weights, [len(classes)], codes, False)
         self.classes_ = classes
         self.transduction_ = self._named(np.where(codes < 0, self.best_estimator_.labels_, codes))
@@ -253,7 +241,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         """
         table = self._checked(X)
         weights = check_weights(sample_weight, len(table))
-        classes, codes = _weighted_classes(y, len(table), weights)
+        classes, codes = training_labels(y, len(table), weights)
         if classes.tolist() != self.classes_.tolist():
             raise ValueError(
                 f"y has the classes {classes}, but the model has {self.classes_}. "

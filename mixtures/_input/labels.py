@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from mspe_dist._types import BoolArray, IntArray
+from mspe_dist import FitWarning
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
-from .tables import is_missing
+from .tables import as_frame, is_missing
 from .warn import warn
 
 UNLABELLED = -1
@@ -36,6 +37,38 @@ def encode_labels(y: Any, n_rows: int) -> tuple[NDArray[Any], IntArray]:
     codes = np.full(n_rows, UNLABELLED, dtype=np.int64)
     codes[labelled] = indices
     return classes, codes
+
+
+def training_labels(
+    y: Any, n_rows: int, weights: FloatArray | None
+) -> tuple[NDArray[Any], IntArray]:
+    """`encode_labels` for a classifier's fit, without the classes that have no weight."""
+    labels = _as_vector(y, n_rows)
+    classes, codes = encode_labels(labels, n_rows)
+    _check_minus_one(classes, labels[codes == UNLABELLED])
+    if weights is None:
+        return classes, codes
+    present = np.bincount(codes + 1, weights, len(classes) + 1)[1:] > 0
+    if not present.any():
+        raise ValueError("No labelled row has any weight. Give every class some weight.")
+    renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+    return classes[present], renumbered[codes]
+
+
+def _check_minus_one(classes: NDArray[Any], markers: NDArray[Any]) -> None:
+    """Speak up where −1 was surely meant as a class: beside +1 alone, or beside −2."""
+    names = classes.astype(str).tolist()
+    is_sign = len(names) == 1 and names[0] in ("1", "1.0", "+1")
+    is_scale = not {"-2", "-2.0"}.isdisjoint(names)
+    if not ((is_sign or is_scale) and np.isin(markers.astype(str), ["-1", "-1.0"]).any()):
+        return
+    advice = (
+        "-1 marks an unlabelled row. If it is a class, give it another name, as "
+        "sklearn.preprocessing.LabelEncoder does. If it is not, mark those rows with None or NaN."
+    )
+    if is_sign:
+        raise ValueError(f"y holds only -1 and 1, which is one class, because {advice}")
+    warn(f"y holds the class -2, but -1 is not taken as a class, because {advice}", FitWarning)
 
 
 def _as_vector(y: Any, n_rows: int) -> NDArray[Any]:
@@ -73,9 +106,10 @@ def _as_array(y: Any) -> NDArray[Any]:
         return np.where(y.mask, np.array(None), y.data.astype(object))
     if isinstance(y, list | tuple):
         return np.array(y, dtype=object)
-    if hasattr(y, "columns") and y.shape[1] == 1:
-        column = y.iloc[:, 0] if hasattr(y, "iloc") else y[:, 0]
-        return _as_array(column)[:, None]
+    if (frame := as_frame(y)) is not None and len(frame.columns) == 1:
+        return _as_array(frame[frame.columns[0]])[:, None]
+    if hasattr(y, "to_pylist"):
+        return np.array(y.to_pylist(), dtype=object)
     if not isinstance(getattr(y, "dtype", None), np.dtype) and hasattr(y, "tolist"):
         return np.array(y.tolist(), dtype=object)
     if not isinstance(getattr(y, "dtype", None), np.dtype) and hasattr(y, "to_list"):

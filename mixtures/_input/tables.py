@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
+from mspe_dist import FitWarning
 from mspe_dist._checks import real_array
 from mspe_dist._types import BoolArray, FloatArray
 
 from .limits import MAX_MAGNITUDE, check_size
+from .warn import warn
 
 _REAL_KINDS = "biuf"
 _CELLS_AT_ONCE = 2**17
 _NAMED_COLUMNS = 8
 _ENCODE = "Drop such columns, or turn them into numbers first."
+# Weights whose mean is below this are not counts. Uniform random weights, of mean ½, pass.
+_LEAST_MEAN_WEIGHT = 0.3
 
 Names = Sequence[Any] | NDArray[Any] | None
 
@@ -38,9 +44,30 @@ def is_dask(X: object) -> bool:
     return "dask" in _library(X) and hasattr(X, "chunks")
 
 
+def _is_dask_frame(X: object) -> bool:
+    return bool(_library(X) & {"dask", "dask_expr"}) and hasattr(X, "columns")
+
+
+def as_frame(X: Any) -> Any:
+    """A pandas or Dask data frame as it is, any other as Narwhals wraps it, and otherwise None."""
+    X = nw.to_native(X, pass_through=True)
+    if ("pandas" in _library(X) and hasattr(X, "columns")) or _is_dask_frame(X):
+        return X
+    if "pyarrow" in _library(X) and hasattr(X, "column_names"):
+        X = sys.modules["pyarrow"].table(X)  # Narwhals reads tables, but not record batches.
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise ValueError(
+            f"X is a {type(X).__name__}, which holds no rows yet. Pass X.collect(), or whatever "
+            "brings it into memory in its own library."
+        )
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
 def column_names(X: Any) -> list[Any] | None:
     """A data frame's column names, or None for anything else."""
-    return list(X.columns) if hasattr(X, "columns") else None
+    frame = as_frame(X)
+    return None if frame is None else list(frame.columns)
 
 
 def name_columns(indices: Sequence[int] | NDArray[Any], names: Names) -> str:
@@ -59,23 +86,26 @@ def check_table(
     """X as a finite table of real numbers.
 
     The result is C-ordered float64, and is X itself if X already was. A memory map or a Dask array
-    is always returned as it is; the values of a Dask array are left to `check_finite`.
+    is always returned as it is, and a Dask data frame becomes a Dask array, whose values are left
+    to `check_finite`.
 
     With `reset`, as in a fit, the limits on size and magnitude apply and the estimator, unless it
     is None, records `n_features_in_` and `feature_names_in_`. Otherwise X must match those.
     """
     table = _as_table(X)
+    names, header = column_names(table), nw.to_native(table, pass_through=True)
+    if _is_dask_frame(table):
+        header, table = table._meta, _dask_values(table, names)
     _check_shape(table.shape, min_rows)
     if reset:
         check_size(n_components, table.shape[1])
-    names = column_names(table)
     if estimator is not None and not reset:
-        validate_data(estimator, table, reset=False, skip_check_array=True)
+        validate_data(estimator, header, reset=False, skip_check_array=True)
     values = _as_numbers(table, names)
     if not is_dask(values):
         check_finite(values, names, limit=MAX_MAGNITUDE if reset else math.inf)
     if estimator is not None and reset:
-        validate_data(estimator, table, reset=True, skip_check_array=True)
+        validate_data(estimator, header, reset=True, skip_check_array=True)
     return values
 
 
@@ -95,15 +125,14 @@ def _as_table(X: Any) -> Any:
                 "Call X.compute_chunk_sizes() first."
             )
         return X
-    library = _library(X)
-    if library & {"dask", "dask_expr"}:
+    if (frame := as_frame(X)) is not None:
+        return frame
+    if _library(X) & {"dask", "dask_expr"}:
         raise ValueError(
-            f"X is a Dask {type(X).__name__}, but only Dask arrays are taken. "
-            "Pass X.to_dask_array(lengths=True)."
+            f"X is a Dask {type(X).__name__}, but must be a Dask array or data frame. "
+            "For one column, pass X.to_frame()."
         )
-    if "polars" in library and hasattr(X, "collect"):
-        raise ValueError("X is a Polars LazyFrame, which holds no rows yet. Pass X.collect().")
-    if isinstance(X, np.memmap) or (library & {"pandas", "polars"} and hasattr(X, "columns")):
+    if isinstance(X, np.memmap):
         return X
     if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
         return np.where(X.mask, np.nan, X.data) if X.dtype.kind in _REAL_KINDS + "O" else X.data
@@ -144,7 +173,7 @@ def _check_shape(shape: tuple[int, ...], min_rows: int) -> None:
 
 
 def _as_numbers(table: Any, names: Names) -> Any:
-    if names is not None:
+    if names is not None and not is_dask(table):
         return _frame_values(table, names)
     kind = table.dtype.kind
     if kind in _REAL_KINDS:
@@ -165,19 +194,29 @@ def _as_numbers(table: Any, names: Names) -> Any:
     )
 
 
+def _dask_values(frame: Any, names: Names) -> Any:
+    """A Dask data frame as a Dask array. Counting its rows takes one pass."""
+    # Dask merges partitions when it optimises, so they are counted after that.
+    values = frame.optimize().map_partitions(
+        _frame_values, names, meta=np.empty((0, len(frame.columns))), enforce_metadata=False
+    )
+    return values.compute_chunk_sizes()
+
+
 def _frame_values(frame: Any, names: Names) -> FloatArray:
-    if "polars" in _library(frame):
-        return _stack_columns([_polars_column(column) for column in frame.get_columns()], names)
+    if isinstance(frame, nw.DataFrame):
+        return _stack_columns([_narwhals_column(frame[name]) for name in frame.columns], names)
     if all(isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS for dtype in frame.dtypes):
         return np.ascontiguousarray(frame.to_numpy(dtype=np.float64))
     return _stack_columns([column for _, column in frame.items()], names)
 
 
-def _polars_column(column: Any) -> NDArray[Any]:
+def _narwhals_column(column: Any) -> NDArray[Any]:
     # NumPy has no counterpart of the 128-bit integers or the decimals.
-    if column.dtype.is_numeric() and not column.dtype.is_float():
-        column = column.cast(float)
-    return column.to_numpy()
+    if column.dtype in (nw.Int128, nw.UInt128, nw.Decimal):
+        column = column.cast(nw.Float64)
+    values = column.to_numpy()
+    return values.astype(object) if values.dtype.kind == "U" else values
 
 
 def _stack_columns(columns: list[Any], names: Names) -> FloatArray:
@@ -233,7 +272,7 @@ def is_missing(value: object) -> bool:
 def check_finite(block: NDArray[Any], column_names: Names, *, limit: float = MAX_MAGNITUDE) -> None:
     """Refuse a 2-D array that holds NaN, an infinity or a magnitude beyond `limit`.
 
-    It is read in chunks, and the message names every column at degeneracy.
+    It is read in chunks, and the message names every column at fault.
     """
     if block.dtype.kind != "f" or block.size == 0:
         return
@@ -308,4 +347,21 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray | 
             f"sample_weight reaches {weights.max():g}, but the limit is {MAX_MAGNITUDE:g}. "
             "Weights count rows, so scale them down."
         )
+    return weights
+
+
+def check_counts(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray | None:
+    """`check_weights` for a fit, with a warning if they look like densities or shares."""
+    weights = check_weights(sample_weight, n_rows)
+    if weights is not None:
+        total, n_weighted = weights.sum(), np.count_nonzero(weights)
+        # Zeros that leave most rows out are no mistake if the other weights could be counts.
+        if total < max(2, min(_LEAST_MEAN_WEIGHT * n_rows, n_weighted)):
+            warn(
+                f"sample_weight sums to {total:g} over {n_rows:,} rows. Weights are counts: "
+                f"the penalties and the criteria see {total:g} observations, and so prefer too "
+                "simple a model. If the weights are densities or shares, scale them to sum to the "
+                "number of observations.",
+                FitWarning,
+            )
     return weights

@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import delayed, effective_n_jobs
 
 from mixtures._data.rows import ArrayRows
+from mixtures._data.threads import in_workers
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._starts.partitions import Partitioner
@@ -68,7 +69,7 @@ def _run(
     partitioner.grow_trees()
     # The longest tasks go first, so that the workers finish together.
     calls = (delayed(task)(plan, partitioner, level, _unreported) for level in levels[::-1])
-    results = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
+    results = in_workers(calls, n_jobs, batch_size=1, max_nbytes=None)
     done = []
     for after, before in zip(results, levels[::-1], strict=True):
         done.append(after)

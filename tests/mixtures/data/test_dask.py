@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, load
 from mixtures.structures import VVV
-from mspe_dist import mspe
+from mspe_dist import FitWarning, mspe
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -172,6 +172,19 @@ def test_a_fit_holds_a_few_chunks_at_a_time():
     assert_allclose(model.beta_, [0.8, 2], rtol=0.05)
 
 
+def test_columns_of_many_parquet_files_give_the_fit_of_the_array(tmp_path):
+    dd, pd = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
+    frame = pd.DataFrame(np.tile(X, 4), columns=list("abcdefghijkl"))
+    dd.from_pandas(frame, npartitions=8).to_parquet(tmp_path)
+    model = clone(MODEL).fit(dd.read_parquet(tmp_path)[list("abc")])
+    assert_same_fit(model, clone(MODEL).fit(X))
+
+
+def test_a_scheduler_that_starts_processes_for_every_pass_gets_a_warning():
+    with dask.config.set(scheduler="processes"), pytest.warns(FitWarning, match="every pass"):
+        _dask.DaskRows(da.ones((10, 2)), None, None)
+
+
 @pytest.fixture(scope="class")
 def client():
     with (
@@ -206,6 +219,19 @@ class TestOnACluster:
             parts = rows.map(operator.attrgetter("weights"))
         assert_array_equal(np.concatenate(parts), WEIGHTS)
         assert 0 < sum(sizes) < WEIGHTS.nbytes / 4
+
+    def test_the_tables_annotations_reach_the_scheduler(self, client, tmp_path):
+        def fails_once(chunk):
+            if not (tmp_path / "failed").exists():
+                (tmp_path / "failed").touch()
+                raise OSError("a passing fault")
+            return chunk
+
+        with dask.annotate(retries=2):
+            table = chunked(X, 3000).map_blocks(fails_once, meta=X[:0])
+        rows = _dask.DaskRows(table, WEIGHTS, None)
+        assert rows.sum(operator.add, lambda block: block.weights.sum()) == WEIGHTS.sum()
+        assert (tmp_path / "failed").exists()
 
     def test_a_search_through_joblib_equals_the_serial_one(self, client):
         search = MSPESearch([1, 2, 3], **FEW_MODELS)

@@ -360,7 +360,8 @@ def test_a_few_rows_of_a_large_table_may_hold_nearly_all_the_weight(seed):
     x, labels, rng = two_clusters(seed, n=60, dim=2)
     light = rng.normal(size=(100_000, 2)) + 200 * rng.integers(2, size=(100_000, 1))
     weights = np.r_[np.ones(60), np.full(len(light), 1e-12)]
-    model = single(beta=1, skew=False).fit(np.vstack([x, light]), sample_weight=weights)
+    with pytest.warns(FitWarning, match="sums to 60"):
+        model = single(beta=1, skew=False).fit(np.vstack([x, light]), sample_weight=weights)
     assert_found(labels, model)
 
 
