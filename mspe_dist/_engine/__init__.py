@@ -4,7 +4,7 @@ It is all of the fitting machinery that `mixtures` uses. Importing it loads Numb
 """
 
 from . import records
-from .ascent import Ascent, Point, Problem, State, Step
+from .ascent import Ascent, Problem
 from .factors import factorise
 from .kernel import (
     accumulate_block,
@@ -18,14 +18,16 @@ from .kernel import (
     read_block,
     sums_shapes,
 )
+from .lbfgs import Accelerator
 from .matrices import cholesky, invert, invert_lower, log_determinant, trace_of_product
 from .moments import moment_start, skew_from_moments, weakest
-from .records import Components, Factors, Rules, Sums
+from .records import Components, Factors, Point, Rules, State, Step, Sums
 from .single import log_density, stack_of_one, weighted_sums
 from .special import exp, log
 from .steps import component_steps
 
 __all__ = [
+    "Accelerator",
     "Ascent",
     "Components",
     "Factors",

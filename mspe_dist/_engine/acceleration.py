@@ -1,77 +1,58 @@
-"""Quasi-Newton acceleration of the M-step.
+"""The coordinates in which the M-step of MSPE components is accelerated. See docs/algorithm.md.
 
-The M-step is a gradient step, preconditioned by the complete-data information. L-BFGS learns what
-that preconditioner misses from the last few steps and gradients (Jamshidian and Jennrich's QN2, in
-limited memory), and the gradients come free with the sums.
-
-It works on one flat vector: the log weights, then for each component μ, η, η′μ, log β,
-the log volume, and the precision matrix scaled to determinant 1. Most constraints on Σ are linear
-there.
+They are the log weights, then for each component μ, η, η′μ, log β, the log volume, and the
+precision matrix scaled to determinant 1. Most constraints on Σ are linear there.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from .._jit import compiled, subroutine
-from .._jit.lanes import WIDTH, load, splat, store, total
+from .._jit import compiled
 from .._types import FloatArray
 from . import records as R
+from .lbfgs import Accelerator
 from .location import hold_edge, location_gradient
 from .matrices import invert, multiply, trace_of_product
-from .records import Components, Factors, Rules, Sums
+from .records import Components, Factors, Point, Rules, State, Step, Sums
 from .shape import shape_derivatives, volume_cost
 
-# Moves remembered. Many rows make a run follow flatter ridges, which a longer memory learns. On few
-# rows it gains nothing, and with many parameters it would outweigh the data.
-_MEMORY, _LONG_MEMORY = 8, 32
-_MANY_ROWS, _MANY_PARAMETERS = 5_000, 20_000
-# Rows of the history: three for this iteration, three for the last, four to work in, and then
-# three for each remembered difference between iterations.
-_POSITION, _GRADIENT, _STEP = range(3)
-_LAST, _DIRECTION, _RESIDUAL, _SHARES, _SECANTS, _PAIRS = 3, 6, 7, 8, 9, 10
 
+class PowerExponentialAccelerator(Accelerator):
+    """`scale_step` is the problem's, and brings a point back within the constraint on Σ."""
 
-def new_history(
-    components: Components, rules: Rules, n_log_weights: int, n_rows: float
-) -> FloatArray:
-    size, dim = components.mu.shape
-    entries = dim if rules.diagonal else dim * (dim + 1) // 2
-    length = n_log_weights + size * (2 * dim + 3 + entries)
-    memory = _LONG_MEMORY if n_rows > _MANY_ROWS and length < _MANY_PARAMETERS else _MEMORY
-    history = np.empty((_PAIRS + 3 * memory, -(-max(length, memory) // WIDTH) * WIDTH))
-    history[:_PAIRS].fill(0.0)
-    return history
+    def __init__(self, start: State, rules: Rules, scale_step: Callable[..., Point | None]) -> None:
+        size, dim = start.point.components.mu.shape
+        entries = dim if rules.diagonal else dim * (dim + 1) // 2
+        length = len(start.point.log_weights) + size * (2 * dim + 3 + entries)
+        super().__init__(length, round(start.total_weight))
+        self._rules, self._scale_step = rules, scale_step
+        # Under a diagonal structure, the other entries of these matrices stay 0.
+        self._matrices, self._vectors = np.zeros((2, dim, dim)), np.empty((2, 2 * dim))
 
+    def record(self, state: State, step: Step, out: FloatArray) -> bool:
+        now = state.point.components, state.factors, state.sums, self._rules
+        stepped = step.point.components, step.scatter, step.counts, step.weight_moves
+        return _record(out, *now, *stepped, self._matrices, self._vectors)
 
-def new_scratch(dim: int) -> FloatArray:
-    """Two matrices to work in. Under a diagonal structure, their other entries stay 0."""
-    return np.zeros((2, dim, dim))
-
-
-@subroutine
-def _dot(rows: FloatArray, a: int, b: int) -> float:
-    product = splat(0.0)
-    for i in range(0, rows.shape[1], WIDTH):
-        product += load(rows, a, i) * load(rows, b, i)
-    return total(product)
-
-
-@subroutine
-def _combine(rows: FloatArray, a: int, factor: float, b: int, out: int) -> None:
-    for i in range(0, rows.shape[1], WIDTH):
-        store(rows, out, i, load(rows, a, i) + factor * load(rows, b, i))
-
-
-@subroutine
-def _copy(rows: FloatArray, a: int, out: int) -> None:
-    for i in range(0, rows.shape[1], WIDTH):
-        store(rows, out, i, load(rows, a, i))
+    def point_at(self, target: FloatArray, state: State, step: Step) -> Point | None:
+        stepped, log_weights, memory = step.point
+        shape = stepped.Sigma.shape
+        moved = Components(
+            np.empty(shape[:2]), np.empty(shape[:2]), np.empty(shape[0]), np.zeros(shape)
+        )
+        scatter, log_weights = np.empty(shape), np.empty(len(log_weights))
+        known = state.point.components, state.factors, stepped, step.counts, self._rules
+        if not _unpack(target, *known, self._matrices, moved, scatter, log_weights):
+            return None
+        point = Point(moved, log_weights, memory)
+        return self._scale_step(point, scatter, step.counts, stepped.Sigma)
 
 
 @compiled
-def record(
-    history: FloatArray,
+def _record(
+    out: FloatArray,
     components: Components,
     factors: Factors,
     sums: Sums,
@@ -79,21 +60,18 @@ def record(
     stepped: Components,
     scatter: FloatArray,
     counts: FloatArray,
-    log_weights: FloatArray,
+    weight_moves: FloatArray,
     matrices: FloatArray,
+    vectors: FloatArray,
 ) -> bool:
-    """Enter the position, the gradient and the M-step's move. False if that move is singular.
-
-    `log_weights` holds the same three, as rows, for the log weights. `matrices` is
-    scratch from `new_scratch`.
-    """
     size, dim = components.mu.shape
-    position, gradient, step = history[_POSITION], history[_GRADIENT], history[_STEP]
+    position, gradient, step = out[0], out[1], out[2]
     root, new_precision = matrices[0], matrices[1]
-    lean, slopes = history[_DIRECTION][:dim], history[_RESIDUAL]
-    at = log_weights.shape[1]
+    lean, slopes = vectors[0][:dim], vectors[1]
+    at = weight_moves.shape[1]
     for j in range(at):
-        position[j], gradient[j], step[j] = log_weights[0, j], log_weights[1, j], log_weights[2, j]
+        for row in range(3):
+            out[row, j] = weight_moves[row, j]
     for g in range(size):
         Sigma, precision, new_Sigma = components.Sigma[g], factors.precision[g], stepped.Sigma[g]
         location_gradient(components, factors, sums, rules, g, lean, slopes)
@@ -144,50 +122,8 @@ def record(
 
 
 @compiled
-def find_direction(history: FloatArray, n_pairs: int) -> tuple[int, float]:
-    """Learn from the last move, and set the direction by the two-loop recursion.
-
-    `n_pairs` counts the differences learnt so far, and is −1 to start afresh. Returns its new value
-    and the slope of the objective along the direction.
-    """
-    memory, convex = (len(history) - _PAIRS) // 3, False
-    if n_pairs >= 0:
-        for row in range(3):
-            _combine(history, row, -1.0, _LAST + row, _LAST + row)
-        convex = not _dot(history, _LAST + _POSITION, _LAST + _GRADIENT) < 0.0
-        if not convex:
-            for row in range(3):
-                _copy(history, _LAST + row, _PAIRS + 3 * (n_pairs % memory) + row)
-            n_pairs += 1
-    n_pairs = max(n_pairs, 0)
-
-    _copy(history, _GRADIENT, _RESIDUAL)
-    _copy(history, _STEP, _DIRECTION)
-    used = min(n_pairs, memory)
-    alpha, secant = history[_SHARES], history[_SECANTS]
-    for age in range(used):
-        pair = _PAIRS + 3 * ((n_pairs - 1 - age) % memory)
-        secant[age] = -_dot(history, pair + _POSITION, pair + _GRADIENT)
-        alpha[age] = _dot(history, pair + _POSITION, _RESIDUAL) / secant[age]
-        _combine(history, _RESIDUAL, alpha[age], pair + _GRADIENT, _RESIDUAL)
-        _combine(history, _DIRECTION, alpha[age], pair + _STEP, _DIRECTION)
-    for age in range(used - 1, -1, -1):
-        pair = _PAIRS + 3 * ((n_pairs - 1 - age) % memory)
-        change = alpha[age] + _dot(history, pair + _GRADIENT, _DIRECTION) / secant[age]
-        _combine(history, _DIRECTION, change, pair + _POSITION, _DIRECTION)
-    if convex:
-        # The climb grew steeper along the last move, so go further that way.
-        _combine(history, _DIRECTION, 1.5, _LAST + _POSITION, _DIRECTION)
-
-    for row in range(3):
-        _copy(history, row, _LAST + row)
-    return n_pairs, _dot(history, _GRADIENT, _DIRECTION)
-
-
-@compiled
-def extrapolate(
-    history: FloatArray,
-    fraction: float,
+def _unpack(
+    target: FloatArray,
     components: Components,
     factors: Factors,
     stepped: Components,
@@ -198,15 +134,11 @@ def extrapolate(
     scatter: FloatArray,
     log_weights: FloatArray,
 ) -> bool:
-    """The point that lies `fraction` of the way from the M-step's to the quasi-Newton one.
+    """Write the point to `moved`, whose Σ comes as zeros. False unless positive definite.
 
-    It goes to `moved` and `log_weights`. `scatter` gets those whose M-step projects the scale
-    matrices on the constraint. `moved.Sigma` comes as zeros. False unless positive definite.
+    `scatter` gets the matrices whose scale step projects Σ on the constraint.
     """
     size, dim = stepped.mu.shape
-    _combine(history, _POSITION, 1.0 - fraction, _STEP, _RESIDUAL)
-    _combine(history, _RESIDUAL, fraction, _DIRECTION, _RESIDUAL)
-    target = history[_RESIDUAL]
     mu, eta, beta, Sigma = moved
     root, precision = matrices[0], matrices[1]
     at, definite = len(log_weights), True

@@ -1,50 +1,20 @@
-"""A climb that never falls: accelerated steps, their fallbacks, and Aitken's stopping rule."""
+"""The GEM loop: accelerated steps, their fallbacks, and Aitken's rule. See docs/algorithm.md."""
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterator
 
 from .._types import FloatArray
-from .acceleration import extrapolate, find_direction, new_history, new_scratch, record
-from .records import COUNT, Components, Factors, Rules, Sums
+from .acceleration import PowerExponentialAccelerator
+from .lbfgs import Accelerator
+from .records import Point, Rules, State, Step
 
-# Fractions of the way from the M-step to the quasi-Newton point, tried in turn.
-_FRACTIONS = (1.0, 0.3)
-_NEWTON_LENGTHS = (0.3,)
-_SAFE_LENGTHS = (0.3, 0.05, 0.005, 1e-4)
+# Lengths of a step after the full one has failed. Newton's direction gets one more try. That of
+# the minoriser gains if it is short enough, so its lengths fall quickly.
+_NEWTON_LENGTH, _MINORISER_LENGTHS = 0.3, (0.3, 0.05, 0.005, 1e-4)
+# The relative error of a summed objective. Were smaller gains to count, the last steps would
+# depend on the order in which rows are added.
 _ROUNDING = 1e-13
-
-
-class Point(NamedTuple):
-    """Parameters: the components, their log weights, and the scale step's memory."""
-
-    components: Components
-    log_weights: FloatArray
-    memory: Any = None
-
-
-class State(NamedTuple):
-    """A point after a pass over the rows. `totals` is whatever else the problem adds up."""
-
-    point: Point
-    factors: Factors
-    sums: Sums
-    objective: float
-    totals: Any = None
-
-
-class Step(NamedTuple):
-    """An M-step: where it leads, and the Gaussian problem that gave its scale matrices.
-
-    `weight_moves` has three rows: the log weights, their gradient, and their move.
-    """
-
-    point: Point
-    scatter: FloatArray
-    counts: FloatArray
-    weight_moves: FloatArray
 
 
 class Problem(ABC):
@@ -70,6 +40,10 @@ class Problem(ABC):
     def degeneracy(self, state: State) -> str | None:
         """Why the state is degenerate, if it is."""
 
+    def accelerator(self, start: State) -> Accelerator:
+        """The quasi-Newton method for one run."""
+        return PowerExponentialAccelerator(start, self.rules, self.scale_step)
+
 
 def aitken_gap(history: list[float], end: int) -> float:
     """How far Aitken's estimate of the limit lies above the value before history[end]."""
@@ -80,7 +54,7 @@ def aitken_gap(history: list[float], end: int) -> float:
 
 
 class Ascent:
-    """One run from one start, which can be paused and taken further."""
+    """One run from one start, which can be paused and taken further. Its objective never falls."""
 
     def __init__(self, problem: Problem, start: State) -> None:
         self.problem = problem
@@ -88,21 +62,15 @@ class Ascent:
         self.history: list[float] = []
         self.converged = False
         self.degeneracy = problem.degeneracy(start)
-        components, log_weights, _ = start.point
-        self._total_weight: float = sum(start.sums.scalars[:, COUNT].tolist())
-        self._secants = new_history(
-            components, problem.rules, len(log_weights), round(self._total_weight)
-        )
-        self._scratch = new_scratch(components.mu.shape[1])
-        self._n_pairs = -1
-        self._slope = math.inf
-        self._dead_end: State | None = None
+        self._total_weight = start.total_weight
+        self._accelerator = problem.accelerator(start)
+        self._exhausted: State | None = None
 
     def run(self, tol: float, max_iter: int) -> "Ascent":
         """Iterate until convergence, a degeneracy, or `max_iter` iterations in all."""
         self.converged = self._has_converged(tol)
         while len(self.history) < max_iter and not (self.converged or self.degeneracy):
-            self.state = self._iterate(self.state)
+            self.state = self._iterate()
             self.history.append(self.state.objective)
             self.degeneracy = self.problem.degeneracy(self.state)
             self.converged = self._has_converged(tol)
@@ -115,95 +83,34 @@ class Ascent:
         if len(history) < 4 or not history[-1] - history[-3] < tol:
             return False
         stuck = history[-1] == history[-3]
-        gap = max(aitken_gap(history, -1), aitken_gap(history, -2), self._slope)
+        gap = max(aitken_gap(history, -1), aitken_gap(history, -2), self._accelerator.slope)
         return stuck or gap < tol
 
-    def _iterate(self, state: State) -> State:
-        step = self.problem.m_step(state)
-        if step is not None:
-            if better := self._accelerate(state, step):
-                return better
-            trial = self.problem.e_step(step.point)
-            if trial is not None and self._gains(trial, state):
+    def _iterate(self) -> State:
+        """The first of the proposals that gains, or else the present state."""
+        state = self.state
+        rounding = _ROUNDING * (abs(state.objective) + self._total_weight)
+        for trial in self._proposals(state, rounding):
+            if trial is not None and trial.objective - state.objective > rounding:
                 return trial
-            if trial is not None and self._within_rounding(state.objective - trial.objective):
-                self._n_pairs = -1
-                return state
-        if state is not self._dead_end and (better := self._retreat(state)):
-            return better
-        self._dead_end, self._n_pairs = state, -1
+        self._accelerator.forget()
         return state
 
-    def _gains(self, trial: State, state: State) -> bool:
-        # Were rounding to decide, the last steps would depend on the order in which rows are added.
-        gain = trial.objective - state.objective
-        return gain > 0.0 and not self._within_rounding(gain)
-
-    def _within_rounding(self, change: float) -> bool:
-        return abs(change) <= _ROUNDING * (abs(self.state.objective) + self._total_weight)
-
-    def _accelerate(self, state: State, step: Step) -> State | None:
-        problem, stepped = self.problem, step.point.components
-        if not record(
-            self._secants,
-            state.point.components,
-            state.factors,
-            state.sums,
-            problem.rules,
-            stepped,
-            step.scatter,
-            step.counts,
-            step.weight_moves,
-            self._scratch,
-        ):
-            self._n_pairs = -1
-            return None
-        fresh = self._n_pairs < 0
-        self._n_pairs, self._slope = find_direction(self._secants, self._n_pairs)
-        if fresh:
-            return None
-        promising = self._slope > 0.0 and not self._within_rounding(self._slope)
-        for fraction in _FRACTIONS if promising else ():
-            if better := self._if_better(self._extrapolate(state, step, fraction), state):
-                return better
-        self._n_pairs = 0
-        return None
-
-    def _extrapolate(self, state: State, step: Step, fraction: float) -> Point | None:
-        stepped, log_weights, memory = step.point
-        shape = stepped.Sigma.shape
-        moved = Components(
-            np.empty(shape[:2]), np.empty(shape[:2]), np.empty(shape[0]), np.zeros(shape)
-        )
-        scatter, log_weights = np.empty(shape), np.empty(len(log_weights))
-        definite = extrapolate(
-            self._secants,
-            fraction,
-            state.point.components,
-            state.factors,
-            stepped,
-            step.counts,
-            self.problem.rules,
-            self._scratch,
-            moved,
-            scatter,
-            log_weights,
-        )
-        if not definite:
-            return None
-        point = Point(moved, log_weights, memory)
-        return self.problem.scale_step(point, scatter, step.counts, stepped.Sigma)
-
-    def _retreat(self, state: State) -> State | None:
-        """Shorter Newton steps, then minorise-maximise steps."""
-        for lengths, minorise in (_NEWTON_LENGTHS, False), (_SAFE_LENGTHS, True):
-            base = (self.problem.e_step(state.point, True) if minorise else None) or state
-            for length in lengths:
-                step = self.problem.m_step(base, length, minorise)
-                if better := self._if_better(step.point if step else None, state):
-                    return better
-        return None
-
-    def _if_better(self, point: Point | None, state: State) -> State | None:
-        trial = None if point is None else self.problem.e_step(point)
-        return trial if trial is not None and self._gains(trial, state) else None
+    def _proposals(self, state: State, rounding: float) -> Iterator[State | None]:
+        """Quasi-Newton points, the M-step, a shorter M-step, then minorise-maximise steps."""
+        e_step, m_step = self.problem.e_step, self.problem.m_step
+        if step := m_step(state):
+            for point in self._accelerator.proposals(state, step, rounding):
+                yield e_step(point) if point else None
+            yield (plain := e_step(step.point))
+            if plain and abs(plain.objective - state.objective) <= rounding:
+                return
+        if state is self._exhausted:
+            return
+        self._exhausted = state
+        if step := m_step(state, _NEWTON_LENGTH, False):
+            yield e_step(step.point)
+        minorised = e_step(state.point, True) or state
+        for length in _MINORISER_LENGTHS:
+            if step := m_step(minorised, length, True):
+                yield e_step(step.point)

@@ -1,10 +1,10 @@
-"""The values that pass between the row kernel and the component steps.
+"""The values that pass between the row kernel, the component steps and the ascent.
 
-Each holds a stack of K components, along its first axis. Notation: r = x − μ, δ = r′Σ⁻¹r plus the
-component's floor, s = η′r, and z is a row's weight in the component.
+An array holds a stack of K components, along its first axis. Notation: r = x − μ, δ = r′Σ⁻¹r plus
+the component's floor, s = η′r, and z is a row's weight in the component.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,3 +74,38 @@ class Sums(NamedTuple):
     scalars: FloatArray  # (K, N_SCALARS)
     vectors: FloatArray  # (K, 3, p)
     matrices: FloatArray  # (K, 3, p, p)
+
+
+class Point(NamedTuple):
+    """Parameters: the components, their log weights, and what `Structure.update` remembers."""
+
+    components: Components
+    log_weights: FloatArray
+    memory: Any = None
+
+
+class State(NamedTuple):
+    """A point after a pass over the rows. `totals` is whatever else the problem adds up."""
+
+    point: Point
+    factors: Factors
+    sums: Sums
+    objective: float
+    totals: Any = None
+
+    @property
+    def total_weight(self) -> float:
+        """The weight of rows that the components hold between them."""
+        return float(sum(self.sums.scalars[:, COUNT].tolist()))
+
+
+class Step(NamedTuple):
+    """An M-step: where it leads, and the Gaussian problem that gave its scale matrices.
+
+    `weight_moves` has three rows: the log weights, their gradient, and their move.
+    """
+
+    point: Point
+    scatter: FloatArray
+    counts: FloatArray
+    weight_moves: FloatArray

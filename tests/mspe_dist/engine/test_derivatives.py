@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mspe_dist._engine import Components, Factors, Rules, Sums, component_steps
-from mspe_dist._engine.acceleration import new_history, new_scratch, record
+from mspe_dist._engine.acceleration import _record
 from mspe_dist._engine.location import location_curvature, location_gradient
 from mspe_dist._engine.shape import shape_derivatives, volume_cost
 from mspe_dist._jit import compiled
@@ -123,8 +123,8 @@ def test_the_acceleration_records_the_point_and_its_exact_gradient(beta, penalis
     state = case.components, case.factors, case.sums, case.rules
     moved, scatter, counts = component_steps(*state, 1.0, False)
     stepped = moved._replace(Sigma=scatter / counts[0])
-    history = new_history(case.components, case.rules, 0, 1)
-    assert record(history, *state, stepped, scatter, counts, np.empty((3, 0)), new_scratch(DIM))
+    history, scratch = np.zeros((3, 64)), (np.zeros((2, DIM, DIM)), np.zeros((2, 2 * DIM)))
+    assert _record(history, *state, stepped, scatter, counts, np.empty((3, 0)), *scratch)
     entries = np.diag_indices(DIM) if diagonal else np.tril_indices(DIM)
     position, gradient, step = history[:3, : 2 * DIM + 3 + len(entries[0])]
 
