@@ -17,8 +17,9 @@ from mixtures._files.laws import read_distribution, write_distribution
 from mixtures._input.limits import MAX_COMPONENTS, check_component_count, check_nesting, check_size
 from mixtures._laws.adapters import Adapter, adapt, describe, show
 from mixtures._laws.frozen import FrozenLaw, Seed, as_generator, read_only
+from mixtures._laws.margins import conditional_of, marginal_of
 from mixtures._laws.tail import DensityLevels
-from mixtures._laws.weighted_sum import WeightedSum
+from mixtures._laws.weighted_sum import WeightedSum, log_densities
 from mixtures._starts.from_laws import refit
 from mspe_dist._checks import real_array, sample_shape, whole_number
 from mspe_dist._types import FloatArray, IntArray
@@ -106,8 +107,29 @@ class Mixture(FrozenLaw):
         body = textwrap.indent("\n".join(lines), "    ")
         return f"Mixture([\n{body}\n], weights={show(self.weights)})"
 
+    def _marginal(self, columns: IntArray) -> Mixture:
+        return Mixture([marginal_of(law, columns) for law in self._snapshots], self.weights)
+
+    def _conditional(self, row: FloatArray) -> Mixture:
+        free, known = np.flatnonzero(np.isnan(row)), np.flatnonzero(~np.isnan(row))
+        margins = [marginal_of(law, known) for law in self._snapshots]
+        with np.errstate(divide="ignore", under="ignore"):
+            odds = log_densities(margins, row[None, known])[0] + np.log(self.weights)
+            if odds.max() == -np.inf:
+                raise ValueError(
+                    "The given values have no density under any component, so the other "
+                    "coordinates have no conditional law. Pass values nearer to the components."
+                )
+            weights = np.exp(odds - odds.max())
+        # A component that rules the values out has no conditional, and only keeps its place.
+        laws = [
+            conditional_of(law, row) if log_odds > -np.inf else marginal_of(law, free)
+            for law, log_odds in zip(self._snapshots, odds, strict=True)
+        ]
+        return Mixture(laws, weights / weights.sum())
+
     def _log_score(self, x: ArrayLike) -> FloatArray:
-        """`logpdf`, unsqueezed, with the noise's density constant everywhere as in `predict`."""
+        """Unsqueezed log-densities of the observed cells, with the noise as in `predict`."""
         return self._map(self._adapter.log_score, self._points(x))
 
     def predict_proba(self, x: ArrayLike) -> FloatArray:

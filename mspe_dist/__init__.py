@@ -10,6 +10,7 @@ from mspe_dist._families.skew_powerexp import multivariate_skew_powerexp
 from mspe_dist._families.skewnorm import multivariate_skewnorm
 from mspe_dist._fit.result import FitResult, Parameters
 from mspe_dist._frozen import FrozenMSPE
+from mspe_dist._margins.frozen import FrozenMargin
 from mspe_dist._special_cases import FrozenMPE, FrozenSkewNormal
 from mspe_dist._warnings import AccuracyWarning, FitWarning
 
@@ -23,6 +24,7 @@ __all__ = [
     "FitWarning",
     "FrozenMPE",
     "FrozenMSPE",
+    "FrozenMargin",
     "FrozenSkewNormal",
     "Parameters",
     "mpe",

@@ -2,12 +2,13 @@
 
 import numbers
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
 _EPS = float(np.finfo(np.float64).eps)
 # Relative to the two standard deviations. Inverting or multiplying matrices leaves this much.
@@ -182,6 +183,40 @@ def limits(lower_limit: ArrayLike | None, x: ArrayLike, dim: int) -> tuple[Float
             f"{end.shape} of x. Pass one lower limit, or one for each point."
         ) from None
     return start, end
+
+
+def column_indices(columns: Any, dim: int, name: str = "columns") -> IntArray:
+    """The positions of one or more distinct columns. Negative ones count from the end."""
+    listed = list(columns) if np.iterable(columns) and not isinstance(columns, str) else [columns]
+    for column in listed:
+        whole = isinstance(column, numbers.Integral) and not isinstance(column, bool)
+        if not (whole and -dim <= column < dim):
+            raise ValueError(
+                f"{name} holds {column!r}, which is not a column of this distribution. "
+                f"Pass positions from 0 to {dim - 1}."
+            )
+    positions = np.array(listed, dtype=np.int64) % dim
+    if not len(listed) or len(np.unique(positions)) < len(listed):
+        raise ValueError(f"{name} is {columns!r}, but must name some column, and none twice.")
+    return positions
+
+
+def conditions(given: Any, dim: int) -> FloatArray:
+    """The row that has the values of {column: value}, and NaN in the other columns."""
+    if not isinstance(given, Mapping):
+        raise ValueError(
+            f"given is of type {type(given).__name__}, but must be a dict of positions and values, "
+            "such as {0: 1.5}."
+        )
+    row = np.full(dim, np.nan)
+    if given:
+        values = finite_array(list(given.values()), "given")
+        if values.ndim > 1:
+            raise ValueError("given holds arrays, but must hold one number for each column.")
+        row[column_indices(list(given), dim, "given")] = values
+    if len(given) == dim:
+        raise ValueError("given has a value for every column. Leave out those whose law you want.")
+    return row
 
 
 def sample_shape(size: Any) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -9,29 +10,13 @@ from numpy.typing import ArrayLike
 
 from mspe_dist import _cdf, _chain, _checks, _density, _draws, _moments
 from mspe_dist._law import Law, psi_from_eta
+from mspe_dist._margins.closed_forms import regressed, skew_normal_margin
+from mspe_dist._margins.frozen import FrozenMargin
+from mspe_dist._seeded import Seeded, squeeze
 from mspe_dist._types import FloatArray
 from mspe_dist._warnings import AccuracyWarning
 
 _Frozen = TypeVar("_Frozen", bound="FrozenMSPE")
-
-
-def _squeeze(values: np.ndarray) -> Any:
-    return values.squeeze()[()]
-
-
-class Seeded:
-    """Something that draws from its own stream, or else from NumPy's global one."""
-
-    __slots__ = ("_seed",)
-
-    @property
-    def random_state(self) -> np.random.Generator | np.random.RandomState:
-        """The stream that `rvs` uses when it is given none. It may be set to any seed."""
-        return _checks.random_source(self._seed)
-
-    @random_state.setter
-    def random_state(self, seed: Any) -> None:
-        self._seed = None if seed is None else _checks.random_source(seed)
 
 
 class FrozenMSPE(Seeded):
@@ -175,7 +160,7 @@ class FrozenMSPE(Seeded):
         """
         x = _checks.points(x, self.dim)
         values = _density.log_density(self._law, x.reshape(-1, self.dim))
-        return _squeeze(values.reshape(x.shape[:-1]))
+        return squeeze(values.reshape(x.shape[:-1]))
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density. See `logpdf`."""
@@ -193,7 +178,7 @@ class FrozenMSPE(Seeded):
         5e+300
         """
         x = _checks.points(x, self.dim)
-        return _squeeze(_density.distance(self._law, x.reshape(-1, self.dim)).reshape(x.shape[:-1]))
+        return squeeze(_density.distance(self._law, x.reshape(-1, self.dim)).reshape(x.shape[:-1]))
 
     def cdf(
         self,
@@ -241,7 +226,7 @@ class FrozenMSPE(Seeded):
         """
         log_size, sign = self._box(x, lower_limit, maxpts, abseps, releps, rng, in_logs=False)
         with np.errstate(under="ignore"):
-            return _squeeze(sign * np.exp(log_size) + 0.0)
+            return squeeze(sign * np.exp(log_size) + 0.0)
 
     def logcdf(
         self,
@@ -265,7 +250,7 @@ class FrozenMSPE(Seeded):
         """
         log_size, sign = self._box(x, lower_limit, maxpts, abseps, releps, rng, in_logs=True)
         negative = (sign < 0) & (log_size > -np.inf)
-        return _squeeze(log_size + 1j * np.pi * negative if negative.any() else log_size)
+        return squeeze(log_size + 1j * np.pi * negative if negative.any() else log_size)
 
     def _box(
         self,
@@ -339,7 +324,7 @@ class FrozenMSPE(Seeded):
             raise ValueError("Exact draws have no burn_in or thin. Drop them, or pass method='mh'.")
         else:
             draws = _draws.exact_draws(self._law, math.prod(shape), self._generator(random_state))
-        return _squeeze(draws.reshape(*shape, self.dim))
+        return squeeze(draws.reshape(*shape, self.dim))
 
     def mh_chain(
         self,
@@ -378,10 +363,6 @@ class FrozenMSPE(Seeded):
         return _chain.Chain(
             draws, accepted / (steps.size * steps.thin), _chain.effective_size(draws)
         )
-
-    def _generator(self, random_state: Any) -> np.random.Generator:
-        seed = self._seed if random_state is None else random_state
-        return _draws.fast_generator(_checks.random_source(seed))
 
     def mean(self) -> FloatArray:
         """The mean, of shape (dim,). It differs from μ unless ψ = 0.
@@ -440,3 +421,54 @@ class FrozenMSPE(Seeded):
         spread = np.sqrt(np.diag(Sigma))
         eta = np.linalg.solve(root.T / spread, self._law.slant) / spread
         return self.from_eta(mu, Sigma, self.beta, eta, self._seed)
+
+    def marginal(self, columns: ArrayLike) -> "FrozenMSPE | FrozenMargin":
+        """The law of some coordinates, with the others integrated out.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            Their positions, in the order wanted.
+
+        Returns
+        -------
+        frozen law
+            Of this family if β = 1 or if no coordinate is dropped, and otherwise a `FrozenMargin`.
+
+        Examples
+        --------
+        >>> law = FrozenMSPE([0, 0, 0], beta=0.7, psi=[3, 0, 1]).marginal([2, 0])
+        >>> print(f"{law.logpdf([0, 1]):.4f}")
+        -2.2858
+        """
+        kept = _checks.column_indices(columns, self.dim)
+        if self.beta != 1 and len(kept) < self.dim:
+            return FrozenMargin(self, kept, np.full(self.dim, np.nan))
+        Sigma, eta = self.Sigma[np.ix_(kept, kept)], skew_normal_margin(self._law, kept)
+        return self.from_eta(self.mu[kept], Sigma, self.beta, eta, self._seed)
+
+    def conditional(self, given: Mapping[int, float]) -> "FrozenMSPE | FrozenMargin":
+        """The law of the other coordinates, in their order, given the values of some.
+
+        Parameters
+        ----------
+        given : dict
+            Positions, and the values there.
+
+        Returns
+        -------
+        frozen law
+            A normal law's conditional is of its own family. Any other is a `FrozenMargin`.
+
+        Examples
+        --------
+        >>> FrozenMSPE([0, 0], [[1, 0.5], [0.5, 1]]).conditional({1: 2}).mean().round(6).tolist()
+        [1.0]
+        """
+        row = _checks.conditions(given, self.dim)
+        if np.isnan(row).all():
+            return self
+        if self.beta != 1 or self.psi.any():
+            return FrozenMargin(self, np.flatnonzero(np.isnan(row)), row)
+        mu, Sigma, _ = regressed(row, self.mu, self._law.cholesky)
+        return self._from_parameters(mu, Sigma, 1.0, np.zeros(len(mu)), self._seed)

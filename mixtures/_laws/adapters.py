@@ -6,6 +6,7 @@ import copy
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any
@@ -15,12 +16,19 @@ from numpy.random import Generator
 from scipy import linalg, special, stats
 
 from mspe_dist._frozen import FrozenMSPE
+from mspe_dist._law import Law
+from mspe_dist._margins.frozen import FrozenMargin
+from mspe_dist._margins.rows import GivenCells, GivenMSPE
+from mspe_dist._margins.student import GivenStudent
 from mspe_dist._types import FloatArray
 
 from .student_boxes import log_box_probabilities
 
-_FrozenNormal = type(stats.multivariate_normal())
-_FrozenStudent = type(stats.multivariate_t())
+# P(cell ≤ value), for an array of values in the shape of some rows.
+CellCDF = Callable[[FloatArray], FloatArray]
+
+SciPyNormal = type(stats.multivariate_normal())
+SciPyStudent = type(stats.multivariate_t())
 _LOG_2 = math.log(2)
 
 
@@ -36,8 +44,36 @@ class Adapter(ABC):
         """log f(x): NaN for a row with a NaN, and otherwise −inf for a row with an infinity."""
 
     def log_score(self, x: FloatArray) -> FloatArray:
-        """The log-density that decides memberships. Only noise makes it differ from log f."""
-        return self.log_density(x)
+        """The log-density that decides memberships: that of each row's observed cells.
+
+        On a complete row, only noise makes it differ from log f.
+        """
+        if not np.isnan(x.min(initial=0)):
+            return self.log_density(x)
+        values, gaps = np.empty(len(x)), np.isnan(x).any(axis=1)
+        values[gaps] = self.given(x[gaps]).log_density()
+        if not gaps.all():
+            values[~gaps] = self.log_density(x[~gaps])
+        return values
+
+    def given(self, x: FloatArray) -> GivenCells:
+        """What the law says about rows with NaN. A law without it overrides its three users."""
+        raise NotImplementedError
+
+    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
+        """Rows with draws in their gaps; or without `rng`, means, NaN where none need exist."""
+        return self.given(x).mean() if rng is None else self.given(x).draw(rng)
+
+    def cell_cdf(self, x: FloatArray) -> CellCDF:
+        """Each missing cell's conditional cdf. It is exact for a normal law.
+
+        Any other is taken as normal about its median, which is mean − κ₃ / 6σ² to first order.
+        """
+        cells = self.given(x)
+        variances, third = cells.cumulants()
+        variances = np.maximum(variances, np.finfo(float).tiny)
+        medians, deviations = cells.mean() - third / (6 * variances), np.sqrt(variances)
+        return np.errstate(over="ignore")(lambda at: special.ndtr((at - medians) / deviations))
 
     def remoteness(self, x: FloatArray) -> FloatArray:
         """log(−log f(x)) for finite rows where log f itself overflows; inf off the support."""
@@ -94,7 +130,7 @@ class _Elliptical(PlainLaw):
 
     def _shrunk_residuals(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """(x − centre) / c and log c, with a c for each row that keeps products finite."""
-        half = x / 2 - self.centre / 2
+        half = np.nan_to_num(x / 2 - self.centre / 2)  # A gap adds nothing to a row's remoteness.
         size = np.maximum(np.abs(half).max(axis=1), np.finfo(float).tiny)
         return half / size[:, None], np.log(size) + _LOG_2
 
@@ -138,6 +174,9 @@ class _SkewPowerExponential(_Elliptical):
 
     def log_density(self, x: FloatArray) -> FloatArray:
         return np.reshape(self.law.logpdf(x), len(x))
+
+    def given(self, x: FloatArray) -> GivenCells:
+        return GivenMSPE(self.law._law, x)
 
     def remoteness(self, x: FloatArray) -> FloatArray:
         # Far out, −log f is δ^β / 2, plus s² / 2 on the side where s = η′(x − μ) is negative.
@@ -216,6 +255,9 @@ class _Normal(_SciPyElliptical):
     def _far_log_density(self, log_delta: FloatArray) -> FloatArray:
         return -np.exp(log_delta - _LOG_2)
 
+    def given(self, x: FloatArray) -> GivenCells:
+        return GivenMSPE(Law.of(self.centre.copy(), self.scale.copy(), 1.0, np.zeros(self.dim)), x)
+
     def remoteness(self, x: FloatArray) -> FloatArray:
         return self._log_delta(x) - _LOG_2
 
@@ -235,6 +277,9 @@ class _Student(_SciPyElliptical):
     def __init__(self, law: Any) -> None:
         super().__init__(law, law.loc, law.shape, law.shape_info.rank)
         self.df = float(law.df)
+
+    def given(self, x: FloatArray) -> GivenCells:
+        return GivenStudent(self.centre, self._factor, self.df, x)
 
     def _far_log_density(self, log_delta: FloatArray) -> FloatArray:
         peak = self.law.logpdf(self.centre)
@@ -271,6 +316,16 @@ class _Univariate(PlainLaw):
         # Some of SciPy's formulas give inf − inf far out, where the density has vanished.
         values[np.isinf(x[:, 0]) | (np.isnan(values) & ~np.isnan(x[:, 0]))] = -np.inf
         return values
+
+    def log_score(self, x: FloatArray) -> FloatArray:
+        return np.where(np.isnan(x[:, 0]), 0.0, self.log_density(x))
+
+    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
+        values = self.mean() if rng is None else self.draw(len(x), rng)
+        return np.where(np.isnan(x), np.where(np.isfinite(values), values, np.nan), x)
+
+    def cell_cdf(self, x: FloatArray) -> CellCDF:
+        return lambda values: self.cdf(values, None)[:, None]
 
     def remoteness(self, x: FloatArray) -> FloatArray:
         # SciPy does not tell how far log f overflows, so carry on the power of |x| that −log f
@@ -319,6 +374,50 @@ class _Univariate(PlainLaw):
         return points[..., None], np.full(points.shape, 0.5)
 
 
+class _Margin(PlainLaw):
+    """A margin or a conditional of an MSPE law. Its rows are rows of that law, with gaps."""
+
+    def __init__(self, law: FrozenMargin) -> None:
+        self.law, self.dim = law, law.dim
+        self._whole, self._columns = adapt(law._whole), law._columns
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        return np.reshape(self.law.logpdf(x), len(x))
+
+    def log_score(self, x: FloatArray) -> FloatArray:
+        return self._whole.log_score(self.law._rows(x)) - self.law._log_evidence
+
+    def remoteness(self, x: FloatArray) -> FloatArray:
+        return self._whole.remoteness(self.law._rows(x))
+
+    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
+        return self._whole.fill(self.law._rows(x), rng)[:, self._columns]
+
+    def cell_cdf(self, x: FloatArray) -> CellCDF:
+        cdf = self._whole.cell_cdf(self.law._rows(x))
+        return lambda values: cdf(self.law._rows(values))[:, self._columns]
+
+    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
+        return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
+
+    def draw(self, size: int, rng: Generator) -> FloatArray:
+        return np.reshape(self.law.rvs(size, rng), (size, self.dim))
+
+    def mean(self) -> FloatArray:
+        return self.law.mean()
+
+    def cov(self) -> FloatArray:
+        return self.law.cov()
+
+    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
+        if self.law._is_conditional:
+            points = self.draw(2 * len(levels), rng).reshape(2, len(levels), self.dim)
+            return points, np.full((2, len(levels)), 0.5)
+        assert isinstance(self._whole, PlainLaw)
+        points, shares = self._whole.opposite_points(levels, rng)
+        return points[..., self._columns], shares
+
+
 def _is_random_variable(law: Any) -> bool:
     """Whether it is continuous and of SciPy's newer kind, whose base class is not public."""
     bases = {base.__name__ for base in type(law).__mro__ if base.__module__.startswith("scipy.")}
@@ -347,13 +446,15 @@ def adapt(law: Any) -> Adapter:
         return law
     if isinstance(law, FrozenMSPE):
         return _SkewPowerExponential(law)
+    if isinstance(law, FrozenMargin):
+        return _Margin(law)
     # Mixture and UniformNoise are checking wrappers around a component of their own.
     if isinstance(getattr(law, "_adapter", None), Adapter):
         return law._adapter
     # SciPy's multivariate laws share memory with the arrays that they were built from.
-    if isinstance(law, _FrozenNormal):
+    if isinstance(law, SciPyNormal):
         return _Normal(copy.deepcopy(law))
-    if isinstance(law, _FrozenStudent):
+    if isinstance(law, SciPyStudent):
         return _Student(copy.deepcopy(law))
     if isinstance(getattr(law, "dist", None), stats.rv_continuous):
         return _Univariate(law, law)
@@ -368,9 +469,9 @@ def adapt(law: Any) -> Adapter:
 
 def describe(law: Any) -> str:
     """A readable account of a component. SciPy's own `repr` gives only an address."""
-    if isinstance(law, _FrozenNormal):
+    if isinstance(law, SciPyNormal):
         return f"multivariate_normal(mean={show(law.mean)}, cov={show(law.cov)})"
-    if isinstance(law, _FrozenStudent):
+    if isinstance(law, SciPyStudent):
         return f"multivariate_t(loc={show(law.loc)}, shape={show(law.shape)}, df={law.df:g})"
     if isinstance(getattr(law, "dist", None), stats.rv_continuous):
         arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.random import Generator, RandomState
 from numpy.typing import ArrayLike, NDArray
 
-from mspe_dist._checks import limits, points, random_source, sample_shape
+from mspe_dist._checks import (
+    column_indices,
+    conditions,
+    limits,
+    points,
+    random_source,
+    sample_shape,
+)
 from mspe_dist._draws import fast_generator
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
 from .adapters import Adapter
 from .weighted_sum import row_chunks
 
 Seed = int | np.integer | Generator | RandomState | None
+_Law = TypeVar("_Law", bound="FrozenLaw")
 
 
 def read_only(values: ArrayLike) -> FloatArray:
@@ -145,6 +153,60 @@ class FrozenLaw:
     def cov(self) -> FloatArray:
         """The covariance matrix, of shape (p, p). It is a `ValueError` if a component has none."""
         return _existing(self._adapter.cov(), "covariance")
+
+    def marginal(self: _Law, columns: ArrayLike) -> _Law:
+        """The law of some coordinates, with the others integrated out.
+
+        Parameters
+        ----------
+        columns : int or sequence of int
+            Their positions, in the order wanted.
+
+        Returns
+        -------
+        frozen law
+            Of this class. A `Mixture` keeps its weights, and has its components' margins.
+
+        Examples
+        --------
+        >>> from mspe_dist import mspe
+        >>> from mixtures import Mixture
+        >>> mixture = Mixture([mspe([0, 0], beta=2), mspe([4, 1], beta=0.7)])
+        >>> mixture.marginal([0]).mean().tolist()
+        [2.0]
+        """
+        return self._marginal(column_indices(columns, self.dim))
+
+    def conditional(self: _Law, given: Mapping[int, float]) -> _Law:
+        """The law of the other coordinates, in their order, given the values of some.
+
+        Parameters
+        ----------
+        given : dict
+            Positions, and the values there.
+
+        Returns
+        -------
+        frozen law
+            Of this class. A `Mixture` has its components' conditionals, and its weights are the
+            memberships of the given values.
+
+        Examples
+        --------
+        >>> from mspe_dist import mpe
+        >>> from mixtures import Mixture
+        >>> Mixture([mpe([-1, 0]), mpe([1, 5])]).conditional({0: 1}).weights.round(3).tolist()
+        [0.119, 0.881]
+        """
+        row = conditions(given, self.dim)
+        return self if np.isnan(row).all() else self._conditional(row)
+
+    def _marginal(self: _Law, columns: IntArray) -> _Law:
+        raise NotImplementedError
+
+    def _conditional(self: _Law, row: FloatArray) -> _Law:
+        """The law of the columns in which `row` is NaN."""
+        raise NotImplementedError
 
 
 def _skipping_nan(function: Callable[..., FloatArray]) -> Callable[..., FloatArray]:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from mixtures._input.limits import check_size
 from mspe_dist._checks import real_array
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
-from .adapters import PlainLaw, show
+from .adapters import CellCDF, PlainLaw, show
 from .frozen import FrozenLaw, read_only
 
 
@@ -26,16 +26,20 @@ class _Box(PlainLaw):
 
     def log_density(self, x: FloatArray) -> FloatArray:
         inside = ((self.lower <= x) & (x <= self.upper)).all(axis=1)
-        return self._level_where(inside, x)
-
-    def log_score(self, x: FloatArray) -> FloatArray:
-        return self._level_where(np.isfinite(x).all(axis=1), x)
-
-    def _level_where(self, inside: Any, x: FloatArray) -> FloatArray:
         values = np.where(inside, -self.log_volume, -np.inf)
         outside = np.flatnonzero(~inside)
         values[outside[np.isnan(x[outside]).any(axis=1)]] = np.nan
         return values
+
+    def log_score(self, x: FloatArray) -> FloatArray:
+        values = np.where(np.isinf(x).any(axis=1), -np.inf, -self.log_volume)
+        return values + np.isnan(x) @ np.log(self.widths) if np.isnan(x).any() else values
+
+    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
+        return np.where(np.isnan(x), self.mean() if rng is None else self.draw(len(x), rng), x)
+
+    def cell_cdf(self, x: FloatArray) -> CellCDF:
+        return self._margins
 
     def _margins(self, x: FloatArray) -> FloatArray:
         return (np.clip(x, self.lower, self.upper) - self.lower) / self.widths
@@ -131,6 +135,12 @@ class UniformNoise(FrozenLaw):
     def upper(self) -> FloatArray:
         """The corner with the largest coordinates."""
         return self._adapter.upper
+
+    def _marginal(self, columns: IntArray) -> UniformNoise:
+        return UniformNoise(self.lower[columns], self.upper[columns])
+
+    def _conditional(self, row: FloatArray) -> UniformNoise:
+        return self._marginal(np.flatnonzero(np.isnan(row)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.lower, self.upper)

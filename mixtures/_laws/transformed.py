@@ -12,10 +12,11 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from mspe_dist._checks import real_array
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
-from .adapters import Adapter, PlainLaw, adapt, describe, show
+from .adapters import Adapter, CellCDF, PlainLaw, adapt, describe, show
 from .frozen import FrozenLaw, read_only
+from .margins import conditional_of, marginal_of
 from .weighted_sum import WeightedSum
 
 # The moments have no closed form. This many numbers give them to about three digits.
@@ -105,6 +106,16 @@ class _Transformed(PlainLaw):
     def log_score(self, x: FloatArray) -> FloatArray:
         y, log_jacobian = self.powers.with_jacobian(x)
         return self.base.log_score(y) + log_jacobian
+
+    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
+        y = self.base.fill(self.powers.forward(x), rng)
+        if rng is None:
+            y[:, self.powers.changed] = np.nan
+        return np.where(np.isnan(x), self.powers.inverse(y), x)
+
+    def cell_cdf(self, x: FloatArray) -> CellCDF:
+        cdf = self.base.cell_cdf(self.powers.forward(x))
+        return lambda values: cdf(self.powers.forward(values))
 
     def remoteness(self, x: FloatArray) -> FloatArray:
         return self.base.remoteness(np.clip(self.powers.forward(x), -_LARGEST, _LARGEST))
@@ -216,6 +227,14 @@ class PowerTransformed(FrozenLaw):
     def units(self) -> FloatArray:
         """Each column's unit."""
         return self._adapter.powers.units
+
+    def _marginal(self, columns: IntArray) -> PowerTransformed:
+        law = marginal_of(self.law, columns)
+        return PowerTransformed(law, self.powers[columns], self.units[columns])
+
+    def _conditional(self, row: FloatArray) -> PowerTransformed:
+        law = conditional_of(self.law, self._adapter.powers.forward(row[None])[0])
+        return PowerTransformed(law, self.powers[np.isnan(row)], self.units[np.isnan(row)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.law, self.powers, self.units)

@@ -11,7 +11,7 @@ from scipy import special
 
 from mspe_dist._types import FloatArray, IntArray
 
-from .adapters import Adapter, PlainLaw, adapt
+from .adapters import Adapter, CellCDF, PlainLaw, adapt
 
 # From this many rows on, the frozen laws use their compiled density.
 CHUNK_ROWS = 131_072
@@ -31,7 +31,8 @@ def log_densities(
 ) -> FloatArray:
     """log f_k(x_i), of shape (n, K) with contiguous columns, for frozen laws or their adapters.
 
-    With `noise_everywhere`, a uniform noise law keeps its density outside its box.
+    With `noise_everywhere` they are the adapters' `log_score`: a uniform noise law keeps its
+    density outside its box, and NaN cells are integrated out.
     """
     adapters = [adapt(law) for law in components]
     values = np.empty((len(adapters), len(x)))
@@ -97,7 +98,7 @@ class WeightedSum(Adapter):
         return np.min([part.remoteness(x) for part in self.parts], axis=0)
 
     def _log_odds(self, x: FloatArray) -> FloatArray:
-        """Log-memberships (K, n) of finite rows, shifted so that each row's largest is zero."""
+        """Log-memberships (K, n) of rows without infinities, shifted to a largest of zero."""
         terms = self._log_joint(x, noise_everywhere=True)
         peak = terms.max(axis=0)
         lost = np.flatnonzero(~np.isfinite(peak))
@@ -121,6 +122,28 @@ class WeightedSum(Adapter):
         memberships = np.zeros((len(x), self.n_components))
         memberships[:, self.positions] = odds.T
         return memberships
+
+    def _shares(self, x: FloatArray) -> FloatArray:
+        """The memberships of `parts`, (K, n, 1)."""
+        if len(self.parts) == 1:
+            return np.ones((1, len(x), 1))
+        return self.memberships(x).T[self.positions, :, None]
+
+    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
+        shares = self._shares(x)
+        if rng is not None:
+            chosen = (shares.cumsum(axis=0)[:-1] < rng.random((len(x), 1))).sum(axis=0)
+            shares = np.equal.outer(range(len(shares)), chosen).astype(float)
+        total = np.zeros(x.shape)
+        for share, part in zip(shares, self.parts, strict=True):
+            # Below this share, a component changes no digit of a mean.
+            if len(own := np.flatnonzero(share > 1e-20)):
+                total[own] += share[own] * part.fill(x[own], rng)
+        return total
+
+    def cell_cdf(self, x: FloatArray) -> CellCDF:
+        terms = list(zip(self._shares(x), (part.cell_cdf(x) for part in self.parts), strict=True))
+        return lambda values: np.sum([share * cdf(values) for share, cdf in terms], axis=0)
 
     def likeliest(self, x: FloatArray) -> IntArray:
         """The index of each row's most probable component."""

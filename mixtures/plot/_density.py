@@ -36,8 +36,7 @@ def density(
         Rows with all of the model's columns.
     columns : one or two of str or int, optional
         Names or positions, which a model of more than two columns needs. The others are integrated
-        out, by smoothing 400,000 draws from each component. That rounds off a sharp peak or edge
-        over about a tenth of the component's standard deviation.
+        out, as by `Mixture.marginal`.
     max_rows : int or None, default 5000
         Beyond this many rows a random sample is shown, and the plot says so. None shows all.
     ax : Axes, optional
@@ -69,7 +68,7 @@ def density(
     levels, bulk = _levels(clusters)
     limits, notes = _limits(scene, shown, bulk)
     if len(shown) < dim:
-        notes.insert(0, f"Marginal density in {len(shown)} of {dim:,} columns, from draws.")
+        notes.insert(0, f"Marginal density in {len(shown)} of {dim:,} columns.")
 
     if len(shown) == 1:
         _curves(ax, scene, shown[0], pieces, limits[:, 0])

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from mspe_dist._frozen import Seeded
+from mspe_dist._seeded import Seeded
 
 
 class Family(Seeded):

@@ -1,0 +1,38 @@
+"""Rows with gaps: their conditional means, medians and draws. See docs/missing-values.md."""
+
+import numpy as np
+from numpy.random import Generator
+
+from mspe_dist._types import FloatArray
+
+from .adapters import Adapter
+from .weighted_sum import row_chunks
+
+
+def impute(law: Adapter, x: FloatArray, rng: Generator | None = None) -> FloatArray:
+    """A copy of x with conditional means in its gaps, or medians where a mean need not exist.
+
+    With `rng`, the gaps get conditional draws.
+    """
+    filled = np.array(x, dtype=float)
+    incomplete = np.flatnonzero(np.isnan(filled).any(axis=1))
+    for chunk in row_chunks(len(incomplete), 8 * law.dim * law.n_laws):
+        rows = filled[incomplete[chunk]]
+        values = law.fill(rows, rng)
+        undefined = np.isnan(values)
+        if (left := undefined.any(axis=1)).any():
+            values[undefined] = _medians(law, rows[left])[undefined[left]]
+        filled[incomplete[chunk]] = np.where(np.isnan(rows), values, rows)
+    return filled
+
+
+def _medians(law: Adapter, x: FloatArray) -> FloatArray:
+    """Each missing cell's conditional median, by bisection on the bits of a float."""
+    cdf = law.cell_cdf(x)
+    positive = cdf(np.zeros(x.shape)) < 0.5
+    sign, bits = np.where(positive, 1.0, -1.0), np.zeros(x.shape, np.int64)
+    # The exponent's eleven bits, and enough of the mantissa's for twelve digits.
+    for place in range(62, 10, -1):
+        trial = np.minimum(bits | (1 << place), np.finfo(float).max.view(np.int64))
+        bits = np.where((cdf(sign * trial.view(float)) < 0.5) == positive, trial, bits)
+    return sign * bits.view(float)
