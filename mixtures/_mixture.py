@@ -132,6 +132,17 @@ class Mixture(FrozenLaw):
         """Unsqueezed log-densities of the observed cells, with the noise as in `predict`."""
         return self._map(self._adapter.log_score, self._points(x))
 
+    def _memberships(self, x: ArrayLike) -> FloatArray:
+        """`predict_proba` from the observed cells of rows that hold no infinity."""
+        weighted_sum = self._adapter
+        return self._map(
+            weighted_sum.memberships, self._points(x), tail=(weighted_sum.n_components,)
+        )
+
+    def _likeliest(self, x: ArrayLike) -> IntArray:
+        """`predict` from the observed cells of rows that hold no infinity."""
+        return self._map(self._adapter.likeliest, self._points(x), dtype=np.int64)
+
     def predict_proba(self, x: ArrayLike) -> FloatArray:
         """The probability that each point came from each component.
 
@@ -411,7 +422,7 @@ def _checked_weights(weights: ArrayLike | None, count: int) -> FloatArray:
 def _finite(block: FloatArray) -> FloatArray:
     if not np.isfinite(block).all():
         raise ValueError(
-            "x contains NaN or infinity, and only finite points have memberships. Drop those rows "
-            "or fill them in, for example with sklearn.impute.SimpleImputer."
+            "x contains NaN or infinity, and only finite points have memberships. Drop those rows, "
+            "or ask the `marginal` of the columns that are observed."
         )
     return block

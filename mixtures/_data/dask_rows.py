@@ -125,12 +125,14 @@ class DaskRows(Rows):
         return rows
 
 
-def map_rows(apply: Callable[[FloatArray], NDArray[Any]], X: Any, names: Names) -> Any:
+def map_rows(
+    apply: Callable[[FloatArray], NDArray[Any]], X: Any, names: Names, gaps: bool = False
+) -> Any:
     """apply(X) as a lazy array, for a function that treats each row by itself."""
     table = _in_whole_rows(X)
     empty = apply(np.zeros((1, table.shape[1])))[:0]
     return table.map_blocks(
-        partial(_chunk_values, apply, empty, table.shape[1], names),
+        partial(_chunk_values, apply, empty, table.shape[1], names, gaps),
         name=_unique("by-row"),
         chunks=(table.chunks[0], *empty.shape[1:]),
         drop_axis=1 if empty.ndim == 1 else None,
@@ -223,10 +225,11 @@ def _chunk_values(
     empty: NDArray[Any],
     dim: int,
     names: Names,
+    gaps: bool,
     chunk: Any,
 ) -> NDArray[Any]:
     x = _checked(chunk, (len(chunk), dim))
-    check_finite(x, names, limit=math.inf)
+    check_finite(x, names, limit=math.inf, gaps=gaps)
     out = np.empty((len(x), *empty.shape[1:]), empty.dtype)
     step = max(_PIECE_ENTRIES // dim, 1)
     for start in range(0, len(x), step):

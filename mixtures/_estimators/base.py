@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixtures._data.threads import in_threads
 from mixtures._input import settings
 from mixtures._input.tables import check_table, check_weights, is_dask
+from mixtures._laws.gaps import by_pattern
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
 from mixtures._records.estimators import save_estimator
@@ -23,13 +24,16 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .attributes import FittedAttributes
 from .bootstrap import StandardErrors, bootstrap
+from .imputation import imputed
 
 _ROWS_AT_ONCE = 1 << 16
+# Each pattern of gaps needs draws of its own, and each draw a quadrature. These give two digits.
+_MARGIN_DRAWS = 4_000
 
 
 def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
     """Each row's likeliest component, or −1 for noise."""
-    return _noise_as_minus_one(distribution, distribution.predict(x))
+    return _noise_as_minus_one(distribution, distribution._likeliest(x))
 
 
 def _noise_as_minus_one(distribution: Mixture, labels: IntArray) -> IntArray:
@@ -39,11 +43,21 @@ def _noise_as_minus_one(distribution: Mixture, labels: IntArray) -> IntArray:
 
 
 def _entropies(distribution: Mixture, x: FloatArray) -> FloatArray:
-    return np.asarray(-np.log(distribution.predict_proba(x).max(axis=1)))
+    return np.asarray(-np.log(distribution._memberships(x).max(axis=1)))
 
 
 def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
-    return np.reshape(distribution.tail_probability(x), -1)
+    """A row with gaps is judged under the margin of its observed columns."""
+    if not np.isnan(x.min(initial=0)):
+        return np.reshape(distribution.tail_probability(x), -1)
+    values = np.ones(len(x))
+    for rows, columns in by_pattern(np.isnan(x)):
+        if len(columns) == x.shape[1]:
+            values[rows] = distribution.tail_probability(x[rows])
+        elif len(columns):
+            margin = distribution.marginal(columns)
+            values[rows] = margin.tail_probability(x[np.ix_(rows, columns)], _MARGIN_DRAWS)
+    return values
 
 
 class DensityEstimator(BaseEstimator):
@@ -52,6 +66,8 @@ class DensityEstimator(BaseEstimator):
     n_jobs: Any
     random_state: Any
     distribution_: Mixture
+    # An argument of some subclasses. One that always takes gaps sets it to "marginalize".
+    missing: str = "raise"
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "distribution_")
@@ -59,6 +75,7 @@ class DensityEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.estimator_type = "density_estimator"
+        tags.input_tags.allow_nan = self.missing == "marginalize"
         return tags
 
     def _forget(self) -> None:
@@ -76,7 +93,8 @@ class DensityEstimator(BaseEstimator):
         if is_dask(X):
             from mixtures._data.dask_rows import map_rows
 
-            return map_rows(apply, X, getattr(self, "feature_names_in_", None))
+            names = getattr(self, "feature_names_in_", None)
+            return map_rows(apply, X, names, settings.takes_gaps(self.missing))
         if len(X) <= _ROWS_AT_ONCE:
             return apply(np.asarray(X, dtype=float))
         first = apply(np.asarray(X[:1], dtype=float))
@@ -146,10 +164,10 @@ class DensityEstimator(BaseEstimator):
         >>> model.predict_proba([[5]]).round(2).tolist()
         [[0.5, 0.5]]
         """
-        return self._by_row(Mixture.predict_proba, self._checked(X))
+        return self._by_row(Mixture._memberships, self._checked(X))
 
     def score_samples(self, X: ArrayLike) -> FloatArray:
-        """The log-density of each row.
+        """The log-density of each row, or of its observed cells if it has gaps.
 
         Parameters
         ----------
@@ -172,7 +190,8 @@ class DensityEstimator(BaseEstimator):
     def tail_probability(self, X: ArrayLike) -> FloatArray:
         """For each row, the chance that a draw from the model has a lower density.
 
-        It is uniform on (0, 1) for rows that follow the model, and small for outliers.
+        It is uniform on (0, 1) for rows that follow the model, and small for outliers. A row with
+        gaps is judged under the margin of its observed columns, to about two digits.
 
         Parameters
         ----------
@@ -218,6 +237,35 @@ class DensityEstimator(BaseEstimator):
         """
         total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
         return total / n_rows
+
+    def impute(self, X: ArrayLike, *, random_state: Any = None) -> Any:
+        """Fill each gap with its mean, given the observed cells of its row.
+
+        Where a mean need not exist, as behind a logarithm, it is the median. Like every method, it
+        takes gaps only under ``missing="marginalize"``, or in an `Auto` estimator.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        random_state : int, Generator or RandomState, optional
+            If it is given, each row's gaps get a draw from their conditional law instead.
+
+        Returns
+        -------
+        array or data frame
+            A copy of X, of its kind. Observed cells are as they were.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1, 5], [0, 3], [1, 4], [9, 0], [10, 2], [11, 1]]
+        >>> model = MSPEMixture(2, structure="EII", beta=1, skew=False, missing="marginalize")
+        >>> model.fit(X).impute([[0, None], [10, None]]).round(2).tolist()
+        [[0.0, 4.0], [10.0, 1.0]]
+        """
+        table = self._checked(X)
+        seed = None if random_state is None else settings.seed(random_state)
+        return imputed(self.distribution_, X, table, seed)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
         """Draw rows from the fitted mixture.

@@ -114,6 +114,7 @@ class SearchingEstimator(MixtureEstimator):
             structure=as_argument(model.structure),
             **model.family.arguments(),
             noise=model.noise,
+            missing=self.missing,
             random_state=None if self.random_state is None else seed,
             **{name: getattr(self, name) for name in shared},
         )

@@ -27,6 +27,8 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         As in `MSPESearch`.
     n_init, tol, max_iter, random_state, n_jobs, verbose
         As in `MSPEMixture`.
+    missing : {"raise", "marginalize"}, default "raise"
+        Whether empty cells are refused or integrated out, as in `MSPEMixture`.
 
     Attributes
     ----------
@@ -67,6 +69,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int | None = None,
+        missing: str = "raise",
     ) -> None:
         self.structures = structures
         self.beta = beta
@@ -81,6 +84,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
 
     @classmethod
     def paper(cls, **overrides: Any) -> "MSPEClassifier":

@@ -62,6 +62,9 @@ class MSPEMixture(MixtureEstimator):
         Threads over the rows of a large table; −1 is one a core. Results do not depend on it.
     verbose : int, optional
         By default a long fit shows a progress bar on a terminal. 0 never does, and 1 always does.
+    missing : {"raise", "marginalize"}, default "raise"
+        "marginalize" takes empty cells as missing at random, and uses the likelihood of the
+        observed ones. It governs prediction too, and may be set after a fit.
 
     Attributes
     ----------
@@ -121,6 +124,7 @@ class MSPEMixture(MixtureEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int | None = None,
+        missing: str = "raise",
     ) -> None:
         self.n_components = n_components
         self.structure = structure
@@ -136,6 +140,7 @@ class MSPEMixture(MixtureEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
 
     def fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None

@@ -37,6 +37,8 @@ class MSPESearch(SearchingEstimator):
     n_jobs : int, optional
         joblib workers over the numbers of components, or threads over the rows of a large table.
         Results do not depend on it.
+    missing : {"raise", "marginalize"}, default "raise"
+        Whether empty cells are refused or integrated out, as in `MSPEMixture`.
 
     Attributes
     ----------
@@ -78,6 +80,7 @@ class MSPESearch(SearchingEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int | None = None,
+        missing: str = "raise",
     ) -> None:
         self.n_components = n_components
         self.structures = structures
@@ -94,6 +97,7 @@ class MSPESearch(SearchingEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
 
     @classmethod
     def paper(cls, **overrides: Any) -> "MSPESearch":

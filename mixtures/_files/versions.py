@@ -11,7 +11,7 @@ _TYPES = {
     *("array", "scalar", "float", "bytes", "tuple", "set", "frozenset", "range"),
     *("structure", "structure class", "own structure", "Generator", "RandomState"),
 }
-_PARAMETERS = {
+FIRST_PARAMETERS = {
     *("n_components", "structure", "structures", "beta", "skew", "criterion", "penalty", "prune"),
     *("standardize", "noise", "init", "n_init", "max_iter", "tol", "random_state", "n_jobs"),
     "verbose",
@@ -35,7 +35,7 @@ def _is_version_1(value: Any) -> bool:
         return True
     if "kind" in value and not (
         value["kind"] in _KINDS
-        and value.get("parameters", {}).keys() <= _PARAMETERS
+        and value.get("parameters", {}).keys() <= FIRST_PARAMETERS
         and value.get("fitted", {}).keys() <= _FITTED
     ):
         return False

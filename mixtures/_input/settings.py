@@ -74,6 +74,12 @@ def is_penalised(penalty: Any) -> bool:
     return penalty is not None
 
 
+def takes_gaps(missing: Any) -> bool:
+    if not (isinstance(missing, str) and missing in ("raise", "marginalize")):
+        raise ValueError(f"missing is {missing!r}, but must be 'raise' or 'marginalize'.")
+    return missing == "marginalize"
+
+
 def control(n_init: Any, tol: Any, max_iter: Any) -> Control:
     return Control(
         whole_number(n_init, "n_init", 1),

@@ -18,6 +18,7 @@ from mspe_dist._checks import real_array
 from mspe_dist._types import BoolArray, FloatArray
 
 from .limits import MAX_MAGNITUDE, check_size
+from .settings import takes_gaps
 from .warn import warn
 
 _REAL_KINDS = "biuf"
@@ -81,9 +82,15 @@ def name_columns(indices: Sequence[int] | NDArray[Any], names: Names) -> str:
 
 
 def check_table(
-    estimator: Any, X: Any, *, reset: bool, min_rows: int = 1, n_components: int = 1
+    estimator: Any,
+    X: Any,
+    *,
+    reset: bool,
+    min_rows: int = 1,
+    n_components: int = 1,
+    gaps: bool = False,
 ) -> Any:
-    """X as a finite table of real numbers.
+    """X as a table of real numbers, with NaN only if `gaps` or the estimator's `missing` allows.
 
     The result is C-ordered float64, and is X itself if X already was. A memory map or a Dask array
     is always returned as it is, and a Dask data frame becomes a Dask array, whose values are left
@@ -92,6 +99,7 @@ def check_table(
     With `reset`, as in a fit, the limits on size and magnitude apply and the estimator, unless it
     is None, records `n_features_in_` and `feature_names_in_`. Otherwise X must match those.
     """
+    gaps = gaps or takes_gaps(getattr(estimator, "missing", "raise"))
     table = _as_table(X)
     names, header = column_names(table), nw.to_native(table, pass_through=True)
     if _is_dask_frame(table):
@@ -103,7 +111,7 @@ def check_table(
         validate_data(estimator, header, reset=False, skip_check_array=True)
     values = _as_numbers(table, names)
     if not is_dask(values):
-        check_finite(values, names, limit=MAX_MAGNITUDE if reset else math.inf)
+        check_finite(values, names, limit=MAX_MAGNITUDE if reset else math.inf, gaps=gaps)
     if estimator is not None and reset:
         validate_data(estimator, header, reset=True, skip_check_array=True)
     return values
@@ -269,8 +277,10 @@ def is_missing(value: object) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-def check_finite(block: NDArray[Any], column_names: Names, *, limit: float = MAX_MAGNITUDE) -> None:
-    """Refuse a 2-D array that holds NaN, an infinity or a magnitude beyond `limit`.
+def check_finite(
+    block: NDArray[Any], column_names: Names, *, limit: float = MAX_MAGNITUDE, gaps: bool = False
+) -> None:
+    """Refuse a 2-D array that holds an infinity, a magnitude beyond `limit`, or NaN unless `gaps`.
 
     It is read in chunks, and the message names every column at fault.
     """
@@ -282,8 +292,14 @@ def check_finite(block: NDArray[Any], column_names: Names, *, limit: float = MAX
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(block), step):
             chunk = np.asarray(block[start : start + step])
-            if not (-limit <= float(chunk.min()) and float(chunk.max()) <= limit):
-                missing |= np.isnan(chunk).any(axis=0)
+            low, high = (np.fmin, np.fmax) if gaps else (np.minimum, np.maximum)
+            if (
+                not -limit
+                <= float(low.reduce(chunk, None))
+                <= float(high.reduce(chunk, None))
+                <= limit
+            ):
+                missing |= np.isnan(chunk).any(axis=0) & (not gaps)
                 infinite |= np.isinf(chunk).any(axis=0)
                 large |= (np.abs(chunk.astype(np.float64)) > limit).any(axis=0)
 
@@ -293,8 +309,8 @@ def check_finite(block: NDArray[Any], column_names: Names, *, limit: float = MAX
     faults = []
     if missing.any():
         faults.append(
-            f"X contains NaN (missing values) in {where(missing)}. Drop those rows, or fill them "
-            "in with an imputer such as sklearn.impute.SimpleImputer."
+            f"X contains NaN (missing values) in {where(missing)}. Drop those rows, or use an "
+            "estimator with missing='marginalize', which takes the cells that are observed."
         )
     if infinite.any():
         faults.append(

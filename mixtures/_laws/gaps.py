@@ -1,12 +1,23 @@
 """Rows with gaps: their conditional means, medians and draws. See docs/missing-values.md."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.random import Generator
 
-from mspe_dist._types import FloatArray
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .adapters import Adapter
 from .weighted_sum import row_chunks
+
+
+def by_pattern(missing: BoolArray) -> Iterator[tuple[IntArray, IntArray]]:
+    """The rows of each pattern of gaps, and the columns that they observe."""
+    _, pattern, counts = np.unique(
+        np.packbits(missing, axis=1), axis=0, return_inverse=True, return_counts=True
+    )
+    for rows in np.split(np.argsort(pattern.ravel(), kind="stable"), np.cumsum(counts)[:-1]):
+        yield rows, np.flatnonzero(~missing[rows[0]])
 
 
 def impute(law: Adapter, x: FloatArray, rng: Generator | None = None) -> FloatArray:

@@ -7,6 +7,7 @@ from typing import Any
 
 from mixtures._files.document import refuse_subclass, write_file
 from mixtures._files.fields import at, check_keys, choice, field, typed
+from mixtures._files.versions import FIRST_PARAMETERS
 from mixtures._input.tables import is_dask
 
 from .validity import check_arguments, check_fitted
@@ -59,7 +60,7 @@ def write_estimator(model: Any) -> dict[str, Any]:
     refuse_subclass(model)
     kind = type(model).__name__
     with at("parameters"):
-        parameters, fitted = write_each(model.get_params(deep=False)), {}
+        parameters, fitted = write_each(_arguments(model)), {}
     best = vars(model).get("best_estimator_")
     for name in _attributes(kind):
         value = vars(model).get(name)
@@ -69,6 +70,16 @@ def write_estimator(model: Any) -> dict[str, Any]:
             if value is not None or name in _FOR_EACH_ROW:
                 fitted[name] = _write_attribute(name, value)
     return {"kind": kind, "parameters": parameters, "fitted": fitted}
+
+
+def _arguments(model: Any) -> dict[str, Any]:
+    """Without those that version 1 lacks, where they have their defaults."""
+    defaults = inspect.signature(type(model)).parameters
+    return {
+        name: value
+        for name, value in model.get_params(deep=False).items()
+        if name in FIRST_PARAMETERS or repr(value) != repr(defaults[name].default)
+    }
 
 
 def _write_attribute(name: str, value: Any) -> Any:

@@ -72,6 +72,7 @@ _ARGUMENTS: dict[str, Callable[[Any], object]] = {
     "beta": settings.shape_setting,
     "criterion": _check_criterion,
     "penalty": settings.is_penalised,
+    "missing": settings.takes_gaps,
     "n_init": partial(whole_number, name="n_init", least=1),
     "max_iter": partial(whole_number, name="max_iter", least=1),
     "tol": partial(positive_number, name="tol", or_zero=True),

@@ -115,7 +115,7 @@ def test_a_dask_array_is_not_computed():
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        ([1.0, np.nan, 2], "NaN .* column 'odd'.*SimpleImputer"),
+        ([1.0, np.nan, 2], "NaN .* column 'odd'.*marginalize"),
         ([1, None, 2], "NaN .* column 'odd'"),
         ([True, None, False], "NaN .* column 'odd'"),
         ([1.0, -np.inf, 2], "infinity in column 'odd'"),
