@@ -78,14 +78,14 @@ def read_block(x: FloatArray, start: int, units: FloatArray, block: FloatArray) 
 
 
 @subroutine
-def _subtract(block: FloatArray, size: int, mu: FloatArray, residuals: FloatArray) -> None:
+def subtract_location(block: FloatArray, size: int, mu: FloatArray, residuals: FloatArray) -> None:
     for j in range(block.shape[0]):
         for i in range(0, size, WIDTH):
             store(residuals, j, i, load(block, j, i) - mu[j])
 
 
 @subroutine
-def _distances(
+def squared_distances(
     r: FloatArray, size: int, whitener: FloatArray, diagonal: bool, floor: float, out: FloatArray
 ) -> None:
     """δ = |L⁻¹r|² + floor, two whitened coordinates at a time."""
@@ -155,8 +155,10 @@ def evaluate_block(
     """Write component g's log-densities, constant − δ^β/2 + log 2Φ(s), to out[g]."""
     r, terms = work.residuals, work.terms[_N_TERMS * g :]
     beta, constant = components.beta[g], factors.scalars[g, R.LOG_CONSTANT]
-    _subtract(work.block, size, components.mu[g], r)
-    _distances(r, size, factors.whitener[g], rules.diagonal, factors.scalars[g, R.FLOOR], terms)
+    subtract_location(work.block, size, components.mu[g], r)
+    squared_distances(
+        r, size, factors.whitener[g], rules.diagonal, factors.scalars[g, R.FLOOR], terms
+    )
     add_pile_distances(work.block, size, rules.piles, factors.precision[g], terms[DELTA:])
 
     # Short loops let the processor overlap the long chains of steps inside log and exp.
@@ -181,7 +183,7 @@ def evaluate_block(
 
 
 @subroutine
-def _add_moments(r: FloatArray, size: int, factor: FloatArray, out: FloatArray) -> None:
+def add_moments(r: FloatArray, size: int, factor: FloatArray, out: FloatArray) -> None:
     """Add Σ factor·r to the vector `out`."""
     for j in range(r.shape[0]):
         moment = splat(0.0)
@@ -191,7 +193,7 @@ def _add_moments(r: FloatArray, size: int, factor: FloatArray, out: FloatArray) 
 
 
 @subroutine
-def _add_scatter(
+def add_scatter(
     r: FloatArray, size: int, factor: FloatArray, diagonal: bool, out: FloatArray
 ) -> None:
     """Add Σ factor·rr′ to the lower triangle of `out`, in 2 × 3 tiles that stay in registers."""
@@ -298,15 +300,15 @@ def accumulate_block(
     r, terms, by = work.residuals, work.terms[_N_TERMS * g :], work.factors
     scalars, vectors, matrices = sums.scalars[g], sums.vectors[g], sums.matrices[g]
     beta = components.beta[g]
-    _subtract(work.block, size, components.mu[g], r)
+    subtract_location(work.block, size, components.mu[g], r)
     _add_radial_sums(terms, size, z[g:], beta, factors.scalars[g, R.FLOOR], by, scalars)
-    _add_moments(r, size, by[_ZW:], vectors[R.W_R])
-    _add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
+    add_moments(r, size, by[_ZW:], vectors[R.W_R])
+    add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
     add_pile_scatter(work.block, size, rules.piles, by[_ZW:], matrices[R.W_RR])
     if beta > 1.0:
-        _add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
+        add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
     if _is_skewed(components.eta[g], rules.free[g]):
         _add_skewing_sums(terms, size, z[g:], minorise, rules.guard, by, scalars)
-        _add_moments(r, size, by[_ZM:], vectors[R.M_R])
-        _add_moments(r, size, by[_ZH:], vectors[R.H_R])
-        _add_scatter(r, size, by[_ZH:], False, matrices[R.H_RR])
+        add_moments(r, size, by[_ZM:], vectors[R.M_R])
+        add_moments(r, size, by[_ZH:], vectors[R.H_R])
+        add_scatter(r, size, by[_ZH:], False, matrices[R.H_RR])

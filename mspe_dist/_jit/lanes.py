@@ -123,6 +123,18 @@ def total(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def sqrt(typing: Any, lanes: Any) -> Any:
+    """The square root in each lane."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        prototype, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.sqrt.v{WIDTH}f64"
+        root = cgutils.get_or_insert_function(builder.module, prototype, name)
+        return builder.call(root, [vector])
+
+    return _elementwise(_LANES(_LANES), emit)
+
+
+@intrinsic
 def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """np.where(a < b, then, otherwise)."""
 
