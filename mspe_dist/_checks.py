@@ -60,6 +60,14 @@ def positive_number(value: Any, name: str, *, or_zero: bool = False) -> float:
     return number
 
 
+def real_number(value: Any, name: str) -> float:
+    """`value` as one finite float."""
+    array = finite_array(value, name)
+    if array.size != 1:
+        raise ValueError(f"{name} has shape {array.shape}, but must be a single number.")
+    return float(array.item())
+
+
 def vector(value: ArrayLike | None, dim: int, name: str) -> FloatArray:
     """A finite vector of length `dim`. None, or a single zero, is the zero vector."""
     if value is None:

@@ -19,6 +19,19 @@ from mspe_dist._warnings import AccuracyWarning
 _Frozen = TypeVar("_Frozen", bound="FrozenMSPE")
 
 
+def call_text(name: str, arguments: Mapping[str, Any]) -> str:
+    """The call that makes a law, on one line, with large arrays shortened."""
+
+    def shown(value: Any) -> str:
+        exact: Any = {"float_kind": lambda number: repr(float(number))}
+        text = np.array2string(
+            np.asarray(value), separator=", ", threshold=36, edgeitems=2, formatter=exact
+        )
+        return " ".join(text.split())
+
+    return f"{name}({', '.join(f'{key}={shown(value)}' for key, value in arguments.items())})"
+
+
 class FrozenMSPE(Seeded):
     """A multivariate skew power exponential law with fixed parameters, as `mspe(...)` makes it.
 
@@ -99,15 +112,7 @@ class FrozenMSPE(Seeded):
         return type(self), (*self._arguments().values(), self._seed)
 
     def __repr__(self) -> str:
-        def shown(value: Any) -> str:
-            exact: Any = {"float_kind": lambda number: repr(float(number))}
-            text = np.array2string(
-                np.asarray(value), separator=", ", threshold=36, edgeitems=2, formatter=exact
-            )
-            return " ".join(text.split())
-
-        arguments = ", ".join(f"{name}={shown(value)}" for name, value in self._arguments().items())
-        return f"{self._public_name}({arguments})"
+        return call_text(self._public_name, self._arguments())
 
     @property
     def mu(self) -> FloatArray:

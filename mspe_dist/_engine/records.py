@@ -79,7 +79,7 @@ class Sums(NamedTuple):
 class Point(NamedTuple):
     """Parameters: the components, their log weights, and what `Structure.update` remembers."""
 
-    components: Components
+    components: Any  # A named tuple of the family's, such as `Components`.
     log_weights: FloatArray
     memory: Any = None
 

@@ -1,4 +1,4 @@
-"""What the three families share."""
+"""What the families share."""
 
 from typing import ClassVar
 
