@@ -2,12 +2,14 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import NearestNeighbors
 
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
 SMALLEST_GROUP = 5  # This many rows that agree are a group, and fewer are strays.
-_ISOLATION = 4.0  # An outlier's neighbours are this many times as far as those of nine rows in ten.
+ISOLATION = 4.0  # An outlier's neighbours are this many times as far as those of nine rows in ten.
 
 
 def robust_spread(x: FloatArray) -> FloatArray:
@@ -17,15 +19,33 @@ def robust_spread(x: FloatArray) -> FloatArray:
     return np.where(spread > 1e-9 * plain, spread, np.where(plain > 0, plain, 1))
 
 
-def neighbour_distances(x: FloatArray) -> FloatArray:
-    """How far each row must reach to make a group of `SMALLEST_GROUP`."""
-    return NearestNeighbors(n_neighbors=SMALLEST_GROUP - 1).fit(x).kneighbors()[0][:, -1]
-
-
 def isolated_rows(x: FloatArray) -> NDArray[np.bool_]:
-    """Whether each row is far from all but a few others."""
+    """Whether each row is far from all but a few others, and in no small group of its own."""
     if len(x) < 4 * SMALLEST_GROUP:
         return np.zeros(len(x), dtype=bool)
-    distances = neighbour_distances((x - np.median(x, axis=0)) / robust_spread(x))
+    x = (x - np.median(x, axis=0)) / robust_spread(x)
+    distances = NearestNeighbors(n_neighbors=SMALLEST_GROUP - 1).fit(x).kneighbors()[0][:, -1]
     # Where most rows are packed tightly, the rest must still be a standard deviation apart.
-    return distances > max(_ISOLATION * np.quantile(distances, 0.9), 1.0)
+    isolated = distances > max(ISOLATION * np.quantile(distances, 0.9), 1.0)
+    if isolated.any():
+        sparse = distances > np.quantile(distances, 0.9)
+        away = NearestNeighbors(n_neighbors=1).fit(x[~sparse]).kneighbors(x[sparse])[0][:, 0]
+        reach = np.quantile(distances, 0.9)
+        isolated[sparse] &= remote_groups(x[sparse], away, reach, SMALLEST_GROUP) < 0
+    return isolated
+
+
+def remote_groups(x: FloatArray, away: FloatArray, reach: float, smallest: int) -> IntArray:
+    """The group of each of some rows, or −1, given how far `away` each is from all the rest.
+
+    Rows are linked if they are twice as near each other as to the rest. The long tail of a large
+    group is linked all the way back to within twice the `reach` of it, and so is no group.
+    """
+    if len(x) < smallest:
+        return np.full(len(x), -1)
+    distances, others = NearestNeighbors(n_neighbors=smallest - 1).fit(x).kneighbors()
+    near = 2 * distances < np.minimum(away[:, None], away[others])
+    links = coo_array((np.ones(near.sum()), (np.nonzero(near)[0], others[near])), (len(x),) * 2)
+    groups = connected_components(links, directed=False)[1]
+    is_group = (np.bincount(groups) >= smallest) & (np.bincount(groups, away < 2 * reach) == 0)
+    return np.where(is_group[groups], groups, -1)

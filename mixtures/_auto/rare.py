@@ -3,20 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import NearestNeighbors
 
 from mspe_dist._types import FloatArray, IntArray
 
 from .coordinates import Coordinates
+from .outliers import ISOLATION, remote_groups
 from .sample import Sample
-from .scan import FarRows
+from .scan import MOST_FAR_ROWS, FarRows
 
 _PROTOTYPES = 200  # Each costs a product with every row of the table.
 _SMALLEST_GROUP = 8  # Among very many rows, a few strays meet by chance.
 _ENOUGH_ROWS = 40  # With this many rows in the sample, a group is found like any other.
-_APART = 2.0  # The remoteness at which a row is no longer the edge of a large group.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +62,11 @@ def with_rare_groups(
     sample: Sample, bulk: Bulk, far: FarRows, total_weight: float
 ) -> tuple[Sample, float]:
     """The sample with enough rows of each rare group, and the part of the table that is astray."""
-    groups = _groups(np.nan_to_num(bulk.place(far.x)), far.remoteness, bulk.reach)
-    astray = far.weights[(groups < 0) & (far.remoteness > 2 * _APART)].sum() / total_weight
+    # Where only the furthest rows were kept, a tail begins with the nearest of them.
+    reach = bulk.reach * (far.remoteness.min() if len(far.x) == MOST_FAR_ROWS else 1)
+    places, away = np.nan_to_num(bulk.place(far.x)), bulk.reach * far.remoteness
+    groups = remote_groups(places, away, reach, _SMALLEST_GROUP)
+    astray = far.weights[(groups < 0) & (far.remoteness > ISOLATION)].sum() / total_weight
     parts, shares, added = [], [], np.zeros(len(groups), dtype=bool)
     for group in np.unique(groups[groups >= 0]):
         members = np.flatnonzero(groups == group)
@@ -82,22 +83,3 @@ def with_rare_groups(
     rest = np.full(kept.sum(), (1 - sum(map(np.sum, shares))) / kept.sum())
     x, all_shares = np.vstack([sample.x[kept], *parts]), np.concatenate([rest, *shares])
     return replace(sample, x=x, shares=all_shares), astray
-
-
-def _groups(x: FloatArray, remoteness: FloatArray, reach: float) -> IntArray:
-    """Each far row's group, or −1. Rows are linked if twice as near each other as to the bulk.
-
-    The long tail of a large group is linked all the way back to it, and so is no group.
-    """
-    if len(x) < _SMALLEST_GROUP:
-        return np.full(len(x), -1)
-    distances, others = NearestNeighbors(n_neighbors=_SMALLEST_GROUP - 1).fit(x).kneighbors()
-    near = 2 * distances < reach * np.minimum(remoteness[:, None], remoteness[others])
-    links = coo_array((np.ones(near.sum()), (np.nonzero(near)[0], others[near])), (len(x),) * 2)
-    groups = connected_components(links, directed=False)[1]
-    # Where only the furthest rows were kept, a tail begins at the least remoteness among them.
-    edge = _APART * max(1, remoteness.min() * (len(x) > 1000))
-    attached = np.bincount(groups, remoteness < edge) > 0
-    return np.where((np.bincount(groups) < _SMALLEST_GROUP) | attached, -1, np.unique(groups))[
-        groups
-    ]

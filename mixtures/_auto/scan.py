@@ -9,7 +9,7 @@ from mixtures._data.rows import Block, Rows
 from mixtures._input.tables import check_finite
 from mspe_dist._types import FloatArray
 
-_MOST_FAR_ROWS = 5_000  # The furthest are kept, which bounds the memory.
+MOST_FAR_ROWS = 5_000  # The furthest are kept, which bounds the memory.
 
 Remoteness = Callable[[FloatArray], FloatArray]
 
@@ -51,7 +51,7 @@ def _of_block(block: Block, remoteness: Remoteness | None, names: Any) -> Scan:
 
 
 def _furthest(x: FloatArray, weights: FloatArray, remoteness: FloatArray) -> FarRows:
-    kept = np.argsort(-remoteness, kind="stable")[:_MOST_FAR_ROWS]
+    kept = np.argsort(-remoteness, kind="stable")[:MOST_FAR_ROWS]
     return FarRows(x[kept], weights[kept], remoteness[kept])
 
 
