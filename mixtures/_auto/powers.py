@@ -6,6 +6,8 @@ from scipy.cluster.hierarchy import fcluster, ward
 from mixtures._laws.transformed import Powers
 from mspe_dist._types import FloatArray, IntArray
 
+from .ties import spread_column
+
 POWERS = (1.0, 0.5, 0.0)
 _FEWEST_VALUES = 6  # Fewer distinct values are codes or ratings, which have no shape to mend.
 _TREE_ROWS = 1_000  # Ward's tree costs n², and a rough grouping needs no more.
@@ -70,11 +72,8 @@ def _residuals(column: FloatArray, index: IntArray, groups: IntArray) -> tuple[f
     smallest scatter has the highest likelihood.
     """
     values, cells = np.unique(column[~np.isnan(column)]), column[index]
-    # Piles at either end are limits of measurement, and say nothing of the shape.
-    used, unit = (values[0] < cells) & (cells < values[-1]), 0.0
-    if len(values) < _FEWEST_VALUES or values[0] < 0 or used.sum() <= groups.max() + 2:
-        used = ~np.isnan(cells)
-    else:
+    used, unit = ~np.isnan(cells), 0.0
+    if len(values) >= _FEWEST_VALUES and values[0] >= 0 and used.sum() > groups.max() + 4:
         # Zeros stay beside the smallest amounts. Without any, the powers are the usual ones.
         unit = np.quantile(column[column > 0], 0.05) if values[0] == 0 else values[0] / 10
     residuals = np.zeros((len(POWERS), len(cells)))
@@ -82,7 +81,11 @@ def _residuals(column: FloatArray, index: IntArray, groups: IntArray) -> tuple[f
         if used.any() and (unit or power == 1):
             powers = Powers(np.array([power]), np.array([unit]))
             y, log_jacobian = powers.with_jacobian(cells[used, None])
-            line[used] = within_groups(y, groups[used])[:, 0] * np.exp(-log_jacobian.mean())
+            spread, widths = spread_column(y[:, 0], np.random.default_rng(0))
+            # A censored row counts by the probability of its tail, whose scale is its Jacobian.
+            log_jacobian[widths > 0] = np.log(widths[widths > 0])
+            line[used] = within_groups(spread[:, None], groups[used])[:, 0]
+            line *= np.exp(-log_jacobian.mean())
     return unit, residuals / (np.abs(residuals[0]).max() or 1)
 
 

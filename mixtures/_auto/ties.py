@@ -17,15 +17,17 @@ def spread_ties(x: FloatArray, rng: Generator) -> tuple[FloatArray, IntArray]:
     spread, piled = np.array(x), np.zeros(x.shape[1], dtype=np.int64)
     for j, column in enumerate(x.T):
         seen = np.flatnonzero(~np.isnan(column))
-        spread[seen, j], piled[j] = _spread_column(column[seen], rng)
+        spread[seen, j], widths = spread_column(column[seen], rng)
+        piled[j] = np.count_nonzero(widths)
     return spread, piled
 
 
-def _spread_column(column: FloatArray, rng: Generator) -> tuple[FloatArray, int]:
+def spread_column(column: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
+    """The spread values, and the scale of the tail that each was put in, or 0."""
     order = np.lexsort((rng.permutation(len(column)), column))
     values, counts = np.unique(column, return_counts=True)
     if len(values) in (1, len(column)):
-        return column, 0
+        return column, np.zeros(len(column))
     # Each row's place in its own run of equal values, from 0 to 1.
     run = np.repeat(np.arange(len(values)), counts)
     ranks = np.arange(len(column)) - (np.cumsum(counts) - counts)[run]
@@ -34,20 +36,19 @@ def _spread_column(column: FloatArray, rng: Generator) -> tuple[FloatArray, int]
     gaps = np.pad(np.diff(values), 1, mode="reflect")
     cells = np.minimum(gaps[:-1], gaps[1:]) * (counts > 1)
     ascending = values[run] + (places - 0.5) * cells[run]
-    piled = 0
+    widths = np.zeros(len(column))
     for side in (1, -1):
         ends = counts[::side]
         if len(values) > 2 and ends[0] >= max(5, 0.02 * len(column)) and ends[0] > 2 * ends[1]:
             view = ascending[::side]
-            view[: ends[0]] = side * _tail(side * values[::side][0], side * view, ends[0])
-            piled += ends[0]
-    spread = np.empty(len(column))
-    spread[order] = ascending
-    return spread, piled
+            tail, width = _tail(side * values[::side][0], side * view, ends[0])
+            view[: ends[0]], widths[::side][: ends[0]] = side * tail, width
+    back = np.argsort(order)
+    return ascending[back], widths[back]
 
 
-def _tail(limit: float, ascending: FloatArray, count: int) -> FloatArray:
-    """Ascending values for the first `count` rows, which lie at `limit`."""
+def _tail(limit: float, ascending: FloatArray, count: int) -> tuple[FloatArray, float]:
+    """Ascending values for the first `count` rows, which lie at `limit`, and their scale."""
     rest = ascending[count:]
     near = min(count, len(rest) // 2 + 1)
     density = near / max(rest[near - 1] - rest[0], (rest[-1] - limit) / len(ascending))
@@ -55,4 +56,4 @@ def _tail(limit: float, ascending: FloatArray, count: int) -> FloatArray:
     width = min(count / density * np.sqrt(2 / np.pi), max(np.ptp(rest), rest[0] - limit) / 2)
     # Values under a detection limit are often written as half of it, so a short gap is closed.
     start = rest[0] if rest[0] - limit < 2 * width else limit
-    return start + width * special.ndtri((np.arange(count) + 0.5) / (2 * count))
+    return start + width * special.ndtri((np.arange(count) + 0.5) / (2 * count)), width
