@@ -17,6 +17,8 @@ def sharpest_edges(rows: FloatArray, shares: FloatArray, trials: FloatArray) -> 
     has the thinnest tail: it minimises E[exp(−t u′w)] over unit u, for whitened rows w. The search
     sets out from each of the `trials`.
     """
+    if not len(trials):
+        return []
     units, dtype = trials.copy(), np.float32 if len(rows) > _MANY_ROWS else np.float64
     columns = np.array(-_TILT * rows.T, dtype, order="C")
     moments = np.column_stack([shares[:, None] * rows, shares]).astype(dtype)

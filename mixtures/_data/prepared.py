@@ -111,7 +111,7 @@ class PreparedData:
         """What a log-density gains in the fit's units."""
         return float(np.log(self.units[1]).sum())
 
-    @property
+    @cached_property
     def ridge(self) -> FloatArray:
         """What keeps a start's covariance matrices definite."""
         return self.floor + 1e-8 * np.diag(self.spread**2)

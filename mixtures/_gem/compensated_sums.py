@@ -23,10 +23,11 @@ class Layout:
     n_components: int
     dim: int
     n_totals: int
+    n_rows: int | None = None  # Of each matrix, if they are compact.
 
     def zeros(self) -> tuple[FloatArray, Sums, FloatArray]:
         """The flat array, and the sums and totals that are views of it."""
-        shapes = sums_shapes(self.n_components, self.dim)
+        shapes = sums_shapes(self.n_components, self.dim, self.n_rows)
         ends = list(accumulate(map(prod, shapes)))
         flat = np.zeros(ends[-1] + self.n_totals)
         spans = zip([0, *ends], ends, shapes, strict=False)
@@ -36,7 +37,10 @@ class Layout:
         """The positions that hold sums: of the matrices, the lower triangles or the diagonals."""
         flat, sums, totals = self.zeros()
         sums.scalars[:] = sums.vectors[:] = totals[:] = 1.0
-        sums.matrices[:] = np.eye(self.dim) if diagonal else np.tri(self.dim)
+        if sums.matrices.shape[2] < self.dim:
+            sums.matrices[:, :2] = 1.0
+        else:
+            sums.matrices[:] = np.eye(self.dim) if diagonal else np.tri(self.dim)
         return np.flatnonzero(flat)
 
     def rounded(self, compensated: FloatArray, entries: IntArray) -> tuple[Sums, FloatArray]:

@@ -6,6 +6,7 @@ from scipy.special import gammainc
 from mixtures.structures import EVE, VVE
 from mspe_dist import FrozenMSPE
 from mspe_dist._engine import State, records
+from mspe_dist._engine.compact import algebra
 from mspe_dist._types import BoolArray
 
 from .steps import COLLAPSED, GEM
@@ -52,6 +53,8 @@ def _lacks_rows_for_shape(gem: GEM, state: State) -> bool:
 def _is_singular(state: State) -> bool:
     """Whether a scale matrix is singular to rounding, as one that spans a few outlying rows is."""
     Sigma = state.point.components.Sigma
+    if algebra.is_compact(Sigma):
+        return False
     least = 8 * Sigma.shape[1] * np.finfo(float).eps
     # At unit diagonal, the inverse's trace bounds the least eigenvalue and p bounds the greatest.
     if np.einsum("gjj,gjj->", Sigma, state.factors.precision) * Sigma.shape[1] * least < 1:
@@ -89,7 +92,7 @@ def _cusp_on_repeats(gem: GEM, state: State, cusps: BoolArray) -> bool:
     mu, _, beta, _ = state.point.components
     for g in np.flatnonzero(suspects):
         heavy = (z[g] > _CORE_SHARE * z[g].sum()) & (weights >= _REPEATS)
-        delta = np.square((x[heavy] - mu[g]) @ state.factors.whitener[g].T).sum(axis=1)
+        delta = algebra.distances(x[heavy] - mu[g], state.factors.precision[g])
         nearer = gammainc(x.shape[1] / (2 * beta[g]), delta ** beta[g] / 2)
         if (nearer * z[g].sum() < z[g, heavy]).any():
             return True
@@ -105,10 +108,10 @@ def _is_too_thin(gem: GEM, state: State) -> bool:
         return False
     mu, eta, beta, Sigma = state.point.components
     scalars = state.factors.scalars
-    squares = scalars[:, records.SPREAD, None] * np.diagonal(Sigma, axis1=1, axis2=2)
+    squares = scalars[:, records.SPREAD, None] * algebra.diagonals(Sigma)
     # Skewness takes from the variance along Ση alone, and at most three quarters of it.
     reach = 0.75 * scalars[:, records.SPREAD] / (scalars[:, records.PSI_SQUARED] + 1e-100)
-    lowest = squares - np.square(np.einsum("gjk,gk,g->gj", Sigma, eta, np.sqrt(reach)))
+    lowest = squares - reach[:, None] * np.square(algebra.times(eta[:, None], Sigma)[:, 0])
     suspects = lowest < np.maximum(data.rounding / _FLOOR_SHARE, _THIN * data.spread**2)
     if not suspects.any():
         return False
@@ -127,7 +130,10 @@ def _is_too_thin(gem: GEM, state: State) -> bool:
     if (squares < least).any():
         return True
     return any(
-        (FrozenMSPE.from_eta(mu[g], Sigma[g], beta[g], eta[g]).cov().diagonal() < least[g]).any()
+        (
+            FrozenMSPE.from_eta(mu[g], algebra.square(Sigma[g]), beta[g], eta[g]).cov().diagonal()
+            < least[g]
+        ).any()
         for g in np.flatnonzero((lowest < least).any(axis=1))
     )
 
@@ -138,9 +144,11 @@ def _rests_on_floor(gem: GEM, state: State) -> bool:
     mean_weights = sums[:, records.W] / sums[:, records.COUNT]
     traces = mean_weights * state.factors.scalars[:, records.FLOOR]
     for g in np.flatnonzero(traces > _FLOOR_SHARE):
-        whitener = state.factors.whitener[g]
-        shares = whitener @ floor @ whitener.T
-        largest = shares.diagonal().max() if gem.rules.diagonal else np.linalg.eigvalsh(shares)[-1]
+        if gem.rules.diagonal or gem.n_factors:
+            largest = max(algebra.inverse_diagonals(state.factors.precision[g]) * floor.diagonal())
+        else:
+            whitener = state.factors.whitener[g]
+            largest = np.linalg.eigvalsh(whitener @ floor @ whitener.T)[-1]
         if mean_weights[g] * largest > _FLOOR_SHARE:
             return True
     return False

@@ -141,9 +141,9 @@ def _block_sums(
     minorise: bool,
     z: FloatArray = _NO_MEMBERSHIPS,
 ) -> tuple[Sums, FloatArray]:
-    n_fitted, dim = components.mu.shape
+    n_fitted, n_rows, dim = components.Sigma.shape
     memory = new_workspace(n_fitted, dim, len(log_weights) + 1)
-    sums, totals = new_sums(n_fitted, dim), np.zeros(COUNTS + len(log_weights))
+    sums, totals = new_sums(n_fitted, dim, n_rows), np.zeros(COUNTS + len(log_weights))
     outputs = sums, totals, *_NO_CARRY, SEGMENT, z
     _pass(block, units, log_weights, components, factors, rules, minorise, memory, *outputs)
     return sums, totals
@@ -178,8 +178,8 @@ def sum_over_rows(
     arguments = units, log_weights, components, factors, rules, minorise
     if rows.is_never_cut:
         return rows.map(_block_sums, *arguments)[0]
-    size, dim = components.mu.shape
-    layout = Layout(size, dim, COUNTS + len(log_weights))
+    size, n_rows, dim = components.Sigma.shape
+    layout = Layout(size, dim, COUNTS + len(log_weights), n_rows)
     skewed = (rules.free[:, records.SKEWNESS] != records.FIXED).any() or components.eta.any()
     entries = layout.entries(rules.diagonal and not skewed)
     return layout.rounded(

@@ -12,6 +12,7 @@ import numpy as np
 
 from mixtures._data.rows import Rows
 from mspe_dist._engine import Components, Factors, Rules, Sums, records
+from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray, IntArray
 
 
@@ -175,5 +176,6 @@ def location_and_scale(laws: Sequence[Any], units: FloatArray) -> tuple[FloatArr
 def in_users_units(components: Any, units: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The inverse of `location_and_scale`."""
     origin, scale = units
-    Sigma = (components.Sigma + components.Sigma.transpose(0, 2, 1)) / 2
+    Sigma = algebra.square(components.Sigma)
+    Sigma = (Sigma + Sigma.transpose(0, 2, 1)) / 2
     return origin + scale * components.mu, Sigma * np.outer(scale, scale)

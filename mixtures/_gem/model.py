@@ -12,6 +12,7 @@ from mspe_dist._types import IntArray
 from .family import Family
 from .power_exponential import GAUSSIAN
 from .steps import GEM
+from .wide import new_gem
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Model:
 
     def gem(self, data: PreparedData, rows: Rows) -> GEM:
         """This model's likelihood on some of a table's rows."""
-        return GEM(data, rows, self.family, self.structure, self.freedom())
+        return new_gem(data, rows, self.family, self.structure, self.freedom())
 
     def freedom(self) -> IntArray:
         """Which parameters move, and which components share them: the engine's `Rules.free`."""

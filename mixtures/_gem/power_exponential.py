@@ -11,6 +11,7 @@ from mixtures._input.limits import MAX_SHAPE, MIN_SHAPE
 from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
 from mspe_dist import _engine as engine
 from mspe_dist._engine import Components, Factors, Rules, Sums, records
+from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray, IntArray
 
 from . import e_step
@@ -141,7 +142,7 @@ def with_shape(components: Components, beta: float) -> Components:
     """The components with this β throughout, and all volumes rescaled to keep the median δ."""
     mu, eta, old, Sigma = components
     factor = np.exp(np.mean(_log_median(old, mu.shape[1]) - _log_median(beta, mu.shape[1])))
-    return Components(mu, eta, np.full(len(old), float(beta)), Sigma * factor)
+    return Components(mu, eta, np.full(len(old), float(beta)), algebra.scaled(Sigma, factor))
 
 
 def _log_median(beta: FloatArray | float, dim: int) -> FloatArray:

@@ -5,6 +5,7 @@ them, and stops. See docs/algorithm.md.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mixtures._data.rows import Rows
 from mixtures.structures import Structure
 from mspe_dist import _engine as engine
 from mspe_dist._engine import Ascent, Point, Rules, State, Step
+from mspe_dist._engine.compact import algebra
 from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray, IntArray
 
@@ -29,6 +31,8 @@ _EDGE_COST = 0.1
 class GEM(engine.Problem):
     """The penalised likelihood of one model on some rows."""
 
+    n_factors: int | None = None  # Of its compact scale matrices. None if they are square.
+
     def __init__(
         self, data: PreparedData, rows: Rows, family: Family, structure: Structure, free: IntArray
     ) -> None:
@@ -37,10 +41,22 @@ class GEM(engine.Problem):
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
         self.least_count = 0.5 * min(1.0, rows.total_weight / rows.n_rows)
 
+    def in_form(self, Sigma: FloatArray) -> FloatArray:
+        """Square or compact matrices in the form that this fit holds them in."""
+        return algebra.square(Sigma)
+
+    def adopted(self, point: Point) -> Point:
+        """Another fit's point, with its scale matrices in that form."""
+        Sigma = self.in_form(point.components.Sigma)
+        if Sigma is point.components.Sigma:
+            return point
+        return Point(point.components._replace(Sigma=Sigma), point.log_weights)
+
     def start_run(self, start: Point | None) -> Ascent | None:
         """A run from `start`, not yet begun; None if the start has no density."""
         if start is None:
             return None
+        start = self.adopted(start)
         state = self.e_step(start) if self.structure.volume else self._sized(start)
         return None if state is None else Ascent(self, state)
 
@@ -78,16 +94,21 @@ class GEM(engine.Problem):
         return State(point, factors, sums, objective, totals) if math.isfinite(objective) else None
 
     def m_step(self, state: State, length: float = 1.0, minorise: bool = False) -> Step | None:
-        components, log_weights, memory = state.point
+        _, log_weights, memory = state.point
         # Weights.
         new_log_weights, weight_moves = _weight_step(log_weights, state.totals)
         # Location with skewness, then shape with volume.
-        moved, scatter, counts = self.family.component_steps(
-            components, state.factors, state.sums, self.rules, length, minorise
-        )
+        moved, scatter, counts = self._component_steps(state, length, minorise)
         # Scale.
         point = self.scale_step(Point(moved, new_log_weights, memory), scatter, counts, moved.Sigma)
         return None if point is None else Step(point, scatter, counts, weight_moves)
+
+    def _component_steps(
+        self, state: State, length: float, minorise: bool
+    ) -> tuple[Any, FloatArray, FloatArray]:
+        return self.family.component_steps(
+            state.point.components, state.factors, state.sums, self.rules, length, minorise
+        )
 
     def scale_step(
         self, moved: Point, scatter: FloatArray, counts: FloatArray, current: FloatArray | None
@@ -126,7 +147,7 @@ class GEM(engine.Problem):
 
     def sample_memberships(self, point: Point) -> FloatArray:
         """The same for the sample, whichever rows the run is on."""
-        gem = GEM(self.data, self.data.sample, self.family, self.structure, self.rules.free)
+        gem = type(self)(self.data, self.data.sample, self.family, self.structure, self.rules.free)
         return gem.memberships(point)
 
     def plain_totals(self, state: State) -> FloatArray:

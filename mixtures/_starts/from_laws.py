@@ -12,6 +12,7 @@ from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._gem.power_exponential import PowerExponential, laws_of_kinds
 from mixtures._gem.steps import COLLAPSED, GEM
+from mixtures._gem.wide import new_gem
 from mixtures._input import settings
 from mixtures._input.settings import Control
 from mixtures._input.tables import check_table, column_names, is_dask
@@ -79,7 +80,7 @@ def refit(
     how = Preparation(len(ours), settings.is_penalised(penalty), names=names)
     with prepared(rows, how, seed=0) as data:
         check_support(data, model)
-        gem = GEM(data, data.rows, model.family, model.structure, free)
+        gem = new_gem(data, data.rows, model.family, model.structure, free)
         fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
     accept(fit, data, control)
     assert fit.point is not None

@@ -70,7 +70,7 @@ class Screening:
         if key in self._moments:
             return self._moments[key]
         groups = group_moments(self.x, self.memberships(labels), self._ridge)
-        if groups.scatter.size <= _CACHED_ENTRIES:
+        if self.size * self._ridge.size <= _CACHED_ENTRIES:
             self._moments[key] = groups
         return groups
 
@@ -168,13 +168,11 @@ class Screening:
 
 def _cheapest_merge(groups: Groups, barred: tuple[int, int]) -> tuple[int, int]:
     """The pair whose union costs the least Gaussian likelihood, about their pooled covariance."""
-    counts, means, scatter = groups
+    counts, means = groups.counts, groups.means
     pairs = np.array([pair for pair in combinations(range(len(counts)), 2) if pair != barred])
     a, b = pairs.T
     gaps = means[a] - means[b]
-    pooled = scatter.sum(axis=0) / counts.sum()
-    pooled += 1e-12 * np.diag(pooled.diagonal())  # An outlying row leaves it singular to rounding.
-    distances = np.einsum("kj,jk->k", gaps, np.linalg.solve(pooled, gaps.T))
+    distances = groups.pooled_distances(gaps)
     total = counts[a] + counts[b]
     first, second = pairs[np.argmin(total * np.log1p(counts[a] * counts[b] / total**2 * distances))]
     return int(first), int(second)

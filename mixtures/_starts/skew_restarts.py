@@ -4,11 +4,11 @@ With β > 1, slight skewness has third moments of the opposite sign to strong sk
 them those vanish. So the likelihood has several maxima, which moments do not tell apart.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import DrawnRows
@@ -22,10 +22,11 @@ from mixtures.structures import VVV
 from mixtures.structures._base import is_built_in
 from mspe_dist._edges import sharpest_edges
 from mspe_dist._engine import Ascent, Components, Point, State, records
+from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray
 
 from .emem import overtakes, short_runs
-from .points import constrained, group_moments
+from .points import Groups, constrained
 
 # Directions from which the search for an edge sets out.
 _SAMPLE_TRIALS, _STAGE_TRIALS = 16, 48
@@ -122,22 +123,25 @@ def _turns(
 ) -> Iterator[Point | None]:
     """The state's point with component g, whose rows have weights z, skewed in other directions."""
     members = z > 0.05 * np.median(z[z > 0.5 * z.max()])
-    (count,), (mean,), (scatter,) = group_moments(x[members], z[None, members], gem.data.ridge)
+    group = Groups(x[members], z[None, members], gem.data.ridge)
+    (count,), (mean,) = group.counts, group.means
+    covariance = algebra.scaled(group.scatter(gem.n_factors)[0], 1 / count)
     try:
-        root = np.linalg.cholesky(scatter / count)
+        whitener = algebra.whitener(covariance)
     except np.linalg.LinAlgError:
         return
-    rows = solve_triangular(root, (x[members] - mean).T, lower=True).T
+    rows, shares = (whitener @ (group.x - mean).T).T, z[members] / count
     # Rows serve as trial directions, since they turn with the columns.
     trials = rows[np.abs(rows).max(axis=1) > 1e-6][:n_trials]
-    backwards = -root.T @ state.point.components.eta[g]
-    units = sharpest_edges(rows, z[members] / count, trials) if len(trials) else []
-    for unit in [*units, backwards / np.linalg.norm(backwards)] if backwards.any() else units:
-        mu, eta, beta, Sigma = (values.copy() for values in state.point.components)
-        shift = _TURN_SHIFT * root @ unit
-        mu[g] = mean - shift
-        eta[g] = _TURN_SLANT * solve_triangular(root, unit, lower=True, trans="T")
-        Sigma[g] = (scatter / count + np.outer(shift, shift)) / state.factors.scalars[
-            g, records.SPREAD
-        ]
-        yield constrained(gem, state.point._replace(components=Components(mu, eta, beta, Sigma)))
+    slants = [whitener.T @ unit for unit in sharpest_edges(rows, shares, trials)]
+    spread = state.factors.scalars[g, records.SPREAD]
+    for slant in [*slants, -state.point.components.eta[g]]:
+        direction = algebra.times(slant[None], covariance)[0]
+        if (length := math.sqrt(max(slant @ direction, 0.0))) > 0:
+            mu, eta, beta, Sigma = (values.copy() for values in state.point.components)
+            shift = _TURN_SHIFT * direction / length
+            mu[g], eta[g] = mean - shift, _TURN_SLANT * slant / length
+            widened = algebra.scaled(algebra.plus_outer(covariance, shift), 1 / spread)
+            Sigma[g] = gem.in_form(widened[None])[0]
+            turned = Components(mu, eta, beta, Sigma)
+            yield constrained(gem, state.point._replace(components=turned))

@@ -21,7 +21,7 @@ IDENTITY, EQUAL, VARIABLE = range(3)
 def along_columns(
     scatter: FloatArray, counts: FloatArray, start: FloatArray, volume: int, shape: int
 ) -> FloatArray:
-    """The best diagonal matrices."""
+    """The best diagonal matrices. If given as diagonals, (G, 1, p), they are returned so."""
     Sigma = np.zeros(scatter.shape)
     _best_variances(scatter, counts, start, volume, shape, np.empty(len(counts)), Sigma)
     return Sigma
@@ -54,17 +54,17 @@ def _best_variances(
 ) -> None:
     """Set the diagonals of `out` to maximise −½ Σ_gj [counts_g log v_gj + spread_gj / v_gj].
 
-    `spread` is the diagonal of a (G, p, p) array, or the one row of a (G, 1, p) array. The traces
-    of the matrices `start` are the first guess at the volumes; `volumes` is scratch.
+    Each stack is (G, p, p), or else (G, 1, p) with the diagonal as its one row. The traces of the
+    matrices `start` are the first guess at the volumes; `volumes` is scratch.
     """
-    G, p, _ = out.shape
-    stride = spread.shape[1] > 1
+    G, _, p = out.shape
+    stride, square = spread.shape[1] > 1, out.shape[1] > 1
     total = common = 0.0
     for g in range(G):
         total += counts[g]
         trace = 0.0
         for j in range(p):
-            trace += start[g, j, j]
+            trace += start[g, j * square, j]
         volumes[g] = trace if volume == VARIABLE and 0 < trace < math.inf else 1.0
     for _ in range(MAX_ALTERNATIONS):
         # The best shapes for these volumes, up to a factor that the volumes then absorb.
@@ -74,14 +74,14 @@ def _best_variances(
                 pooled += spread[g, j * stride, j] / volumes[g]
             for g in range(G):
                 entry = spread[g, j * stride, j] if shape == VARIABLE else pooled / total
-                out[g, j, j] = 1.0 if shape == IDENTITY else entry
+                out[g, j * square, j] = 1.0 if shape == IDENTITY else entry
         common, moving = 0.0, False
         for g in range(G):
             trace = log_size = 0.0
             for j in range(p):
-                trace += spread[g, j * stride, j] / out[g, j, j]
+                trace += spread[g, j * stride, j] / out[g, j * square, j]
                 if volume == EQUAL and shape == VARIABLE:
-                    log_size += math.log(out[g, j, j])
+                    log_size += math.log(out[g, j * square, j])
             size = math.exp(log_size / p)
             common += trace * size / (p * total)
             own = 1 / size if volume == EQUAL else trace / (p * counts[g])
@@ -91,7 +91,7 @@ def _best_variances(
             break
     for g in range(G):
         for j in range(p):
-            out[g, j, j] *= volumes[g] * (common if volume == EQUAL else 1.0)
+            out[g, j * square, j] *= volumes[g] * (common if volume == EQUAL else 1.0)
 
 
 @compiled

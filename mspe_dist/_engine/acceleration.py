@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._jit import compiled
+from .._jit import compiled, subroutine
 from .._types import FloatArray
 from . import records as R
 from .lbfgs import Accelerator
 from .location import hold_edge, location_gradient
-from .matrices import multiply
+from .matrices import divide
 from .records import Components, Factors, Point, Rules, State, Step, Sums
 from .scale_coordinates import n_scale_coordinates, record_scale, unpack_scale
 from .shape import shape_derivatives, volume_cost
@@ -51,6 +51,65 @@ class PowerExponentialAccelerator(Accelerator):
         return self._scale_step(point, scatter, step.counts, stepped.Sigma)
 
 
+@subroutine
+def record_component(
+    out: FloatArray,
+    at: int,
+    components: Components,
+    factors: Factors,
+    sums: Sums,
+    rules: Rules,
+    stepped: Components,
+    g: int,
+    vectors: FloatArray,
+) -> int:
+    """Record μ, η, η′μ and log β from column `at`, and return the next. vectors[0] gets Ση."""
+    dim = components.mu.shape[1]
+    position, gradient, step, slopes = out[0], out[1], out[2], vectors[1]
+    location_gradient(components, factors, sums, rules, g, vectors[0][:dim], slopes)
+    divide(factors.precision[g], slopes[:dim], gradient[at:])
+    edge = new_edge = 0.0
+    for j in range(dim):
+        position[at + j], position[at + dim + j] = components.mu[g, j], components.eta[g, j]
+        step[at + j] = stepped.mu[g, j] - components.mu[g, j]
+        step[at + dim + j] = stepped.eta[g, j] - components.eta[g, j]
+        gradient[at + dim + j] = slopes[dim + j]
+        edge += components.mu[g, j] * components.eta[g, j]
+        new_edge += stepped.mu[g, j] * stepped.eta[g, j]
+    at, beta = at + 2 * dim, components.beta[g]
+    position[at], step[at] = edge, new_edge - edge
+    position[at + 1], step[at + 1] = math.log(beta), math.log(stepped.beta[g] / beta)
+    gradient[at + 1] = shape_derivatives(sums, factors, rules, g, beta, 0.0)[0]
+    return at + 2
+
+
+@subroutine
+def unpack_component(
+    target: FloatArray,
+    at: int,
+    components: Components,
+    factors: Factors,
+    rules: Rules,
+    stepped: Components,
+    g: int,
+    scratch: FloatArray,
+    moved: Components,
+) -> int:
+    """Write μ, η and β to `moved`, from what `record_component` lays out at `at`."""
+    mu, eta, beta, _ = moved
+    dim = mu.shape[1]
+    slip = -target[at + 2 * dim]
+    for j in range(dim):
+        mu[g, j], eta[g, j] = target[at + j], target[at + dim + j]
+        slip += mu[g, j] * eta[g, j]
+    if rules.free[g, R.LOCATION] != R.FIXED and rules.free[g, R.SKEWNESS] != R.FIXED:
+        hold_edge(components.Sigma[g], factors.scalars[g, R.SPREAD], eta[g], slip, mu[g], scratch)
+    at, beta[g] = at + 2 * dim + 1, stepped.beta[g]
+    if rules.free[g, R.SHAPE] != R.FIXED and R.BETA_MIN < beta[g] < R.BETA_MAX:
+        beta[g] = min(max(math.exp(target[at]), R.BETA_MIN), R.BETA_MAX)
+    return at + 1
+
+
 @compiled
 def _record(
     out: FloatArray,
@@ -66,40 +125,19 @@ def _record(
     vectors: FloatArray,
 ) -> bool:
     size, dim = components.mu.shape
-    position, gradient, step = out[0], out[1], out[2]
-    lean, slopes = vectors[0][:dim], vectors[1]
-    at = weight_moves.shape[1]
+    lean, at = vectors[0], weight_moves.shape[1]
     for j in range(at):
         for row in range(3):
             out[row, j] = weight_moves[row, j]
     for g in range(size):
         precision, spread = factors.precision[g], matrices[2]
-        location_gradient(components, factors, sums, rules, g, lean, slopes)
-        multiply(precision, slopes[:dim], gradient[at:])
-        for j in range(dim):
-            position[at + j], position[at + dim + j] = components.mu[g, j], components.eta[g, j]
-            step[at + j] = stepped.mu[g, j] - components.mu[g, j]
-            step[at + dim + j] = stepped.eta[g, j] - components.eta[g, j]
-            gradient[at + dim + j] = slopes[dim + j]
-        at += 2 * dim
-        position[at] = step[at] = 0.0
-        for j in range(dim):
-            position[at] += components.mu[g, j] * components.eta[g, j]
-            step[at] += stepped.mu[g, j] * stepped.eta[g, j]
-        step[at] -= position[at]
-        at += 1
-
-        beta = components.beta[g]
-        position[at], step[at] = math.log(beta), math.log(stepped.beta[g] / beta)
-        gradient[at] = shape_derivatives(sums, factors, rules, g, beta, 0.0)[0]
-        at += 1
-
+        at = record_component(out, at, components, factors, sums, rules, stepped, g, vectors)
         w, shrink = sums.scalars[g, R.W], 2.0 * factors.scalars[g, R.SKEW_SLOPE]
         for j in range(dim):
             for k in range(j if rules.diagonal else 0, j + 1):
                 about = w * rules.floor[j, k] - shrink * lean[j] * lean[k]
                 spread[j, k] = sums.matrices[g, R.W_RR, j, k] + about
-        count = sums.scalars[g, R.COUNT]
+        count, beta = sums.scalars[g, R.COUNT], components.beta[g]
         trace = beta * sums.scalars[g, R.POWER] - 2.0 * volume_cost(sums, factors, g) + dim * count
         now = components.Sigma[g], precision, factors.scalars[g, R.LOG_DET]
         then = stepped.Sigma[g], scatter[g], counts[g]
@@ -127,25 +165,12 @@ def _unpack(
     `scatter` gets the matrices whose scale step projects Σ on the constraint.
     """
     size, dim = stepped.mu.shape
-    mu, eta, beta, Sigma = moved
+    Sigma, scratch = moved.Sigma, matrices[0, 0]
     at, definite = len(log_weights), True
     for j in range(at):
         log_weights[j] = target[j]
     for g in range(size):
-        for j in range(dim):
-            mu[g, j], eta[g, j] = target[at + j], target[at + dim + j]
-        at += 2 * dim
-        slip = -target[at]
-        for j in range(dim):
-            slip += mu[g, j] * eta[g, j]
-        at += 1
-        if rules.free[g, R.LOCATION] != R.FIXED and rules.free[g, R.SKEWNESS] != R.FIXED:
-            spread = factors.scalars[g, R.SPREAD]
-            hold_edge(components.Sigma[g], spread, eta[g], slip, mu[g], matrices[0, 0])
-        beta[g] = stepped.beta[g]
-        if rules.free[g, R.SHAPE] != R.FIXED and R.BETA_MIN < beta[g] < R.BETA_MAX:
-            beta[g] = min(max(math.exp(target[at]), R.BETA_MIN), R.BETA_MAX)
-        at += 1
+        at = unpack_component(target, at, components, factors, rules, stepped, g, scratch, moved)
         definite &= unpack_scale(
             target[at:], rules.diagonal, counts[g], matrices, Sigma[g], scatter[g]
         )

@@ -8,6 +8,7 @@ from .._jit import compiled, subroutine
 from .._normaliser import log_moment, log_normaliser
 from .._types import FloatArray
 from . import records as R
+from .compact import algebra
 from .matrices import invert, multiply, trace_of_product
 from .penalties import penalty, skew_slope
 from .records import Components, Factors, Rules
@@ -22,8 +23,13 @@ subroutine(log_moment)
 
 def factorise(components: Components, rules: Rules) -> tuple[Factors, float]:
     """The factors and the total penalty, which is NaN if a scale matrix is singular."""
-    shape = size, dim, _ = components.Sigma.shape
-    factors = Factors(np.zeros(shape), np.zeros(shape), np.zeros((size, R.N_FACTOR_SCALARS)))
+    shape = size, rows, dim = components.Sigma.shape
+    scalars = np.zeros((size, R.N_FACTOR_SCALARS))
+    if rows < dim:
+        precision, scalars[:, R.LOG_DET] = algebra.inverse(components.Sigma)
+        factors = Factors(np.empty((size, 0, dim)), precision, scalars)
+    else:
+        factors = Factors(np.zeros(shape), np.zeros(shape), scalars)
     return factors, _factorise(components, rules, factors, np.empty(dim))
 
 
@@ -35,8 +41,9 @@ def _factorise(
     whitener, precision, scalars = factors
     paid = 0.0
     for g in range(n_components):
-        beta = components.beta[g]
-        log_det = invert(components.Sigma[g], rules.diagonal, whitener[g], precision[g])
+        beta, log_det = components.beta[g], scalars[g, R.LOG_DET]
+        if precision.shape[1] == dim:
+            log_det = invert(components.Sigma[g], rules.diagonal, whitener[g], precision[g])
         psi_squared = multiply(components.Sigma[g], components.eta[g], scratch)
         spread = math.exp(log_moment(2.0, dim, beta)) / dim
         scalars[g, R.LOG_DET], scalars[g, R.SPREAD] = log_det, spread

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import aligned, subroutine
-from .._jit.lanes import WIDTH, if_less, load, splat, store, total
+from .._jit import aligned, inner_loop, subroutine
+from .._jit.lanes import WIDTH, Lanes, if_less, load, splat, store, total
 from .._types import FloatArray, IntArray
 from . import records as R
+from .matrices import precision_entry
 from .records import Components, Factors, Rules, Sums
 from .special import exp, log, log_ndtr_and_mills
 
@@ -53,12 +54,13 @@ def lay_out(memory: FloatArray, n_components: int, dim: int) -> Workspace:
     return Workspace(rows[:dim], rows[dim : 2 * dim], terms, factors, factors[_N_FACTORS:])
 
 
-def sums_shapes(n_components: int, dim: int) -> tuple[tuple[int, ...], ...]:
-    return (n_components, R.N_SCALARS), (n_components, 3, dim), (n_components, 3, dim, dim)
+def sums_shapes(size: int, dim: int, rows: int | None = None) -> tuple[tuple[int, ...], ...]:
+    """For `size` components, whose matrices have fewer `rows` than `dim` if they are compact."""
+    return (size, R.N_SCALARS), (size, 3, dim), (size, 3, rows or dim, dim)
 
 
-def new_sums(n_components: int, dim: int) -> Sums:
-    return Sums(*map(np.zeros, sums_shapes(n_components, dim)))
+def new_sums(size: int, dim: int, rows: int | None = None) -> Sums:
+    return Sums(*map(np.zeros, sums_shapes(size, dim, rows)))
 
 
 @subroutine
@@ -108,13 +110,42 @@ def squared_distances(
 
 
 @subroutine
+def _project(r: FloatArray, size: int, direction: FloatArray, out: FloatArray) -> None:
+    """Write each row's product with `direction` to out[0]."""
+    for i in range(0, size, WIDTH):
+        score = splat(0.0)
+        for j in range(len(r)):
+            score += direction[j] * load(r, j, i)
+        store(out, 0, i, score)
+
+
+@subroutine
+def _compact_distances(
+    r: FloatArray, size: int, precision: FloatArray, floor: float, out: FloatArray
+) -> None:
+    """δ = r′Ψ⁻¹r − |Br|² + floor. The row of `out` after δ's is scratch."""
+    for i in range(0, size, WIDTH):
+        delta = splat(floor)
+        for j in range(len(r)):
+            column = load(r, j, i)
+            delta += precision[0, j] * column * column
+        store(out, DELTA, i, delta)
+    for k in range(1, len(precision)):
+        _project(r, size, precision[k], out[DELTA + 1 :])
+        for i in range(0, size, WIDTH):
+            score = load(out, DELTA + 1, i)
+            delta = load(out, DELTA, i) - score * score
+            store(out, DELTA, i, if_less(delta, floor, floor, delta))
+
+
+@subroutine
 def add_pile_distances(
     block: FloatArray, size: int, piles: FloatArray, precision: FloatArray, delta: FloatArray
 ) -> None:
     """Add v (Σ⁻¹)_jj to delta[0] for each row on a pile of variance v in column j."""
     for k in range(len(piles)):
         j, low, high = int(piles[k, R.COLUMN]), piles[k, R.LOW], piles[k, R.HIGH]
-        rise = splat(piles[k, R.VARIANCE] * precision[j, j])
+        rise = splat(piles[k, R.VARIANCE] * precision_entry(precision, j))
         for i in range(0, size, WIDTH):
             x = load(block, j, i)
             store(delta, 0, i, load(delta, 0, i) + if_less((x - low) * (x - high), 0.0, rise, 0.0))
@@ -131,7 +162,7 @@ def add_pile_scatter(
         for i in range(0, size, WIDTH):
             x = load(block, j, i)
             weight += if_less((x - low) * (x - high), 0.0, load(factor, 0, i), 0.0)
-        out[j, j] += piles[k, R.VARIANCE] * total(weight)
+        out[min(j, len(out) - 1), j] += piles[k, R.VARIANCE] * total(weight)
 
 
 @subroutine
@@ -156,10 +187,12 @@ def evaluate_block(
     r, terms = work.residuals, work.terms[_N_TERMS * g :]
     beta, constant = components.beta[g], factors.scalars[g, R.LOG_CONSTANT]
     subtract_location(work.block, size, components.mu[g], r)
-    squared_distances(
-        r, size, factors.whitener[g], rules.diagonal, factors.scalars[g, R.FLOOR], terms
-    )
-    add_pile_distances(work.block, size, rules.piles, factors.precision[g], terms[DELTA:])
+    precision, floor = factors.precision[g], factors.scalars[g, R.FLOOR]
+    if len(precision) < len(r):
+        _compact_distances(r, size, precision, floor, terms)
+    else:
+        squared_distances(r, size, factors.whitener[g], rules.diagonal, floor, terms)
+    add_pile_distances(work.block, size, rules.piles, precision, terms[DELTA:])
 
     # Short loops let the processor overlap the long chains of steps inside log and exp.
     normal = beta == 1.0 and rules.free[g, R.SHAPE] == R.FIXED
@@ -171,11 +204,7 @@ def evaluate_block(
         store(out, g, i, constant - 0.5 * power)
 
     if _is_skewed(components.eta[g], rules.free[g]):
-        for i in range(0, size, WIDTH):
-            s = splat(0.0)
-            for j in range(r.shape[0]):
-                s += components.eta[g, j] * load(r, j, i)
-            store(terms, _S, i, s)
+        _project(r, size, components.eta[g], terms[_S:])
         for i in range(0, size, WIDTH):
             log_ndtr, mills = log_ndtr_and_mills(load(terms, _S, i))
             store(terms, _MILLS, i, mills)
@@ -204,7 +233,7 @@ def add_scatter(
         for i in range(0, size, WIDTH):
             column = load(r, j, i)
             a += load(factor, 0, i) * column * column
-        out[j, j] += total(a)
+        out[min(j, len(out) - 1), j] += total(a)
     for j in range(single, dim, 2):
         for k in range(0, j + 2, 3):
             k1, k2 = min(k + 1, j + 1), min(k + 2, j + 1)
@@ -223,6 +252,19 @@ def add_scatter(
             if k2 > k1:
                 out[j, k2] += total(a2)
                 out[j + 1, k2] += total(b2)
+
+
+@subroutine
+def _add_compact_scatter(
+    r: FloatArray, size: int, precision: FloatArray, by: FloatArray, out: FloatArray
+) -> None:
+    """With W = Σ zw rr′, add the diagonal of W to out[0], and BW to the other rows."""
+    add_scatter(r, size, by[_ZW:], True, out[:1])
+    for k in range(1, len(precision)):
+        _project(r, size, precision[k], by[_ZBEND:])
+        for i in range(0, size, WIDTH):
+            store(by, _ZBEND, i, load(by, _ZBEND, i) * load(by, _ZW, i))
+        add_moments(r, size, by[_ZBEND:], out[k])
 
 
 @subroutine
@@ -260,6 +302,12 @@ def _add_radial_sums(
     out[R.CORE] += total(core)
 
 
+@inner_loop
+def edge_curvature(s: Lanes, mills: Lanes, guard: float) -> Lanes:
+    """h = −(log Φ)″ and the guard. It rises to 1 in the left tail, where m + s cancels."""
+    return if_less(s, -1e4, 1.0, mills * (mills + s)) + guard / (1.0 + s * s)
+
+
 @subroutine
 def _add_skewing_sums(
     terms: FloatArray,
@@ -273,9 +321,7 @@ def _add_skewing_sums(
     m = h = splat(0.0)
     for i in range(0, size, WIDTH):
         weight, s, mills = load(z, 0, i), load(terms, _S, i), load(terms, _MILLS, i)
-        # −(log Φ)″ rises to 1 in the left tail, where m + s cancels. The minoriser uses that bound.
-        bend = if_less(s, -1e4, 1.0, mills * (mills + s)) + guard / (1.0 + s * s)
-        zh = weight if minorise else weight * bend
+        zh = weight if minorise else weight * edge_curvature(s, mills, guard)  # h ≤ 1 unguarded.
         store(factors, _ZM, i, weight * mills)
         store(factors, _ZH, i, zh)
         m += weight * mills
@@ -299,16 +345,21 @@ def accumulate_block(
     """Add the block to component g's sums, with weights z[g]. It follows `evaluate_block`."""
     r, terms, by = work.residuals, work.terms[_N_TERMS * g :], work.factors
     scalars, vectors, matrices = sums.scalars[g], sums.vectors[g], sums.matrices[g]
-    beta = components.beta[g]
+    beta, square = components.beta[g], matrices.shape[1] == len(r)
     subtract_location(work.block, size, components.mu[g], r)
     _add_radial_sums(terms, size, z[g:], beta, factors.scalars[g, R.FLOOR], by, scalars)
     add_moments(r, size, by[_ZW:], vectors[R.W_R])
-    add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
-    add_pile_scatter(work.block, size, rules.piles, by[_ZW:], matrices[R.W_RR])
-    if beta > 1.0:
+    if square:
+        add_scatter(r, size, by[_ZW:], rules.diagonal, matrices[R.W_RR])
+    else:
+        _add_compact_scatter(r, size, factors.precision[g], by, matrices[R.W_RR])
+    on_piles = matrices[R.W_RR] if square else matrices[R.PILE_RR][:1]
+    add_pile_scatter(work.block, size, rules.piles, by[_ZW:], on_piles)
+    if square and beta > 1.0:
         add_scatter(r, size, by[_ZBEND:], rules.diagonal, matrices[R.BEND_RR])
     if _is_skewed(components.eta[g], rules.free[g]):
         _add_skewing_sums(terms, size, z[g:], minorise, rules.guard, by, scalars)
         add_moments(r, size, by[_ZM:], vectors[R.M_R])
         add_moments(r, size, by[_ZH:], vectors[R.H_R])
-        add_scatter(r, size, by[_ZH:], False, matrices[R.H_RR])
+        if square:
+            add_scatter(r, size, by[_ZH:], False, matrices[R.H_RR])

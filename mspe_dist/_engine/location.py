@@ -85,6 +85,34 @@ def hold_edge(
 
 
 @subroutine
+def step_reach(factors: Factors, g: int, travel: float, turn: float) -> float:
+    """A step's squared length over the trust region's, from Δμ′Σ⁻¹Δμ and Δη′ΣΔη."""
+    spread = factors.scalars[g, R.SPREAD]
+    sharpness = 1.0 / spread + factors.scalars[g, R.PSI_SQUARED]
+    return float(max(travel / (_TRAVEL * spread), turn / (_TURN * sharpness)))
+
+
+@subroutine
+def take_step(
+    Sigma: FloatArray,
+    spread: float,
+    share: float,
+    turn: FloatArray,
+    move: FloatArray,
+    eta: FloatArray,
+    lean: FloatArray,
+) -> None:
+    """Cut `move` to a share of itself, and add that share of `turn`, which may be empty, to η."""
+    slip = 0.0
+    for j in range(len(move)):
+        move[j] = move[j] * share if share > 0.0 else 0.0
+        if len(turn) and share > 0.0:
+            eta[j] += share * turn[j]
+            slip += share * turn[j] * move[j]
+    hold_edge(Sigma, spread, eta, slip, move, lean)
+
+
+@subroutine
 def location_step(
     components: Components,
     factors: Factors,
@@ -108,7 +136,6 @@ def location_step(
     Sigma, spread = components.Sigma[g], factors.scalars[g, R.SPREAD]
     step, lean, turned = scratch[0], scratch[1][:dim], scratch[2]
     free_mu = rules.free[g, R.LOCATION] != R.FIXED
-    sharpness = 1.0 / spread + factors.scalars[g, R.PSI_SQUARED]
     reach = math.inf
     for coupling in _COUPLINGS:
         if coupling > 0.0 and (minorise or size == dim):
@@ -120,18 +147,9 @@ def location_step(
         reach = math.inf
         if cholesky(curvature, curvature):
             solve_factored(curvature, step)
-            reach = multiply(Sigma, step[:dim], move) / (_TRAVEL * spread)
-            if size == dim:
-                reach = 0.0
-            else:
-                reach = max(reach, multiply(Sigma, step[dim:], turned) / (_TURN * sharpness))
+            travel, reach = multiply(Sigma, step[:dim], move), 0.0
+            if size > dim:
+                reach = step_reach(factors, g, travel, multiply(Sigma, step[dim:], turned))
             if reach <= 1.0:
                 break
-    shorten = length / math.sqrt(max(reach, 1.0))
-    slip = 0.0
-    for j in range(dim):
-        move[j] = move[j] * shorten if shorten > 0.0 else 0.0
-        if size > dim and shorten > 0.0:
-            eta[j] += shorten * step[dim + j]
-            slip += shorten * step[dim + j] * move[j]
-    hold_edge(Sigma, spread, eta, slip, move, lean)
+    take_step(Sigma, spread, length / math.sqrt(max(reach, 1.0)), step[dim:size], move, eta, lean)

@@ -1,4 +1,4 @@
-"""Small dense matrices, inside compiled code.
+"""Small dense matrices, and products with compact ones, inside compiled code.
 
 At these sizes a LAPACK call costs more than its arithmetic, compiles slowly, and raises where a
 fit needs a flag.
@@ -7,7 +7,7 @@ fit needs a flag.
 import math
 
 from .._jit import reshaped, subroutine
-from .._jit.lanes import WIDTH, load, splat, store
+from .._jit.lanes import WIDTH, load, splat, store, total
 from .._types import FloatArray
 
 
@@ -17,11 +17,11 @@ def _cross_row(a: FloatArray, b: FloatArray, k: int, start: int, out: FloatArray
     size = b.shape[1]
     if size < WIDTH:
         for j in range(start, size, 2):
-            other, total, other_total = min(j + 1, size - 1), 0.0, 0.0
+            other, one_total, other_total = min(j + 1, size - 1), 0.0, 0.0
             for i in range(len(a)):
-                total += a[i, k] * b[i, j]
+                one_total += a[i, k] * b[i, j]
                 other_total += a[i, k] * b[i, other]
-            out[k, j], out[k, other] = total, other_total
+            out[k, j], out[k, other] = one_total, other_total
         return
     for j in range(start, size, WIDTH):
         first, totals = min(j, size - WIDTH), splat(0.0)
@@ -65,10 +65,10 @@ def invert_lower(factor: FloatArray, out: FloatArray) -> None:
 @subroutine
 def log_determinant(factor: FloatArray) -> float:
     """log|LL′|."""
-    total = 0.0
+    half = 0.0
     for j in range(len(factor)):
-        total += math.log(factor[j, j])
-    return 2.0 * total
+        half += math.log(factor[j, j])
+    return 2.0 * half
 
 
 @subroutine
@@ -111,23 +111,79 @@ def invert(a: FloatArray, diagonal: bool, root: FloatArray, out: FloatArray) -> 
 
 
 @subroutine
-def multiply(a: FloatArray, x: FloatArray, out: FloatArray) -> float:
-    """Write ax to `out`, another array, and return x′ax. The matrix is symmetric."""
-    size = len(a)
-    _cross_row(reshaped(x, size, 1), a, 0, 0, reshaped(out, 1, size))
+def dot(a: FloatArray, b: FloatArray) -> float:
+    """a′b, over the length of a."""
+    whole, products = len(a) & -WIDTH, splat(0.0)
+    first, second = reshaped(a, 1, whole), reshaped(b, 1, whole)
+    for j in range(0, whole, WIDTH):
+        products += load(first, 0, j) * load(second, 0, j)
+    result = total(products)
+    for j in range(whole, len(a)):
+        result += a[j] * b[j]
+    return result
+
+
+@subroutine
+def add_multiple(factor: float, a: FloatArray, out: FloatArray) -> None:
+    """Add factor·a to `out`."""
+    whole = len(a) & -WIDTH
+    first, second = reshaped(a, 1, whole), reshaped(out, 1, whole)
+    for j in range(0, whole, WIDTH):
+        store(second, 0, j, load(second, 0, j) + factor * load(first, 0, j))
+    for j in range(whole, len(a)):
+        out[j] += factor * a[j]
+
+
+@subroutine
+def _product(a: FloatArray, sign: float, x: FloatArray, out: FloatArray) -> float:
+    """Write ax to `out`, another array, and return x′ax. The matrix is symmetric.
+
+    A compact one is its first row as a diagonal, plus `sign` times the other rows' outer products.
+    """
+    rows, size = a.shape
+    if rows < size:
+        for j in range(size):
+            out[j] = a[0, j] * x[j]
+        for k in range(1, rows):
+            add_multiple(sign * dot(a[k], x), a[k], out)
+    else:
+        _cross_row(reshaped(x, size, 1), a, 0, 0, reshaped(out, 1, size))
     form = 0.0
-    for j in range(len(a)):
+    for j in range(size):
         form += out[j] * x[j]
     return form
 
 
 @subroutine
-def trace_of_product(a: FloatArray, b: FloatArray) -> float:
-    """tr(ab), for symmetric matrices."""
-    total = 0.0
-    for j in range(a.shape[0]):
+def multiply(a: FloatArray, x: FloatArray, out: FloatArray) -> float:
+    """Write ax to `out`, another array, and return x′ax, for a scale matrix or a floor."""
+    return _product(a, 1.0, x, out)
+
+
+@subroutine
+def divide(precision: FloatArray, x: FloatArray, out: FloatArray) -> float:
+    """Write Σ⁻¹x to `out`, and return x′Σ⁻¹x."""
+    return _product(precision, -1.0, x, out)
+
+
+@subroutine
+def precision_entry(precision: FloatArray, j: int) -> float:
+    """(Σ⁻¹)_jj."""
+    if len(precision) == precision.shape[1]:
+        return float(precision[j, j])
+    entry = precision[0, j]
+    for k in range(1, len(precision)):
+        entry -= precision[k, j] * precision[k, j]
+    return float(entry)
+
+
+@subroutine
+def trace_of_product(precision: FloatArray, b: FloatArray) -> float:
+    """tr(Σ⁻¹b), for a symmetric b. With a compact precision, b counts as diagonal."""
+    trace, square = 0.0, len(precision) == precision.shape[1]
+    for j in range(precision.shape[1]):
         below = 0.0
-        for k in range(j):
-            below += a[j, k] * b[j, k]
-        total += 2.0 * below + a[j, j] * b[j, j]
-    return total
+        for k in range(j if square else 0):
+            below += precision[j, k] * b[j, k]
+        trace += 2.0 * below + precision_entry(precision, j) * b[min(j, len(b) - 1), j]
+    return trace

@@ -7,6 +7,7 @@ import numpy as np
 from .._jit import compiled
 from .._types import FloatArray
 from . import records as R
+from .compact import algebra
 from .matrices import trace_of_product
 from .records import Factors, Sums
 
@@ -22,25 +23,40 @@ def skew_from_moments(
     Its scale matrix is covariance + dd′. The third cumulant is (4 − π)/2 · d⊗d⊗d, so
     E[r · r′C⁻¹r] points along d.
     """
-    spread = np.sqrt(np.diag(covariance))
-    inverse = np.linalg.pinv(covariance / np.outer(spread, spread), hermitian=True)
-    inverse /= np.outer(spread, spread)
-    whitened = residuals @ inverse
-    third = (weights * np.einsum("ij,ij->i", whitened, residuals)) @ residuals
-    norm = math.sqrt(max(third @ inverse @ third, 0.0))
-    if not norm > 0.0:
-        return np.zeros_like(third), np.zeros_like(third)
-    direction = third / norm
-    scores = whitened @ direction
+    if not len(weights):
+        return np.zeros(residuals.shape[1]), np.zeros(residuals.shape[1])
+    along = _compact_direction if algebra.is_compact(covariance) else _direction
+    direction, slant = along(residuals, weights, covariance)
+    if not slant.any():
+        return direction, slant
+    scores = residuals @ slant
     skewness = weights @ (scores * np.square(scores)) / weights.sum()  # A cube calls libm's pow.
     length = np.cbrt(2 * skewness / (4 - math.pi))
     length = math.copysign(
         min(abs(length), _LONGEST_SHIFT / math.sqrt(1 - _LONGEST_SHIFT**2)), length
     )
-    shift = length * direction
     reach = math.pi / 2 * length**2 / (1 + length**2)
-    eta = math.sqrt(math.pi / 2 / (1 - reach)) * (inverse @ shift) / (1 + length**2)
-    return shift, eta
+    eta = math.sqrt(math.pi / 2 / (1 - reach)) * length * slant / (1 + length**2)
+    return length * direction, eta
+
+
+def _direction(residuals: FloatArray, weights: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Two rows: d/|d|, a standard deviation long, and C⁻¹ times that. Both are 0 if d is."""
+    spread = np.sqrt(np.diag(covariance))
+    inverse = np.linalg.pinv(covariance / np.outer(spread, spread), hermitian=True)
+    inverse /= np.outer(spread, spread)
+    third = (weights * np.einsum("ij,ij->i", residuals @ inverse, residuals)) @ residuals
+    both = np.array([third, inverse @ third])
+    return both / math.sqrt(size) if (size := both[0] @ both[1]) > 0.0 else np.zeros_like(both)
+
+
+def _compact_direction(residuals: FloatArray, weights: FloatArray, Sigma: FloatArray) -> FloatArray:
+    """The same where C is only approximated, so that the rows must give the scores' variance."""
+    whitener = algebra.whitener(Sigma)
+    white = whitener @ residuals.T
+    slant = whitener.T @ (white @ (weights * np.einsum("ji,ji->i", white, white)))
+    both = np.array([(weights * (residuals @ slant)) @ residuals / weights.sum(), slant])
+    return both / math.sqrt(size) if (size := both[0] @ both[1]) > 0.0 else np.zeros_like(both)
 
 
 def moment_start(

@@ -2,6 +2,9 @@
 
 An array holds a stack of K components, along its first axis. Notation: r = x − μ, δ = r′Σ⁻¹r plus
 the component's floor, s = η′r, and z is a row's weight in the component.
+
+In a wide table, matrices may be compact: (1 + k, p) in place of (p, p), with the diagonal part in
+the first row. `compact/` says what the other rows hold.
 """
 
 from typing import Any, NamedTuple
@@ -66,6 +69,8 @@ N_SCALARS = 9
 W_R, M_R, H_R = range(3)
 # wrr′; 2(β − 1)wrr′/δ, where β > 1; and hrr′. Only the lower triangles hold these sums.
 W_RR, BEND_RR, H_RR = range(3)
+# Compact sums have only W_RR, and keep what piles add to its diagonal apart.
+PILE_RR = 1
 
 
 class Sums(NamedTuple):

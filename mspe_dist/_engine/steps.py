@@ -33,15 +33,43 @@ def _moved_scatter(
 
 
 @subroutine
-def _scale_damping(sums: Sums, g: int, beta: float) -> float:
-    """1/t: how much more sharply Q bends in Σ than a Gaussian likelihood does.
+def damped_count(sums: Sums, g: int, beta: float, per_column: float) -> float:
+    """The count times t: how much more sharply Q bends in Σ than a Gaussian likelihood does.
 
-    For β ≤ 1 the Gaussian form minorises Q. Above 1 it is (p + 2β)/(p + 2) in a large sample, and
-    up to β when a few rows carry all the weight.
+    For β ≤ 1 the Gaussian form minorises Q. Above 1, t is (p + 2β)/(p + 2) in a large sample, and
+    up to β when the rows that carry the weight are few for Σ's parameters `per_column`.
     """
     dim, power = sums.vectors.shape[2], sums.scalars[g, R.POWER]
-    leverage = dim * (sums.scalars[g, R.POWER2] / power) / power
-    return 1.0 + max(beta - 1.0, 0.0) * min(1.0, 2.0 / (dim + 2.0) + 0.5 * leverage)
+    leverage = per_column * (sums.scalars[g, R.POWER2] / power) / power
+    damping = 1.0 + max(beta - 1.0, 0.0) * min(1.0, 2.0 / (dim + 2.0) + leverage)
+    return float(sums.scalars[g, R.COUNT] * damping)
+
+
+@subroutine
+def shape_after_move(
+    components: Components,
+    factors: Factors,
+    sums: Sums,
+    rules: Rules,
+    length: float,
+    zeros: FloatArray,
+    beta: FloatArray,
+) -> None:
+    """Step shape and volume once μ has moved. `zeros` is (4K + 5, 2K), and scratch after two rows.
+
+    Those come as the two results of `_moved_scatter` for each component. They leave as the factors
+    by which its scatter and its Σ grow.
+    """
+    trace, shift, v = zeros[0], zeros[1], zeros[2]
+    for g in range(len(beta)):
+        before = components.beta[g] * sums.scalars[g, R.POWER]
+        trace[g] = max(before + trace[g], 1e-14 * before)
+        shift[g] = math.log((trace[g] + shift[g]) / before)
+    shape_step(sums, factors, rules, components.beta, shift, length, zeros[3:], beta, v)
+    for g in range(len(beta)):
+        # The weights w follow the new shape and volume: tr(Σ⁻¹ scatter) = β Σ zδ^β.
+        log_sum = log_power_sum(sums, g, components.beta[g], beta[g], v[g] - shift[g])
+        zeros[0, g], zeros[1, g] = beta[g] * math.exp(log_sum + v[g]) / trace[g], math.exp(v[g])
 
 
 def component_steps(
@@ -82,7 +110,7 @@ def _steps(
 ) -> None:
     size, dim = components.mu.shape
     mu, eta, beta, Sigma = moved
-    shift, trace, v, vector = zeros[0], zeros[1], zeros[2], scratch[0][:dim]
+    vector = scratch[0][:dim]
 
     for g in range(size):
         location_step(
@@ -91,22 +119,17 @@ def _steps(
         for j in range(dim):
             mu[g, j] += vector[j]
         multiply(factors.precision[g], vector, scratch[1])
-        growth, bend = _moved_scatter(sums, rules, g, scratch[1], vector, scatter[g])
-        before = components.beta[g] * sums.scalars[g, R.POWER]
-        trace[g] = max(before + growth, 1e-14 * before)
-        shift[g] = math.log((trace[g] + bend) / before)
+        zeros[0, g], zeros[1, g] = _moved_scatter(sums, rules, g, scratch[1], vector, scatter[g])
 
-    shape_step(sums, factors, rules, components.beta, shift, length, zeros[3:], beta, v)
+    shape_after_move(components, factors, sums, rules, length, zeros, beta)
 
     for g in range(size):
-        # The weights w follow the new shape and volume: tr(Σ⁻¹ scatter) = β Σ zδ^β.
-        log_sum = log_power_sum(sums, g, components.beta[g], beta[g], v[g] - shift[g])
-        gain, volume = beta[g] * math.exp(log_sum + v[g]) / trace[g], math.exp(v[g])
+        gain, volume = zeros[0, g], zeros[1, g]
         # The penalty takes shrink·Σηη′Σ from the scatter. Damping by its trace keeps that definite.
         shrink = 2.0 * factors.scalars[g, R.SKEW_SLOPE]
         spare = shrink * multiply(Sigma[g], eta[g], vector)
         count = sums.scalars[g, R.COUNT]
-        counts[g] = (count * _scale_damping(sums, g, beta[g]) + spare) / length
+        counts[g] = (damped_count(sums, g, beta[g], 0.5 * dim) + spare) / length
         for j in range(dim):
             for k in range(j if rules.diagonal else 0, j + 1):
                 Sigma[g, j, k] = Sigma[g, k, j] = entry = volume * Sigma[g, j, k]

@@ -123,7 +123,7 @@ def test_the_acceleration_records_the_point_and_its_exact_gradient(beta, penalis
     state = case.components, case.factors, case.sums, case.rules
     moved, scatter, counts = component_steps(*state, 1.0, False)
     stepped = moved._replace(Sigma=scatter / counts[0])
-    history, scratch = np.zeros((3, 64)), (np.zeros((2, DIM, DIM)), np.zeros((2, 2 * DIM)))
+    history, scratch = np.zeros((3, 64)), (np.zeros((3, DIM, DIM)), np.zeros((2, 2 * DIM)))
     assert _record(history, *state, stepped, scatter, counts, np.empty((3, 0)), *scratch)
     entries = np.diag_indices(DIM) if diagonal else np.tril_indices(DIM)
     position, gradient, step = history[:3, : 2 * DIM + 3 + len(entries[0])]
