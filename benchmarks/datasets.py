@@ -97,7 +97,7 @@ def read_dataset(path: Path) -> Dataset:
     if header[-1] != "label":
         raise ValueError(f"{path} ends with the column {header[-1]!r}, but must end with 'label'.")
     try:
-        X = np.array([row[:-1] for row in rows], dtype=np.float64)
+        X = np.array([[cell or "nan" for cell in row[:-1]] for row in rows], dtype=np.float64)
     except ValueError as error:
         raise ValueError(f"{path} must hold numbers before its last column: {error}") from None
     return Dataset(path.stem, X, np.array([row[-1] for row in rows]), tuple(header[:-1]))

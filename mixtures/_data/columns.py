@@ -40,6 +40,7 @@ def describe_columns(x: FloatArray, weights: FloatArray, n_rows: float) -> Colum
 
 
 def _describe(column: FloatArray, weights: FloatArray, n_rows: float) -> tuple[float, ...]:
+    column, weights = column[~np.isnan(column)], weights[~np.isnan(column)]
     values, inverse = np.unique(column, return_inverse=True)
     centre, gaps, width = values[(len(values) - 1) // 2], np.diff(values), 0.0
     if len(values) > 5:
@@ -64,9 +65,14 @@ def _step(gaps: FloatArray, n_rows: float) -> float:
     return float(gaps[len(gaps) // 4 if 2 * n_values <= n_rows else 0])
 
 
-def column_ranges(rows: Rows, centre: FloatArray, names: Any) -> Ranges:
-    """The ranges and standard deviations over all the rows that have weight."""
-    blocks = rows.map(_block_ranges, centre, rows.total_weight, names)
+def column_ranges(
+    rows: Rows, centre: FloatArray, names: Any, observed: FloatArray | None = None
+) -> Ranges:
+    """The ranges and standard deviations over all the rows that have weight.
+
+    If they may have gaps, `observed` is the weight of each column's other cells.
+    """
+    blocks = rows.map(_block_ranges, centre, rows.total_weight, names, observed is not None)
     lengths, ends, holders, moments = map(np.array, zip(*blocks, strict=True))
     holders += (np.cumsum(lengths) - lengths)[:, None, None]
     which = np.array([ends[:, 0].argmin(axis=0), ends[:, 1].argmax(axis=0)])[None]
@@ -77,13 +83,15 @@ def column_ranges(rows: Rows, centre: FloatArray, names: Any) -> Ranges:
             f"X varies by less than {1 / MAX_MAGNITUDE:g} in {name_columns(narrow, names)}, which "
             "is too little to square. Rescale such columns, or drop them."
         )
-    mean, square = moments.sum(axis=0)
+    mean, square = moments.sum(axis=0) * (1.0 if observed is None else rows.total_weight / observed)
     deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
     return Ranges(box, np.take_along_axis(holders, which, axis=0)[0], deviation)
 
 
-def _block_ranges(block: Block, centre: FloatArray, total: float, names: Any) -> tuple[Any, ...]:
-    check_finite(block.x, names)
+def _block_ranges(
+    block: Block, centre: FloatArray, total: float, names: Any, gaps: bool
+) -> tuple[Any, ...]:
+    check_finite(block.x, names, gaps=gaps)
     weights = block.weights if len(block.weights) else np.ones(len(block.x))
     kept = np.flatnonzero(weights)
     if not len(kept):
@@ -91,8 +99,12 @@ def _block_ranges(block: Block, centre: FloatArray, total: float, names: Any) ->
         return len(weights), zeros + np.array([[np.inf], [-np.inf]]), zeros.astype(np.int64), zeros
     # Reductions are quick along the long axis only.
     columns = np.array((block.x if len(kept) == len(weights) else block.x[kept]).T, order="C")
-    holders = kept[np.array([columns.argmin(axis=1), columns.argmax(axis=1)])]
+    if gaps:
+        # The centre is a cell of the table, so it moves no end of a range and adds to no moment.
+        np.copyto(columns, centre[:, None], where=np.isnan(columns))
+    places = np.array([columns.argmin(axis=1), columns.argmax(axis=1)])
+    ends = np.take_along_axis(columns.T, places, axis=0)
     columns -= centre[:, None]
     shares = weights[kept] / total
     moments = np.array([columns @ shares, np.square(columns, out=columns) @ shares])
-    return len(weights), np.take_along_axis(block.x, holders, axis=0), holders, moments
+    return len(weights), ends, kept[places], moments

@@ -16,6 +16,7 @@ from mixtures.structures import Structure
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .columns import column_ranges, describe_columns
+from .gaps import Filling, Gaps, count_gaps, seldom_seen
 from .rows import DrawnRows, Rows
 from .sample import draw_sample, draw_stages, merge_repeats, sample_size
 from .threads import single_threaded
@@ -41,13 +42,15 @@ class Preparation:
     standardize: bool = False
     noise: bool = False
     names: Any = None
+    gaps: bool = False  # Whether they are allowed.
 
     @classmethod
     def of(cls, estimator: Any, n_components: int, noise: bool, names: Any = None) -> "Preparation":
         """An estimator's settings, checked."""
         penalised = settings.is_penalised(estimator.penalty)
         standardize = settings.flag(estimator.standardize, "standardize")
-        return cls(n_components, penalised, standardize, noise, names)
+        gaps = settings.takes_gaps(estimator.missing)
+        return cls(n_components, penalised, standardize, noise, names, gaps)
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ class PreparedData:
         For the draw of `stages`.
     names
         The columns' names for messages, or None.
+    gaps, filling
+        None unless the table has NaN. Then `rows` and `sample` keep them, and `in_units` does not.
     """
 
     rows: Rows
@@ -105,11 +110,19 @@ class PreparedData:
     sampled: IntArray
     seed: int
     names: Any
+    gaps: Gaps | None = None
+    filling: Filling | None = None
 
     @property
     def log_jacobian(self) -> float:
-        """What a log-density gains in the fit's units."""
-        return float(np.log(self.units[1]).sum())
+        """What a log-density gains in the fit's units, on average over the rows."""
+        shares = 1.0 if self.gaps is None else self.gaps.observed / self.gaps.total_weight
+        return float((shares * np.log(self.units[1])).sum())
+
+    @property
+    def log_widths(self) -> FloatArray:
+        """Of the noise's box, in the fit's units."""
+        return np.asarray(np.log((self.box[1] - self.box[0]) / self.units[1]))
 
     @cached_property
     def ridge(self) -> FloatArray:
@@ -147,9 +160,15 @@ class PreparedData:
 
     def sample_x(self) -> FloatArray:
         """The sample in the fit's units."""
+        return self.in_units(self.sample.x) if self.filling is None else self._filled_sample.copy()
+
+    @cached_property
+    def _filled_sample(self) -> FloatArray:
         return self.in_units(self.sample.x)
 
     def in_units(self, x: FloatArray) -> FloatArray:
+        """Rows in the fit's units, with rough values in their gaps."""
+        x = x if self.filling is None else self.filling.filled(x)
         return np.asarray((x - self.units[0]) / self.units[1])
 
 
@@ -169,14 +188,18 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     n_weighted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
     complete, n_drawn = len(index) == n_weighted, len(index)
     x = rows.take(index)
-    check_finite(x, names)
+    check_finite(x, names, gaps=how.gaps)
+    gaps = count_gaps(rows, names) if how.gaps else None
+    if gaps is not None and len(added := seldom_seen(gaps, index, x)):
+        index, x = np.append(index, added), np.vstack([x, rows.take(added)])
+        weights = np.append(weights, np.full(len(added), weights.min()))
     first, weights = merge_repeats(x, weights, rows.companions(index)[1])
     index, x = index[first], x[first]
     if not complete:
         weights *= n_drawn / weights.sum()
     columns = describe_columns(x, weights, max(n_drawn, weights.sum()))
     centre = columns.centre
-    box, holders, deviation = column_ranges(rows, centre, names)
+    box, holders, deviation = column_ranges(rows, centre, names, gaps and gaps.observed)
     # The last bits of those sums depend on how the table is cut, and the fit's units must not.
     deviation = _deviations(x, weights) if complete else _shortened(deviation)
     # The starts must know of outlying rows, which a draw is likely to miss.
@@ -184,6 +207,8 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     if missed.size and not complete:
         index, x = np.append(index, missed), np.vstack([x, rows.take(missed)])
         weights = np.append(weights, np.ones(len(missed)))
+    cells, filling = x, gaps and Filling.of(x, weights, centre, columns.reach)
+    x = x if filling is None else filling.filled(x)
     inlying: BoolArray = np.asarray((np.abs(x - centre) <= columns.reach).all(axis=1))
     inlying = inlying if 2 * inlying.sum() > len(x) else np.ones_like(inlying)
 
@@ -215,9 +240,9 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     if how.noise:
         rows = rows.with_fixed(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
     order = _outermost_first((x - centre) / spread, weights, inlying)
-    index, x, weights, inlying = index[order], x[order], weights[order], inlying[order]
+    index, cells, weights, inlying = index[order], cells[order], weights[order], inlying[order]
     _, labels, fixed = rows.companions(index)
-    sample = DrawnRows(x, weights, labels, fixed)
+    sample = DrawnRows(cells, weights, labels, fixed)
     return PreparedData(
         rows=sample if complete else rows,
         sample=sample,
@@ -236,10 +261,15 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
         sampled=index,
         seed=int(rng.integers(2**63)),
         names=names,
+        gaps=gaps,
+        filling=filling,
     )
 
 
 def _deviations(x: FloatArray, weights: FloatArray) -> FloatArray:
+    if np.isnan(x).any():
+        seen = zip(x.T, ~np.isnan(x.T), strict=True)
+        return np.concatenate([_deviations(column[at, None], weights[at]) for column, at in seen])
     x, shares = x - x[0], weights / weights.sum()
     return np.asarray(np.sqrt(shares @ np.square(x - shares @ x)))
 

@@ -150,7 +150,7 @@ class MSPEMixture(MixtureEstimator):
         Parameters
         ----------
         X : array_like of shape (n, p)
-            An array, a data frame, a memory map or a Dask array, with no missing value.
+            An array, a data frame, a memory map or a Dask array. See `missing` for gaps.
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many observations each row stands for.

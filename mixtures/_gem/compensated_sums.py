@@ -46,9 +46,13 @@ class Layout:
     def rounded(self, compensated: FloatArray, entries: IntArray) -> tuple[Sums, FloatArray]:
         """The sums and totals in a compensated sum, whose two rows are the high and low parts."""
         flat, sums, totals = self.zeros()
-        # The error of an infinite sum is NaN.
-        flat[entries] = compensated[0] + np.where(np.isfinite(compensated[1]), compensated[1], 0.0)
+        flat[entries] = rounded(compensated)
         return sums, totals
+
+
+def rounded(compensated: FloatArray) -> FloatArray:
+    # The error of an infinite sum is NaN.
+    return compensated[0] + np.where(np.isfinite(compensated[1]), compensated[1], 0.0)
 
 
 @subroutine

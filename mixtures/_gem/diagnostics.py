@@ -5,9 +5,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from mixtures._data.prepared import PreparedData
 from mixtures._input.settings import Control
-from mixtures._input.tables import name_columns
+from mixtures._input.tables import Names, name_columns
 from mixtures._input.warn import warn
 from mspe_dist import FitWarning
+from mspe_dist._types import FloatArray
 
 from .fit import Fit
 from .model import Model
@@ -38,6 +39,8 @@ def accept(fit: Fit, data: PreparedData, control: Control) -> None:
         raise ValueError(f"The fit degenerated: {fit.status}. {advice(data)}")
     if not fit.ok:
         warn(f"No sound fit was found: {fit.status}. {advice(data)}", FitWarning)
+    if data.gaps is not None and not fit.model.structure.diagonal:
+        _check_pairs(data.gaps.together, data.names)
     if not fit.converged:
         count = len(fit.history)
         remedy = "tol is 0" if control.tol == 0 else "raise max_iter or tol"
@@ -46,6 +49,17 @@ def accept(fit: Fit, data: PreparedData, control: Control) -> None:
         warn(
             f"The fit did not converge in {count} iteration{'s' * (count != 1)}: {remedy}.",
             ConvergenceWarning,
+        )
+
+
+def _check_pairs(together: FloatArray, names: Names) -> None:
+    if len(pairs := np.argwhere(np.triu(together == 0))):
+        more = f", nor are {len(pairs) - 1:,} more pairs" * (len(pairs) > 1)
+        warn(
+            f"In X, {name_columns(pairs[0], names)} are never observed together{more}. The rows "
+            "do not determine such a covariance, and `impute` depends on it. Use a diagonal "
+            "structure such as 'VVI', or drop one column of each pair.",
+            FitWarning,
         )
 
 

@@ -36,7 +36,7 @@ _NO_CARRY = np.empty(0), np.empty(0, dtype=np.int64), np.empty((2, 0))
 
 
 @subroutine
-def _read_companions(
+def read_companions(
     weights: FloatArray,
     labels: IntArray,
     fixed: FloatArray,
@@ -60,7 +60,7 @@ def _read_companions(
 
 
 @subroutine
-def _to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
+def to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
     """Turn log-densities into memberships times the row weights, which are z's last row."""
     n_components = len(log_weights)
     log_likelihood = entropy = L.splat(0.0)
@@ -119,8 +119,8 @@ def _pass(
         rows, size = read_block(block.x, start, units, work.block)
         for g in range(n_fitted):
             evaluate_block(work, size, components, factors, rules, g, z)
-        _read_companions(block.weights, block.labels, block.fixed, start, rows, size, z)
-        _to_memberships(z, size, log_weights, totals)
+        read_companions(block.weights, block.labels, block.fixed, start, rows, size, z)
+        to_memberships(z, size, log_weights, totals)
         for g in range(n_fitted):
             if len(memberships):
                 for i in range(rows):

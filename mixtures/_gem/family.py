@@ -15,6 +15,8 @@ from mspe_dist._engine import Components, Factors, Rules, Sums, records
 from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray, IntArray
 
+from .gaps.records import Conditionals
+
 
 class Family(ABC):
     """The laws that a model's components follow. A subclass is a frozen dataclass."""
@@ -94,6 +96,12 @@ class Family(ABC):
         rules: Rules,
     ) -> FloatArray:
         """Memberships of the fitted components times the row weights, (G, n)."""
+
+    def conditionals(
+        self, components: Any, factors: Factors, rules: Rules, minorise: bool
+    ) -> Conditionals:
+        """The family's part in the E-step for rows with gaps."""
+        raise ValueError(f"family={self.name!r} cannot be fitted to rows with gaps. Use 'mspe'.")
 
     @abstractmethod
     def component_steps(

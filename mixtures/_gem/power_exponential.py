@@ -16,6 +16,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from . import e_step
 from .family import Family, in_users_units, location_and_scale, sharing
+from .gaps.power_exponential import PowerExponentialConditionals
 
 _PAPERS_START = 0.5  # β
 _HEAVY_SHAPES = (1.0, 0.5, 0.3, 0.2, 0.14, 0.1)  # From the normal law's β to the lower bound.
@@ -35,6 +36,7 @@ class PowerExponential(Family):
     factorise = staticmethod(engine.factorise)
     sum_over_rows = staticmethod(e_step.sum_over_rows)
     memberships = staticmethod(e_step.weighted_memberships)
+    conditionals = staticmethod(PowerExponentialConditionals)
     component_steps = staticmethod(engine.component_steps)
 
     @property

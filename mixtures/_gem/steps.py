@@ -20,6 +20,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .e_step import COUNTS, LOG_LIKELIHOOD
 from .family import Family
+from .gaps.passes import WithGaps
 
 EMPTIED = "a component emptied"
 COLLAPSED = "a component collapsed: its scale matrix is singular"
@@ -39,6 +40,7 @@ class GEM(engine.Problem):
         self.data, self.rows, self.family, self.structure = data, rows, family, structure
         edge = _EDGE_COST * rows.total_weight / max(len(free), 1)
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
+        self.passes = family if data.gaps is None else WithGaps(family, data.log_widths)
         self.least_count = 0.5 * min(1.0, rows.total_weight / rows.n_rows)
 
     def in_form(self, Sigma: FloatArray) -> FloatArray:
@@ -81,7 +83,7 @@ class GEM(engine.Problem):
             return None
         if log_mass := _log_mass(point.log_weights):
             point = Point(point.components, point.log_weights - log_mass, point.memory)
-        sums, totals = self.family.sum_over_rows(
+        sums, totals = self.passes.sum_over_rows(
             self.rows,
             self.data.units,
             point.log_weights,
@@ -141,7 +143,7 @@ class GEM(engine.Problem):
     def memberships(self, point: Point) -> FloatArray:
         """Memberships times the row weights, (G, n)."""
         factors, _ = self.family.factorise(point.components, self.rules)
-        return self.family.memberships(
+        return self.passes.memberships(
             self.rows, self.data.units, point.log_weights, point.components, factors, self.rules
         )
 
@@ -157,7 +159,7 @@ class GEM(engine.Problem):
         rules = self.rules._replace(floor=np.zeros_like(self.rules.floor))
         components, log_weights, _ = state.point
         factors, _ = self.family.factorise(components, rules)
-        return self.family.sum_over_rows(
+        return self.passes.sum_over_rows(
             self.rows, self.data.units, log_weights, components, factors, rules, False
         )[1]
 

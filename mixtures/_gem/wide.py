@@ -32,7 +32,7 @@ def new_gem(
     data: PreparedData, rows: Rows, family: Family, structure: Structure, free: IntArray
 ) -> GEM:
     """The likelihood of one model on some rows, with compact scale matrices where those pay."""
-    suited = isinstance(family, PowerExponential) and is_built_in(structure)
+    suited = isinstance(family, PowerExponential) and is_built_in(structure) and data.gaps is None
     suited &= structure.diagonal or isinstance(structure, FactorAnalytic)
     wide = suited and rows.dim > max(NARROW, _COLUMNS_A_ROW * (1 + _n_factors(structure)))
     return (WideGEM if wide else GEM)(data, rows, family, structure, free)

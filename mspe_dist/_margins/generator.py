@@ -13,6 +13,7 @@ LEAST_DELTA = 1e-150
 # The table of log h_j is even in asinh(max(β, 1) log d), since light tails bend it at d = 1.
 # Cubic interpolation at this step is good to about nine digits.
 _STEP = 1 / 128
+_PAGE = 64  # Steps that are worked out together. Most rows need few of a table's twenty or so.
 _LOG_RANGE = np.array([math.log(LEAST_DELTA), 710.0])
 # Lengths are integrated in asinh(v / c), where c is at least the length with this `rise`.
 _FLAT = math.exp(-4)
@@ -53,28 +54,30 @@ def length_law(d: FloatArray, dim: int, beta: float) -> tuple[Panels, FloatArray
     return Panels(log_integrand, np.arcsinh(length(d, greatest_rise(dim, beta), beta) / unit)), unit
 
 
-@lru_cache(maxsize=256)
-def _table(dim: int, beta: float) -> tuple[float, FloatArray]:
-    """The first abscissa, and the coefficients (4, m) of the cubic in each step."""
-    stretch = max(beta, 1.0)
+@lru_cache(maxsize=4_096)
+def _page(dim: int, beta: float, start: float) -> FloatArray:
+    """The coefficients (4, _PAGE) of the cubic in each step from the abscissa `start`."""
+    log_d = np.sinh(start + _STEP * np.arange(-1, _PAGE + 2)) / max(beta, 1.0)
     # Beyond this, d^β overflows.
-    low, high = np.arcsinh(stretch * _LOG_RANGE * [1, 0.9 / stretch])
-    grid = np.arange(low - _STEP, high, _STEP)
-    panels, _ = length_law(np.exp(np.sinh(grid) / stretch), dim, beta)
+    log_d = np.minimum(log_d, 0.95 * _LOG_RANGE[1] / max(beta, 1.0))
+    panels, _ = length_law(np.exp(log_d), dim, beta)
     sphere = math.log(2) + dim / 2 * math.log(math.pi) - math.lgamma(dim / 2)
     windows = np.lib.stride_tricks.sliding_window_view(panels.log_total + sphere, 4)
-    return low, np.linalg.solve(np.vander(np.arange(-1.0, 3.0)), windows.T)
+    return np.linalg.solve(np.vander(np.arange(-1.0, 3.0)), windows.T)
 
 
 def log_generator(d: FloatArray, dim: int, beta: float) -> FloatArray:
     """log h_dim(d) + d^β / 2."""
-    if dim == 0 or beta == 1:
+    if dim == 0 or beta == 1 or not d.size:
         return np.full(d.shape, dim / 2 * math.log(2 * math.pi))
-    low, cubics = _table(dim, beta)
-    place = (np.arcsinh(max(beta, 1.0) * np.log(d)) - low) / _STEP
-    place = np.fmin(np.fmax(place, 0), cubics.shape[1] - 1)
+    stretch = max(beta, 1.0)
+    low, high = np.arcsinh(stretch * _LOG_RANGE * [1, 0.9 / stretch])
+    place = (np.fmin(np.fmax(np.arcsinh(stretch * np.log(d)), low), high) - low) / _STEP
     step = place.astype(np.intp)
     place -= step
+    pages = range(step.min() // _PAGE, step.max() // _PAGE + 1)
+    cubics = np.hstack([_page(dim, beta, low + page * _PAGE * _STEP) for page in pages])
+    step -= pages[0] * _PAGE
     values = cubics[0].take(step)
     for coefficients in cubics[1:]:
         values *= place
