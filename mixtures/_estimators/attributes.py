@@ -1,11 +1,13 @@
 """What a fit leaves on an estimator. The parameters are read from `distribution_`."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from mixtures._gem.families import kind_of
 from mixtures._mixture import Mixture
-from mspe_dist import FrozenMSPE
 from mspe_dist._types import FloatArray
 
 
@@ -22,9 +24,18 @@ class FittedAttributes(BaseEstimator):
     bic_: float
     icl_: float
 
-    def _laws(self) -> list[FrozenMSPE]:
+    def _laws(self) -> list[Any]:
         check_is_fitted(self)
-        return [law for law in self.distribution_.components if isinstance(law, FrozenMSPE)]
+        return [law for law in self.distribution_.components if kind_of(law)]
+
+    def _stacked(self, name: str) -> FloatArray:
+        """A parameter that only some families have."""
+        laws = self._laws()
+        kind = kind_of(laws[0])
+        if name not in kind.parameters:
+            own = ", ".join(f"{parameter}_" for parameter in kind.parameters)
+            raise AttributeError(f"The family {kind.name!r} has no {name}_. It has {own}.")
+        return np.array([getattr(law, name) for law in laws])
 
     @property
     def weights_(self) -> FloatArray:
@@ -51,12 +62,32 @@ class FittedAttributes(BaseEstimator):
     @property
     def beta_(self) -> FloatArray:
         """The shapes, (G,). Tails are heavy below 1, normal at 1 and light above it."""
-        return np.array([law.beta for law in self._laws()])
+        return self._stacked("beta")
 
     @property
     def psi_(self) -> FloatArray:
         """The skewness vectors, (G, p)."""
-        return np.array([law.psi for law in self._laws()])
+        return self._stacked("psi")
+
+    @property
+    def alpha_(self) -> FloatArray:
+        """The skewness vectors of the families "t" and "gh", (G, p)."""
+        return self._stacked("alpha")
+
+    @property
+    def df_(self) -> FloatArray:
+        """The degrees of freedom of the family "t", (G,)."""
+        return self._stacked("df")
+
+    @property
+    def omega_(self) -> FloatArray:
+        """The concentrations of the family "gh", (G,)."""
+        return self._stacked("omega")
+
+    @property
+    def lam_(self) -> FloatArray:
+        """The indices of the family "gh", (G,)."""
+        return self._stacked("lam")
 
     @property
     def means_(self) -> FloatArray:

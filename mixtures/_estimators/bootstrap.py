@@ -36,10 +36,11 @@ class StandardErrors:
 
     Attributes
     ----------
-    weights, beta : ndarray of shape (G,)
-    mu, psi, means : ndarray of shape (G, p)
+    weights, beta, df, omega, lam : ndarray of shape (G,)
+    mu, psi, alpha, means : ndarray of shape (G, p)
     Sigma, covariances : ndarray of shape (G, p, p)
-        The arrays are read-only. A fixed parameter's errors are zero.
+        The arrays are read-only. A fixed parameter's errors are zero. Those of a parameter that the
+        family lacks are None, and those of a moment that may not exist are NaN.
     n_resamples : int
         How many resamples were drawn.
     n_failed : int
@@ -59,12 +60,16 @@ class StandardErrors:
     weights: FloatArray
     mu: FloatArray
     Sigma: FloatArray
-    beta: FloatArray
-    psi: FloatArray
+    beta: FloatArray | None
+    psi: FloatArray | None
     means: FloatArray
     covariances: FloatArray
     n_resamples: int
     n_failed: int
+    alpha: FloatArray | None = None
+    df: FloatArray | None = None
+    omega: FloatArray | None = None
+    lam: FloatArray | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,10 @@ class _Refit:
     how: Preparation
     n_threads: int
 
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return "mu", "Sigma", *self.model.family.parameters
+
     def __call__(
         self, table: Any, weights: FloatArray | None, labels: IntArray | None, seed: list[int]
     ) -> list[FloatArray] | None:
@@ -88,7 +97,7 @@ class _Refit:
             return None
         mixture = Mixture(*fitted_laws(fit, data, renumber=False))
         by_law = [
-            (law.mu, law.Sigma, law.beta, law.psi, law.mean(), law.cov())
+            (law.mean(), law.cov(), *(getattr(law, name) for name in self.parameters))
             for law in mixture.components[:size]
         ]
         return [mixture.weights[:size], *map(np.array, zip(*by_law, strict=True))]
@@ -121,18 +130,23 @@ def bootstrap(
     refit = _refit_of(getattr(estimator, "best_estimator_", estimator), workers if by_rows else 1)
     tasks = (delayed(refit)(table, weights, labels, [seed, k]) for k in range(n_resamples))
 
-    count, means, roots = 0, [np.zeros(())] * 7, [np.zeros(())] * 7
+    names = "weights", "means", "covariances", *refit.parameters
+    count, means, roots = 0, [np.zeros(())] * len(names), [np.zeros(())] * len(names)
     with progress_bar(estimator.verbose, n_resamples, " resamples") as bar:
         for values in in_workers(tasks, 1 if by_rows else workers):
             bar.update()
             count += values is not None
             # Welford's update, on the root of the sum of squares so that Σ's cannot overflow.
             for k, value in enumerate(values or ()):
+                value = np.where(np.isfinite(value), value, np.nan)
                 roots[k] = np.hypot(roots[k], (value - means[k]) * np.sqrt(1 - 1 / count))
                 means[k] = means[k] + (value - means[k]) / count
     _report_failures(n_resamples - count, n_resamples)
-    errors: list[Any] = [read_only(root / np.sqrt(count - 1)) for root in roots]
-    return StandardErrors(*errors, n_resamples=n_resamples, n_failed=n_resamples - count)  # type: ignore[misc]
+    errors: dict[str, Any] = {"beta": None, "psi": None}
+    errors |= {
+        n: read_only(root / np.sqrt(count - 1)) for n, root in zip(names, roots, strict=True)
+    }
+    return StandardErrors(**errors, n_resamples=n_resamples, n_failed=n_resamples - count)
 
 
 def _refit_of(single: Any, n_threads: int) -> _Refit:

@@ -1,7 +1,7 @@
 """What `MSPESearch` and `MSPEClassifier` share: fit a family, tabulate it, and keep the best."""
 
 from collections import Counter
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, advice, check_classes
+from mixtures._gem.families import checked_name, family_of
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential
 from mixtures._input import settings
 from mixtures._input.limits import check_candidates, check_size
 from mixtures._records.estimators import FITTED
@@ -42,6 +42,7 @@ class SearchingEstimator(MixtureEstimator):
     """The base of the estimators that choose their model."""
 
     structures: Any
+    family: Any
     beta: Any
     skew: Any
     criterion: str
@@ -100,10 +101,11 @@ class SearchingEstimator(MixtureEstimator):
         structures = settings.one_or_many(named, guarded, "structures")
         shapes = settings.one_or_many(self.beta, settings.shape_setting, "beta")
         skews = settings.one_or_many(self.skew, lambda skew: settings.flag(skew, "skew"), "skew")
-        check_candidates(len(sizes) * len(structures) * len(shapes) * len(skews))
+        names = settings.one_or_many(self.family, checked_name, "family")
+        families = list(dict.fromkeys(starmap(family_of, product(names, shapes, skews))))
+        check_candidates(len(sizes) * len(structures) * len(families))
         for structure in structures:
             structure.n_parameters(1, dim)  # A structure may refuse this many columns.
-        families = [PowerExponential(*parts) for parts in product(shapes, skews)]
         return [Model(*parts, noise) for parts in product(sorted(sizes), structures, families)]
 
     def _single(self, model: Model, seed: int) -> MSPEMixture:
@@ -130,7 +132,8 @@ def _tabulate(plan: Plan, fits: list[Fit], values: FloatArray) -> dict[str, Any]
     return {
         "n_components": np.array([fit.model.n_components for fit in fits]),
         "structure": np.array([fit.model.structure.name for fit in fits], dtype=object),
-        "beta": np.array([fit.model.family.arguments()["beta"] for fit in fits], dtype=object),
+        "family": np.array([fit.model.family.name for fit in fits], dtype=object),
+        "beta": np.array([fit.model.family.arguments().get("beta") for fit in fits], dtype=object),
         "skew": np.array([fit.model.skew for fit in fits]),
         "log_likelihood": np.array([fit.log_likelihood for fit in fits]),
         "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),

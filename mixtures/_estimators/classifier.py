@@ -23,7 +23,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
 
     Parameters
     ----------
-    structures, beta, skew, criterion, penalty, standardize, prune
+    structures, family, beta, skew, criterion, penalty, standardize, prune
         As in `MSPESearch`.
     n_init, tol, max_iter, random_state, n_jobs, verbose
         As in `MSPEMixture`.
@@ -57,6 +57,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         self,
         *,
         structures: Any = None,
+        family: Any = "mspe",
         beta: Any = (1, "equal", "variable"),
         skew: Any = (False, True),
         criterion: str = "auto",
@@ -72,6 +73,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         missing: str = "raise",
     ) -> None:
         self.structures = structures
+        self.family = family
         self.beta = beta
         self.skew = skew
         self.criterion = criterion

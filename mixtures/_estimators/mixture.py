@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from mixtures._data.prepared import Preparation, PreparedData, prepared
 from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, check_support
+from mixtures._gem.families import family_of
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential
 from mixtures._input import settings
 from mixtures._input.tables import check_table, column_names
 from mixtures._mixture import Mixture
@@ -33,9 +33,11 @@ class MSPEMixture(MixtureEstimator):
     structure : str or Structure, default "VVV"
         The constraint on the scale matrices: one of mclust's 14 names, "FA1", "FA2", ... for
         factor analysers, or a `mixtures.structures.Structure`.
+    family : {"mspe", "t", "gh"}, default "mspe"
+        The components' laws: MSPE, skew-t or generalised hyperbolic.
     beta : "variable", "equal" or float, default "variable"
         Whether each component has its own shape, all share one, or it is fixed at a number from
-        0.05 to 100. A fitted shape stays within 0.1 to 20.
+        0.05 to 100. A fitted shape stays within 0.1 to 20. It concerns "mspe" alone.
     skew : bool, default True
         False gives symmetric components, which are Gaussian with ``beta=1``.
     penalty : "auto" or None, default "auto"
@@ -70,8 +72,10 @@ class MSPEMixture(MixtureEstimator):
     ----------
     distribution_ : Mixture
         The fitted distribution, from which every prediction comes.
-    weights_, mu_, Sigma_, beta_, psi_ : ndarray
+    weights_, mu_, Sigma_ : ndarray
         Its parameters, a row for each component.
+    beta_, psi_, alpha_, df_, omega_, lam_ : ndarray
+        The others, where the family has them.
     means_, covariances_ : ndarray
         The components' moments, which are not `mu_` and `Sigma_`.
     noise_weight_ : float
@@ -112,6 +116,7 @@ class MSPEMixture(MixtureEstimator):
         n_components: int = 1,
         *,
         structure: Any = "VVV",
+        family: str = "mspe",
         beta: str | float = "variable",
         skew: bool = True,
         penalty: str | None = "auto",
@@ -128,6 +133,7 @@ class MSPEMixture(MixtureEstimator):
     ) -> None:
         self.n_components = n_components
         self.structure = structure
+        self.family = family
         self.beta = beta
         self.skew = skew
         self.penalty = penalty
@@ -190,7 +196,9 @@ class MSPEMixture(MixtureEstimator):
         return Model(
             settings.component_count(self.n_components),
             guarded(self.structure),
-            PowerExponential(settings.shape_setting(self.beta), settings.flag(self.skew, "skew")),
+            family_of(
+                self.family, settings.shape_setting(self.beta), settings.flag(self.skew, "skew")
+            ),
             settings.flag(self.noise, "noise"),
         )
 

@@ -13,16 +13,17 @@ from .candidates import PAPER_PROTOCOL, SearchingEstimator
 class MSPESearch(SearchingEstimator):
     """Fit a family of mixtures, keep the best, and predict as it does.
 
-    The candidates are every combination of `n_components`, `structures`, `beta` and `skew`, each
-    of which is one value or a list. By default they are the Gaussian, power exponential,
-    skew-normal and MSPE mixtures of 1 to 9 components under 14 structures, so that shape and
-    skewness are paid for only where the data have them.
+    The candidates are every combination of `n_components`, `structures`, `family`, `beta` and
+    `skew`, each of which is one value or a list. By default they are the Gaussian, power
+    exponential, skew-normal and MSPE mixtures of 1 to 9 components under 14 structures, so that
+    shape and skewness are paid for only where the data have them.
 
     Parameters
     ----------
     n_components : int or list of int, default 1 to 9
     structures : str, Structure or list, optional
         As `MSPEMixture`'s `structure`. By default, mclust's 14.
+    family : "mspe", "t", "gh" or list, default "mspe"
     beta : "variable", "equal", float or list, default (1, "equal", "variable")
     skew : bool or list, default (False, True)
     criterion : {"auto", "bic", "icl", "aic"}, default "auto"
@@ -47,8 +48,9 @@ class MSPESearch(SearchingEstimator):
         are also attributes of the search.
     results_ : dict of ndarray
         A row for every candidate, ready for `pandas.DataFrame`: `n_components`, `structure`,
-        `beta`, `skew`, `log_likelihood`, `n_parameters`, `bic`, `icl`, `criterion` (the value that
-        chose), `n_iter`, `converged`, and `status`, which is "ok" or why it was set aside.
+        `family`, `beta` (None outside "mspe"), `skew`, `log_likelihood`, `n_parameters`, `bic`,
+        `icl`, `criterion` (the value that chose), `n_iter`, `converged`, and `status`, which is
+        "ok" or why it was set aside.
     best_index_ : int
         The chosen model's row.
 
@@ -67,6 +69,7 @@ class MSPESearch(SearchingEstimator):
         n_components: Any = (1, 2, 3, 4, 5, 6, 7, 8, 9),
         *,
         structures: Any = None,
+        family: Any = "mspe",
         beta: Any = (1, "equal", "variable"),
         skew: Any = (False, True),
         criterion: str = "auto",
@@ -84,6 +87,7 @@ class MSPESearch(SearchingEstimator):
     ) -> None:
         self.n_components = n_components
         self.structures = structures
+        self.family = family
         self.beta = beta
         self.skew = skew
         self.criterion = criterion

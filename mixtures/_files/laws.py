@@ -1,11 +1,12 @@
-"""Distributions as JSON: the three families, noise, and mixtures of them."""
+"""Distributions as JSON: the families, noise, and mixtures of them."""
 
 from typing import Any
 
 from mixtures._input.limits import check_component_count, check_nesting, check_size
 from mixtures._laws.noise import UniformNoise
 from mixtures._laws.transformed import PowerTransformed
-from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
+from mspe_dist import FrozenGenHyperbolic, FrozenMPE, FrozenMSPE, FrozenSkewNormal, FrozenSkewT
+from mspe_dist._seeded import Seeded
 
 from .arrays import read_numbers
 from .document import Record, refuse_subclass
@@ -17,6 +18,8 @@ _FAMILIES: dict[str, tuple[type, dict[str, int]]] = {
     "mspe": (FrozenMSPE, {"mu": 1, "Sigma": 2, "beta": 0, "psi": 1}),
     "mpe": (FrozenMPE, {"mu": 1, "Sigma": 2, "beta": 0}),
     "skewnorm": (FrozenSkewNormal, {"mu": 1, "Sigma": 2, "psi": 1}),
+    "t": (FrozenSkewT, {"mu": 1, "Sigma": 2, "alpha": 1, "df": 0}),
+    "gh": (FrozenGenHyperbolic, {"mu": 1, "Sigma": 2, "alpha": 1, "omega": 0, "lam": 0}),
     "noise": (UniformNoise, {"lower": 1, "upper": 1}),
 }
 _FAMILY_OF = {kind: name for name, (kind, _) in _FAMILIES.items()}
@@ -61,7 +64,7 @@ def _write_law(law: Any, mixture_class: type) -> dict[str, Any]:
     record: dict[str, Any] = {"type": _FAMILY_OF[type(law)]}
     for name, n_axes in _FAMILIES[record["type"]][1].items():
         record[name] = getattr(law, name).tolist() if n_axes else float(getattr(law, name))
-    if isinstance(law, FrozenMSPE) and law._seed is not None:
+    if isinstance(law, Seeded) and law._seed is not None:
         record["seed"] = write_source(law._seed)
     return record
 
@@ -89,7 +92,7 @@ def _read_law(record: Any, mixture_class: type, depth: int) -> Any:
     if family == "transformed":
         return _read_transformed(record, mixture_class, depth + 1)
     kind, axes = _FAMILIES[family]
-    check_keys(record, ("type", *axes), ("seed",) if issubclass(kind, FrozenMSPE) else ())
+    check_keys(record, ("type", *axes), ("seed",) if issubclass(kind, Seeded) else ())
     dim = len(field(record, next(iter(axes)), list))
     check_size(1, dim)
     arguments: dict[str, Any] = {}

@@ -25,9 +25,12 @@ class Layout:
     n_totals: int
     n_rows: int | None = None  # Of each matrix, if they are compact.
 
+    def shapes(self) -> tuple[tuple[int, ...], ...]:
+        return sums_shapes(self.n_components, self.dim, self.n_rows)
+
     def zeros(self) -> tuple[FloatArray, Sums, FloatArray]:
         """The flat array, and the sums and totals that are views of it."""
-        shapes = sums_shapes(self.n_components, self.dim, self.n_rows)
+        shapes = self.shapes()
         ends = list(accumulate(map(prod, shapes)))
         flat = np.zeros(ends[-1] + self.n_totals)
         spans = zip([0, *ends], ends, shapes, strict=False)

@@ -9,6 +9,7 @@ from mspe_dist._engine import State, records
 from mspe_dist._engine.compact import algebra
 from mspe_dist._types import BoolArray
 
+from .power_exponential import PowerExponential
 from .steps import COLLAPSED, GEM
 
 TIED = "a component collapsed onto tied values"
@@ -27,17 +28,19 @@ _REPEATS = 3  # Fewer equal rows are a coincidence.
 
 def degeneracy(gem: GEM, state: State) -> str | None:
     """Why the state's likelihood comes from a collapse and not from a group, if it does."""
-    beta = state.point.components.beta
-    if not len(beta):
+    components, has_beta = state.point.components, isinstance(gem.family, PowerExponential)
+    if not len(components.mu):
         return None
     if _is_singular(state):
         return COLLAPSED
-    if beta.min() < _CUSP and (reason := _cusp_on_rows(gem, state)):
+    if gem.family.has_spike(state.factors, state.sums):
+        return SPIKED
+    if has_beta and components.beta.min() < _CUSP and (reason := _cusp_on_rows(gem, state)):
         return reason
     tied = (
         (gem.data.penalised and _rests_on_floor(gem, state))
         or state.factors.scalars[:, records.LOG_CONSTANT].max() > gem.data.log_peak
-        or _is_too_thin(gem, state)
+        or (has_beta and _is_too_thin(gem, state))
     )
     return TIED if tied else TOO_SMALL if _lacks_rows_for_shape(gem, state) else None
 

@@ -22,6 +22,10 @@ class Family(ABC):
     """The laws that a model's components follow. A subclass is a frozen dataclass."""
 
     name: ClassVar[str]  # The estimators' `family`.
+    titles: ClassVar[tuple[str, str]]  # What summaries call it: symmetric, and skewed.
+    frozen: ClassVar[Any]  # The class of its frozen laws.
+    parameters: ClassVar[tuple[str, ...]]  # Their attributes besides `mu` and `Sigma`.
+    accelerator: ClassVar[Any]  # An `Accelerator`, made of (start, rules, scale_step).
     # Whether zero skewness is a stationary point, and the likelihood has maxima in several
     # directions of skewness, so that fits must be restarted in others.
     restarts_skewness: ClassVar[bool] = False
@@ -57,6 +61,9 @@ class Family(ABC):
     def arguments(self) -> dict[str, Any]:
         """The arguments of `MSPEMixture` that ask for this family."""
         return {"family": self.name, "skew": self.skew}
+
+    def title(self) -> str:
+        return self.titles[self.skew]
 
     def freedom(self, n_components: int, volume: str | None) -> IntArray:
         """Which parameters move, and which components share them: the engine's `Rules.free`."""
@@ -123,6 +130,10 @@ class Family(ABC):
         self, components: Any, factors: Factors, sums: Sums, yardstick: FloatArray
     ) -> tuple[float, float]:
         """The least count, and the greatest tr(Σ⁻¹ yardstick) over a typical δ/p."""
+
+    def has_spike(self, factors: Factors, sums: Sums) -> bool:
+        """Whether a component owes its likelihood to a pole of its density on a row."""
+        return False
 
     # Starts.
 

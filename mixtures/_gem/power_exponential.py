@@ -11,6 +11,7 @@ from mixtures._input.limits import MAX_SHAPE, MIN_SHAPE
 from mspe_dist import FrozenMPE, FrozenMSPE, FrozenSkewNormal
 from mspe_dist import _engine as engine
 from mspe_dist._engine import Components, Factors, Rules, Sums, records
+from mspe_dist._engine.acceleration import PowerExponentialAccelerator
 from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray, IntArray
 
@@ -31,6 +32,10 @@ class PowerExponential(Family):
     skew: bool
 
     name = "mspe"
+    titles = "MPE", "MSPE"
+    frozen = FrozenMSPE
+    parameters = "beta", "psi"
+    accelerator = PowerExponentialAccelerator
     restarts_skewness = True
 
     factorise = staticmethod(engine.factorise)
@@ -63,6 +68,12 @@ class PowerExponential(Family):
 
     def arguments(self) -> dict[str, Any]:
         return {"beta": self.beta, "skew": self.skew}
+
+    def title(self) -> str:
+        if self.beta == 1:
+            return "skew-normal" if self.skew else "Gaussian"
+        shape = f"{self.beta} beta" if self.free_shape else f"beta = {self.beta:g}"
+        return f"{super().title()}, {shape}"
 
     def freedom(self, n_components: int, volume: str | None) -> IntArray:
         free = super().freedom(n_components, volume)

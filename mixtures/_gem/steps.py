@@ -131,6 +131,9 @@ class GEM(engine.Problem):
             )
         return Point(moved.components._replace(Sigma=Sigma), moved.log_weights, memory)
 
+    def accelerator(self, start: State) -> engine.Accelerator:
+        return self.family.accelerator(start, self.rules, self.scale_step)  # type: ignore[no-any-return]
+
     def degeneracy(self, state: State) -> str | None:
         """What ends a run at once."""
         count, thinness = self.family.weakest(

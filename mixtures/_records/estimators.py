@@ -5,6 +5,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mixtures._files.document import refuse_subclass, write_file
 from mixtures._files.fields import at, check_keys, choice, field, typed
 from mixtures._files.versions import FIRST_PARAMETERS
@@ -86,7 +88,11 @@ def _write_attribute(name: str, value: Any) -> Any:
     if name == "best_estimator_":
         return write_estimator(value)
     if name == "results_":
-        return {typed(key, str): write_value(column) for key, column in value.items()}
+        # Version 1 has no column of families, and needs none if all are MSPE.
+        implied = ["family"] * all(family == "mspe" for family in value.get("family", ()))
+        return {
+            typed(k, str): write_value(column) for k, column in value.items() if k not in implied
+        }
     # Lazy labels are a recipe over the training rows, which may be vast or no longer there.
     return None if is_dask(value) else write_value(value)
 
@@ -129,10 +135,20 @@ def _read_attributes(
                 single = {"MSPEMixture": classes["MSPEMixture"]}
                 attributes[name] = read_estimator(value, values, single)
             elif name == "results_":
-                attributes[name] = read_each(typed(value, dict), values)
+                attributes[name] = _with_families(read_each(typed(value, dict), values))
             else:
                 attributes[name] = values.read(value)
     return attributes
+
+
+def _with_families(results: dict[str, Any]) -> dict[str, Any]:
+    """The table with its column of families, which goes before that of β."""
+    if "family" in results or not isinstance(results.get("beta"), np.ndarray):
+        return results
+    columns = list(results.items())
+    families = np.full(results["beta"].shape, "mspe", dtype=object)
+    columns.insert(list(results).index("beta"), ("family", families))
+    return dict(columns)
 
 
 def write_each(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixtures._files.fields import at, brief
+from mixtures._gem.families import checked_name, kind_of
 from mixtures._input import settings
 from mixtures._input.labels import encode_labels
 from mixtures._input.limits import MAX_MAGNITUDE, MAX_SHAPE, MIN_SHAPE, check_size
@@ -19,6 +20,7 @@ from mixtures._selection.criteria import CRITERIA
 from mixtures.structures._registry import as_structure
 from mspe_dist import FrozenMSPE
 from mspe_dist._checks import positive_number, whole_number
+from mspe_dist._hyperbolic.engine.records import tails_of, within_bounds
 
 _FURTHEST = 1e3 * MAX_MAGNITUDE
 # The kinds of dtype of the columns that every `results_` has. It may have more.
@@ -26,6 +28,7 @@ _RESULTS = {
     "n_components": "iu",
     "structure": "OU",
     "beta": "OUf",
+    "family": "OU",
     "skew": "b",
     "log_likelihood": "f",
     "n_parameters": "iu",
@@ -69,6 +72,7 @@ _ARGUMENTS: dict[str, Callable[[Any], object]] = {
     "n_components": settings.component_count,
     "structure": as_structure,
     "structures": _check_structures,
+    "family": checked_name,
     "beta": settings.shape_setting,
     "criterion": _check_criterion,
     "penalty": settings.is_penalised,
@@ -89,7 +93,7 @@ def check_arguments(model: Any) -> None:
     """Refuse the arguments that a fit would refuse on any data."""
     for name, value in vars(model).items():
         with at(name):
-            if hasattr(model, "structures") and name in ("n_components", "beta", "skew"):
+            if hasattr(model, "structures") and name in ("n_components", "family", "beta", "skew"):
                 settings.one_or_many(value, _ARGUMENTS[name], name)
             elif name in _ARGUMENTS:
                 _ARGUMENTS[name](value)
@@ -125,19 +129,24 @@ def check_texts(value: Any, length: int) -> None:
 def _check_distribution(value: Any) -> None:
     require(isinstance(value, Mixture), value, "a mixture")
     laws = value.components[: -1 if isinstance(value.components[-1], UniformNoise) else None]
-    if not (laws and all(isinstance(law, FrozenMSPE) for law in laws)):
-        raise ValueError("an estimator's components must be laws of mspe_dist, and noise last.")
+    if len(kinds := set(map(kind_of, laws))) != 1 or None in kinds:
+        raise ValueError(
+            "an estimator's components must be laws of mspe_dist, of one family, and noise last."
+        )
     check_size(len(laws), value.dim)
     for index, law in enumerate(laws):
         with at(f"components/{index}"):
             check_law(law)
 
 
-def check_law(law: FrozenMSPE) -> None:
+def check_law(law: Any) -> None:
     """A distribution may have parameters that no fit gives, and whose moments overflow."""
-    if not MIN_SHAPE <= law.beta <= MAX_SHAPE:
+    is_mspe = isinstance(law, FrozenMSPE)
+    if is_mspe and not MIN_SHAPE <= law.beta <= MAX_SHAPE:
         raise ValueError(f"beta is {law.beta:g}, but a fit's is from {MIN_SHAPE} to {MAX_SHAPE:g}.")
-    for name in ("mu", "psi"):
+    if not is_mspe and not within_bounds(tails_of(**law._tails)):
+        raise ValueError(f"the tails {law._tails} are beyond any fit's.")
+    for name in "mu", "psi" if is_mspe else "alpha":
         if (size := np.abs(getattr(law, name)).max()) > _FURTHEST:
             raise ValueError(f"{name} reaches {size:g}, which is beyond any fit's.")
 
@@ -205,9 +214,12 @@ def _check_results(results: dict[str, Any], model: Any) -> None:
             length = len(_check_vector(results.get(name), _RESULTS.get(name, "biufUSO"), length))
             if name in ("structure", "status"):
                 check_texts(results[name], length)
-            elif name == "beta":
-                for setting in results[name]:
-                    settings.shape_setting(setting)
+    for family, beta in zip(results["family"], results["beta"], strict=True):
+        with at("family"):
+            checked_name(family)
+        with at("beta"):
+            if family == "mspe":
+                settings.shape_setting(beta)
 
 
 def _check_best_index(index: Any, model: Any) -> None:

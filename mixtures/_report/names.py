@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mixtures._gem.families import family_of
 from mixtures._laws.noise import UniformNoise
 
 NOISE = "noise"
@@ -32,12 +33,10 @@ def component_labels(components: Any, classes: Any = None) -> list[str]:
     return [NOISE if isinstance(law, UniformNoise) else str(g) for g, law in enumerate(components)]
 
 
-def family_name(beta: str | float, skew: bool) -> str:
-    """The components' family, such as "skew-normal" or "MSPE, equal beta"."""
-    if beta == 1:
-        return "skew-normal" if skew else "Gaussian"
-    shape = f"{beta} beta" if isinstance(beta, str) else f"beta = {beta:g}"
-    return f"{'MSPE' if skew else 'MPE'}, {shape}"
+def family_name(results: dict[str, Any], row: int) -> str:
+    """A candidate's family, such as "skew-normal" or "MSPE, equal beta"."""
+    family, beta, skew = (results[key][row] for key in ("family", "beta", "skew"))
+    return family_of(family, beta, bool(skew)).title()
 
 
 def criterion_name(criterion: str) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mixtures._gem.families import family_of
 from mixtures._gem.fit import OK
 from mixtures.structures._registry import as_structure
-from mspe_dist._skewness import marginal_skewness
 from mspe_dist._types import FloatArray
 
 from .names import (
@@ -21,6 +21,7 @@ from .names import (
     printable,
 )
 from .separation import telling_columns
+from .shapes import centre_and_variances, shape_table, skewness_of
 from .tables import Section, Summary
 
 __all__ = ["Summary", "summarise"]
@@ -47,12 +48,13 @@ def _model(model: Any) -> Section:
     noise = " and noise" * (size < len(model.distribution_.components))
     setting = chosen.structure
     structure = printable(setting if isinstance(setting, str) else as_structure(setting).name)
+    family = family_of(chosen.family, chosen.beta, bool(chosen.skew))
     iterations = counted(model.n_iter_, "iteration")
     return Section(
         f"{type(model).__name__}: {groups}{noise} in {counted(model.n_samples_, 'row')} of "
         f"{counted(dim, 'column')}",
         notes=[
-            f"Model: {family_name(chosen.beta, chosen.skew)}, structure {structure}"
+            f"Model: {family.title()}, structure {structure}"
             + " on standardised columns" * bool(chosen.standardize),
             f"Log-likelihood {model.log_likelihood_:.2f} with "
             f"{counted(model.n_parameters_, 'parameter')}, by "
@@ -81,7 +83,7 @@ def _candidates(search: Any) -> Section:
     shown = _best_rows(results, search.best_index_)
     rows = [
         [
-            family_name(results["beta"][row], results["skew"][row]),
+            family_name(results, row),
             printable(results["structure"][row]),
             str(results["n_components"][row]),
             str(results["n_parameters"][row]),
@@ -123,26 +125,13 @@ def _sizes(model: Any) -> tuple[str, list[str]]:
     return "rows", [f"{counts.get(value, 0):,}" for value in values]
 
 
-def _tails(beta: float) -> str:
-    if beta == 1:
-        return "normal"
-    return "heavy" if beta < 0.9 else "light" if beta > 1.1 else "near normal"
-
-
 def _clusters(model: Any, labels: list[str]) -> Section:
     heading, sizes = _sizes(model)
-    shapes = [
-        [f"{beta:.2f}", _tails(beta), f"{math.hypot(*psi):.3g}"]
-        for beta, psi in zip(model.beta_, model.psi_, strict=True)
-    ]
-    shapes += [["", "", ""]] * (len(labels) - len(shapes))
+    header, shapes, note = shape_table(model.distribution_.components[: len(model.weights_)])
+    shapes += [[""] * len(header)] * (len(labels) - len(shapes))
     parts = zip(labels, sizes, model.distribution_.weights, shapes, strict=True)
     rows = [[label, size, f"{weight:.3f}", *shape] for label, size, weight, shape in parts]
-    return Section(
-        "Sizes and shapes",
-        [[_kind(model), heading, "weight", "beta", "tails", "|psi|"], *rows],
-        ["Tails are Laplace's at beta = 0.5 and normal at 1. A symmetric law has |psi| = 0."],
-    )
+    return Section("Sizes and shapes", [[_kind(model), heading, "weight", *header], *rows], [note])
 
 
 def to_precision(means: FloatArray, spread: float) -> list[str]:
@@ -157,10 +146,9 @@ def to_precision(means: FloatArray, spread: float) -> list[str]:
 
 def _columns(model: Any, labels: list[str]) -> list[Section]:
     """The means and the skewness coefficients, with a row for each column of the data."""
-    means = model.means_
-    size, dim = means.shape
+    size, dim = model.mu_.shape
     laws = model.distribution_.components[:size]
-    variances = np.array([law.cov().diagonal().copy() for law in laws])
+    means, variances = map(np.array, zip(*map(centre_and_variances, laws), strict=True))
     names = column_labels(getattr(model, "feature_names_in_", None), dim)
     shown = telling_columns(model.weights_, means, variances, SHOWN_COLUMNS)
     header = [_kind(model), *labels[:size]]
@@ -169,11 +157,16 @@ def _columns(model: Any, labels: list[str]) -> list[Section]:
     rows = [[names[j], *to_precision(means[:, j], spreads[j])] for j in shown]
     which = "the first" if size == 1 else "those whose means differ most"
     notes = [f"These are {len(shown)} of the {dim:,} columns, {which}. means_ has them all."]
-    sections = [Section("Means", [header, *rows], notes if len(shown) < dim else [])]
+    notes *= len(shown) < dim
+    if not np.isfinite(model.means_).all():
+        notes.append("Where the tails are too heavy for a mean to exist, a typical value is shown.")
+    sections = [Section("Means", [header, *rows], notes)]
 
-    if model.psi_.any():
-        skewness = np.array([marginal_skewness(law._law) for law in laws]).round(2) + 0.0
-        rows = [[names[j], *(f"{value:.2f}" for value in skewness[:, j])] for j in shown]
+    if (skewness := skewness_of(laws)) is not None:
+        skewness = skewness.round(2) + 0.0
+        rows = [
+            [names[j], *(f"{v:.2f}".replace("nan", "none") for v in skewness[:, j])] for j in shown
+        ]
         note = "Each column's third standardised moment under the model. Above 0, its long tail is "
         sections.append(Section("Skewness", [header, *rows], [note + "on the right."]))
     return sections

@@ -8,6 +8,7 @@ import numpy as np
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, check_support
+from mixtures._gem.families import FAMILIES, family_of, kind_of
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._gem.power_exponential import PowerExponential, laws_of_kinds
@@ -51,7 +52,10 @@ def refit(
             f"x has {x.shape[1]} columns, but the mixture has dimension {dim}. "
             f"Pass an array of shape (n, {dim})."
         )
-    is_ours = np.array([isinstance(law, FrozenMSPE) for law in components])
+    # One family is fitted: the first in `FAMILIES` that has a component.
+    kinds = list(map(kind_of, components))
+    kind = next((kind for kind in FAMILIES.values() if kind in kinds), PowerExponential)
+    is_ours = np.array([other is kind for other in kinds])
     order = np.argsort(~is_ours, kind="stable")
     laws = [components[k] for k in order]
     ours, fixed = laws[: is_ours.sum()], laws[is_ours.sum() :]
@@ -73,9 +77,9 @@ def refit(
             )
         rows = rows.with_fixed(densities)
 
-    model = Model(len(ours), structure if ours else VVV(), PowerExponential("variable", True))
+    model = Model(len(ours), structure if ours else VVV(), family_of(kind.name, "variable", True))
     free = model.freedom()
-    free[[law.family == "mpe" for law in ours], records.SKEWNESS] = records.FIXED
+    free[list(map(_is_symmetric, ours)), records.SKEWNESS] = records.FIXED
     free[[law.family == "skewnorm" for law in ours], records.SHAPE] = records.FIXED
     how = Preparation(len(ours), settings.is_penalised(penalty), names=names)
     with prepared(rows, how, seed=0) as data:
@@ -84,9 +88,17 @@ def refit(
         fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
     accept(fit, data, control)
     assert fit.point is not None
-    laws[: len(ours)] = laws_of_kinds(list(map(type, ours)), fit.point.components, data.units)
+    if kind is PowerExponential:
+        laws[: len(ours)] = laws_of_kinds(list(map(type, ours)), fit.point.components, data.units)
+    else:
+        laws[: len(ours)] = model.family.laws(fit.point.components, data.units)
     weights, back = np.exp(fit.point.log_weights), np.argsort(order)
     return [laws[k] for k in back], weights[back] / weights.sum()
+
+
+def _is_symmetric(law: Any) -> bool:
+    """Whether a refit keeps it so. Only MSPE has a class for its symmetric laws."""
+    return law.family == "mpe" if isinstance(law, FrozenMSPE) else not law.alpha.any()
 
 
 def fit_from(gem: GEM, model: Model, start: Point | None, control: Control) -> Fit:

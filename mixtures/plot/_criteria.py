@@ -59,7 +59,7 @@ def criteria(
     # The rows of each model that has a sound fit, with the best model first.
     rows: dict[str, list[int]] = {}
     for row in np.argsort(values, kind="stable")[: np.isfinite(values).sum()].tolist():
-        family = family_name(results["beta"][row], results["skew"][row])
+        family = family_name(results, row)
         rows.setdefault(f"{printable(results['structure'][row])}, {family}", []).append(row)
 
     ax = axes(ax, 8.0)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from mixtures._gem.families import kind_of
 from mixtures._input.limits import MAX_MAGNITUDE
 from mixtures._report.names import counted, shortened
 from mspe_dist import FrozenMSPE
@@ -23,6 +24,7 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
 
     δ is a row's squared Mahalanobis distance. Points above the line on the right mean tails that
     are heavier than the model's. The law is the same whatever the skewness, which is not checked.
+    For a t or generalised hyperbolic component it is δ, against that component's own law of δ.
 
     Parameters
     ----------
@@ -54,12 +56,14 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
     """
     scene = scene_of(model, X, max_rows)
     laws = scene.mixture.components
-    ours = [g for g, law in enumerate(laws) if isinstance(law, FrozenMSPE)]
+    ours = [g for g, law in enumerate(laws) if kind_of(law)]
     if not ours:
         raise ValueError(
             "model has no component from mspe_dist, and only those have the Gamma law of this "
             "plot. Pass a fitted estimator, or laws such as mspe(mu, Sigma, beta, psi)."
         )
+    is_mspe = [isinstance(laws[g], FrozenMSPE) for g in ours]
+    all_mspe, any_mspe = all(is_mspe), any(is_mspe)
     across = len(ours) if len(ours) <= 3 else math.ceil(math.sqrt(len(ours)))
     down = math.ceil(len(ours) / across)
     canvas = figure(fig, max(4.4, _PANEL_INCHES * across), max(3.6, _PANEL_INCHES * down))
@@ -67,13 +71,20 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
         ax = canvas.add_subplot(down, across, index + 1)
         _panel(ax, scene, g)
         if index + across >= len(ours):
-            ax.set_xlabel("Gamma quantile")
+            ax.set_xlabel("Gamma quantile" if all_mspe else "Model's quantile")
         if index % across == 0:
-            ax.set_ylabel(r"$\delta^{\,\beta}$", parse_math=True)
+            ax.set_ylabel(r"$\delta^{\,\beta}$" if any_mspe else r"$\delta$", parse_math=True)
     others = [label for g, label in enumerate(scene.labels) if g not in ours]
     omitted = [f"No Gamma law for: {shortened(', '.join(others), 40)}."] * bool(others)
     caption(canvas, ["The band holds 95% at each point.", *omitted, *scene.notes])
     return canvas
+
+
+def _reference(law: Any) -> tuple[float, Any]:
+    """The power of δ that is plotted, and its quantile function."""
+    if isinstance(law, FrozenMSPE):
+        return law.beta, stats.gamma(law.dim / (2 * law.beta), scale=2).ppf
+    return 1.0, lambda levels: np.exp(2 * law._law.log_radii(1 - levels))
 
 
 def _panel(ax: Axes, scene: Scene, g: int) -> None:
@@ -87,13 +98,13 @@ def _panel(ax: Axes, scene: Scene, g: int) -> None:
         return
     total = weights.sum()
     ranks = (np.cumsum(weights) - weights / 2)[own]
-    gamma = stats.gamma(law.dim / (2 * law.beta), scale=2)
-    expected = gamma.ppf(ranks / total)
+    power, quantiles = _reference(law)
+    expected = quantiles(ranks / total)
     # Under a large β the power of an outlying row overflows.
     with np.errstate(over="ignore", under="ignore"):
-        observed = np.minimum(distances[order][own] ** (2 * law.beta), MAX_MAGNITUDE)
+        observed = np.minimum(distances[order][own] ** (2 * power), MAX_MAGNITUDE)
     # The k-th smallest of n uniform values is Beta(k, n + 1 − k).
-    band = gamma.ppf(stats.beta.ppf([[0.025], [0.975]], ranks + 0.5, total - ranks + 0.5))
+    band = quantiles(stats.beta.ppf([[0.025], [0.975]], ranks + 0.5, total - ranks + 0.5))
     ax.fill_between(expected, *band, color="#E5E5E5", linewidth=0)
     ax.plot(expected[[0, -1]], expected[[0, -1]], color=INK, linewidth=0.8)
     # An outlying row would flatten all the others.

@@ -90,7 +90,7 @@ class _Climber:
 
         from .engine.records import LOWER, Components, log_mode, named_tails, tails_of
         from .engine.single import Likelihood
-        from .engine.steps import spiked
+        from .engine.steps import has_spike
 
         problem, (centre, spread) = self.problem, self.problem.centre_and_spread
         units = np.array([centre, np.where(spread > 0, spread, 1.0)])
@@ -108,7 +108,7 @@ class _Climber:
         (mu,), (alpha,), (found,), (Sigma,) = run.state.point.components
         Sigma = Sigma * np.outer(units[1], units[1])
         trouble = run.degeneracy
-        if free_tails and spiked(run.state.factors, run.state.sums).any():
+        if free_tails and has_spike(run.state.factors, run.state.sums):
             trouble = "the density collapsed into a spike on one row"
         try:
             Sigma = _checks.scale_matrix(Sigma, problem.dim)

@@ -62,6 +62,11 @@ class GIG:
         return np.where(falling, larger, smaller), np.where(falling, smaller, larger), log_curvature
 
     @property
+    def log_curvature(self) -> Any:
+        """log κ, where κ = B + C is the curvature of the log density of log W at its mode."""
+        return self._sides[2]
+
+    @property
     def log_mode(self) -> Any:
         """m, the mode of log W."""
         return self.log_chi - _LOG_2 - self._sides[0]

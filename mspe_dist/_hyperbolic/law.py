@@ -137,7 +137,7 @@ class Law:
         else:
             # Beyond the reach of SciPy's series, √(δ/W) is normal with variance 1.
             above = ndtr(np.sqrt(pull + self.dim - 1) - np.sqrt(ratios))
-            near = (pull < 1e4) & (ratios < 1e5)
+            near = (pull < 1e4) & (ratios < 1e5) & (np.sqrt(ratios) > np.sqrt(pull) - 8)
             above[near] = ncx2.sf(ratios[near], self.dim, np.broadcast_to(pull, near.shape)[near])
         logits = -logit(np.clip(np.nan_to_num(above) @ weights, 1e-300, 1 - 1e-15))
         return np.maximum.accumulate(logits), grid / 2

@@ -21,7 +21,9 @@ from mspe_dist._types import FloatArray
 from . import records as R
 from .records import Components
 from .steps import drift_weight, scatter_about
-from .tails import has_own_volumes, tail_gradient, volume_gradient
+from .tails import has_own_volumes, tail_bounds, tail_gradient, volume_gradient
+
+_REACH = 0.7  # How far the tails may go beyond the M-step's, lest they leap to a pole.
 
 
 class HyperbolicAccelerator(Accelerator):
@@ -46,7 +48,8 @@ class HyperbolicAccelerator(Accelerator):
         mu, alpha, tails, Sigma = stepped
         moved = Components(mu.copy(), alpha.copy(), tails.copy(), np.zeros(Sigma.shape))
         scatter, at = np.empty(Sigma.shape), len(log_weights)
-        if not _unpack(target[at:], step.counts, self._rules, self._scratch[0], moved, scatter):
+        known = state.point.components.tails, state.factors, step.counts, self._rules
+        if not _unpack(target[at:], *known, self._scratch[0], moved, scatter):
             return None
         point = Point(moved, target[:at].copy(), memory)
         return self._scale_step(point, scatter, step.counts, Sigma)
@@ -126,6 +129,8 @@ def _record(
 @compiled
 def _unpack(
     target: FloatArray,
+    old_tails: FloatArray,
+    factors: Factors,
     counts: FloatArray,
     rules: Rules,
     matrices: FloatArray,
@@ -140,8 +145,10 @@ def _unpack(
         centre, drift = target[at:], target[at + dim :]
         at += 2 * dim
         for j in range(tails.shape[1]):
-            if R.LOWER[j] < tails[g, j] < R.UPPER[j]:
-                tails[g, j] = min(max(target[at], R.LOWER[j]), R.UPPER[j])
+            low, high = tail_bounds(old_tails, factors, g, j)
+            if low < tails[g, j] < high:
+                near = min(max(target[at], tails[g, j] - _REACH), tails[g, j] + _REACH)
+                tails[g, j] = min(max(near, low), high)
             at += 1
         m = R.log_mode(tails[g])
         for j in range(dim):

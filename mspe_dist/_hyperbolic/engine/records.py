@@ -17,8 +17,9 @@ from mspe_dist._types import FloatArray
 # Columns of Components.tails. The t has only the first.
 LOG_CURVATURE, LOG_MODE = range(2)
 # The bounds of a fit. df runs from 0.2 to 2,000, beyond which rounding would hide what is left to
-# gain. At |m| = 7, W's lighter side has a millionth of the curvature: the skew-t or variance-gamma.
-LOWER, UPPER = (math.log(0.1), -7.0), (math.log(1000.0), 7.0)
+# gain. At m = 7, B is a millionth of C, which is as good as the variance-gamma limit. The skew-t
+# limit needs more room, as a row 1e13 scales out still feels the tail that C cuts off.
+LOWER, UPPER = (math.log(0.1), -30.0), (math.log(1000.0), 7.0)
 
 
 class Components(NamedTuple):
@@ -67,3 +68,9 @@ def named_tails(tails: FloatArray) -> dict[str, float]:
     if len(tails) == 1:
         return {"df": 2 * curvature}
     return {"omega": curvature / math.cosh(m), "lam": curvature * math.tanh(m)}
+
+
+def within_bounds(tails: FloatArray) -> bool:
+    """Whether a fit could have these tails, up to rounding."""
+    bounded = np.clip(tails, LOWER[: len(tails)], UPPER[: len(tails)])
+    return bool(np.abs(tails - bounded).max() < 1e-9)

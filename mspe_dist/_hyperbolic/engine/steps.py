@@ -7,15 +7,15 @@ import numpy as np
 from mspe_dist._engine import Factors, Rules, Sums, trace_of_product
 from mspe_dist._engine.records import FIXED, LOCATION, SKEWNESS
 from mspe_dist._jit import compiled, subroutine
-from mspe_dist._types import BoolArray, FloatArray
+from mspe_dist._types import FloatArray
 
 from . import records as R
 from .records import Components
 from .tails import SYSTEM_SHAPE, tail_step
 
 # A spike has B below the first figure, which is under half that of the heaviest t allowed, and
-# weights w that exceed a typical row's by the second.
-_POLE, _OUTWEIGHS = 0.04, 100.0
+# lifts a row's log density by the second: about what five parameters cost in BIC.
+_POLE, _SPIKE_HEIGHT = 0.04, 10.0
 
 
 @subroutine
@@ -126,12 +126,15 @@ def weakest(factors: Factors, sums: Sums, yardstick: FloatArray) -> tuple[float,
     return least, thinnest
 
 
-def spiked(factors: Factors, sums: Sums) -> BoolArray:
-    """Which components hold μ on a row at which their density grows without bound.
+def has_spike(factors: Factors, sums: Sums) -> bool:
+    """Whether a component holds μ on a row at which its density is about to diverge.
 
-    As B → 0 with λ < p/2 the density gets a pole, and a row on it outweighs the others in Σ zw.
+    As B → 0 with λ < p/2 the density gets a pole. A row on it has some k times the weight w of a
+    typical row, and k^(p/2 − λ) times the density.
     """
-    B, C = factors.scalars[:, R.B], factors.scalars[:, R.C]
-    w, squares = sums.scalars[:, R.W], sums.scalars[:, R.W_SQUARED]
-    has_pole = (B < _POLE) & (sums.vectors.shape[2] / 2 > C - B)
-    return np.asarray(has_pole & (squares / w > _OUTWEIGHS * np.exp(-factors.scalars[:, R.MODE])))
+    B, C, m = (factors.scalars[:, k] for k in (R.B, R.C, R.MODE))
+    if B.min() >= _POLE:
+        return False
+    log_k = np.log(sums.scalars[:, R.W_SQUARED] / sums.scalars[:, R.W]) + m
+    heights = (sums.vectors.shape[2] / 2 - (C - B)) * np.maximum(log_k, 0.0)
+    return bool(((B < _POLE) & (heights > _SPIKE_HEIGHT)).any())

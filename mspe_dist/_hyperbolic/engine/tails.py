@@ -15,6 +15,19 @@ from .factors import PRIOR_MEAN, PRIOR_PRECISION
 _V = R.VOLUME_SCORE
 SYSTEM_SHAPE = 4, 3  # Three rows of information, and the gradient.
 _GRADIENT = 3
+# As B → 0 with λ < p/2 the density gets a pole, and the likelihood grows without bound with μ on a
+# row. So the peak is not sharpened further once B is below the Cauchy law's, and a row at μ would
+# have the weight w of this many typical rows.
+_CAUCHY, _HEAVIEST_ROW = 0.5, 30.0
+
+
+@subroutine
+def tail_bounds(tails: FloatArray, factors: Factors, g: int, j: int) -> tuple[float, float]:
+    """How far tails[g, j] may go."""
+    B, C, dim = factors.scalars[g, R.B], factors.scalars[g, R.C], factors.precision.shape[2]
+    if C > 0.0 and B < _CAUCHY and 0.5 * dim - (C - B) > _HEAVIEST_ROW * B:
+        return (R.LOWER[j], tails[g, j]) if j == R.LOG_MODE else (tails[g, j], R.UPPER[j])
+    return R.LOWER[j], R.UPPER[j]
 
 
 @subroutine
@@ -64,7 +77,8 @@ def _pose(
         held = j >= tails.shape[1] or rules.free[g, SHAPE] == FIXED
         if not held:
             slope = tail_slope if j == R.LOG_MODE and has_own_volumes(rules.free) else gradient[j]
-            held = tails[g, j] >= R.UPPER[j] if slope > 0.0 else tails[g, j] <= R.LOWER[j]
+            low, high = tail_bounds(tails, factors, g, j)
+            held = tails[g, j] >= high if slope > 0.0 else tails[g, j] <= low
         if held:
             for k in range(3):
                 out[j, k] = out[k, j] = 0.0
@@ -114,7 +128,8 @@ def tail_step(
         gradient = system[_GRADIENT]
         step = _solve(system, gradient[0] - system[_V, 0] * v, gradient[1] - system[_V, 1] * v)
         for j in range(0 if rules.free[g, SHAPE] == FIXED else tails.shape[1]):
-            moved[g, j] = min(max(tails[g, j] + length * step[j], R.LOWER[j]), R.UPPER[j])
+            low, high = tail_bounds(tails, factors, g, j)
+            moved[g, j] = min(max(tails[g, j] + length * step[j], low), high)
             if group != FIXED:
                 pools[group, 5] += system[_V, j] * (moved[g, j] - tails[g, j])
     for g in range(size):
