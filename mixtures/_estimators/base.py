@@ -19,6 +19,7 @@ from mixtures._mixture import Mixture
 from mixtures._records.estimators import save_estimator
 from mixtures._report.summary import Summary, summarise
 from mixtures._selection import criteria
+from mixtures.structures._registry import matrix_shapes
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray, IntArray
 
@@ -301,6 +302,10 @@ class DensityEstimator(BaseEstimator):
 
 class MixtureEstimator(DensityEstimator, FittedAttributes):
     """The base of the estimators whose components are the clusters, fitted by likelihood."""
+
+    def _matrix_shapes(self) -> list[tuple[int, int]]:
+        """The shapes that observations may have as matrices. `check_table` asks for them."""
+        return matrix_shapes(getattr(self, "structures", getattr(self, "structure", None)))
 
     def aic(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Akaike's criterion, −2 log L + 2m for m parameters. Lower is better.

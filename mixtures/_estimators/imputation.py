@@ -14,6 +14,8 @@ from mspe_dist._types import FloatArray
 
 def imputed(distribution: Mixture, X: Any, table: Any, seed: int | None) -> Any:
     """X, whose checked cells are `table`, with means in its gaps, or draws if there is a seed."""
+    if as_frame(X) is None and np.ndim(X) == 3:
+        return imputed(distribution, table, table, seed).reshape(np.shape(X))
     if not is_dask(table):
         return same_kind(X, table, _filled(distribution, seed, table))
     if (frame := as_frame(X)) is not None:

@@ -156,7 +156,8 @@ class MSPEMixture(MixtureEstimator):
         Parameters
         ----------
         X : array_like of shape (n, p)
-            An array, a data frame, a memory map or a Dask array. See `missing` for gaps.
+            An array, a data frame, a memory map or a Dask array. See `missing` for gaps. Under
+            `Kronecker` it may have the shape (n, rows, columns).
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many observations each row stands for.

@@ -33,6 +33,8 @@ def _is_version_1(value: Any) -> bool:
         return all(_is_version_1(item) for item in value if isinstance(item, dict))
     if not isinstance(value, dict):
         return True
+    if "kind" in value and _names_kronecker(value.get("parameters")):
+        return False
     if "kind" in value and not (
         value["kind"] in _KINDS
         and value.get("parameters", {}).keys() <= FIRST_PARAMETERS
@@ -40,3 +42,12 @@ def _is_version_1(value: Any) -> bool:
     ):
         return False
     return value.get("type", "mixture") in _TYPES and all(map(_is_version_1, value.values()))
+
+
+def _names_kronecker(value: Any) -> bool:
+    """Whether arguments hold that structure: as an object, a name, or in a collection of them."""
+    if isinstance(value, dict):
+        return value.get("type") != "own structure" and _names_kronecker(list(value.values()))
+    if isinstance(value, list):
+        return any(map(_names_kronecker, value))
+    return isinstance(value, str) and value.startswith("Kronecker(")

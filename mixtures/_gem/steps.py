@@ -119,7 +119,7 @@ class GEM(engine.Problem):
         if not _is_finite(scatter):
             return None
         try:
-            Sigma, memory = self.structure.update(scatter, counts, current, moved.memory)
+            Sigma, memory = self._update(scatter, counts, current, moved.memory)
         except np.linalg.LinAlgError:
             return None
         # The compiled steps trust these shapes.
@@ -130,6 +130,17 @@ class GEM(engine.Problem):
                 f"{Sigma.shape}. Return one matrix a component: shape {scatter.shape}."
             )
         return Point(moved.components._replace(Sigma=Sigma), moved.log_weights, memory)
+
+    def _update(
+        self, scatter: FloatArray, counts: FloatArray, current: FloatArray | None, memory: object
+    ) -> tuple[FloatArray, object]:
+        """The structure's step, in the units that it applies in."""
+        if self.structure.standardizable:
+            return self.structure.update(scatter, counts, current, memory)
+        area = np.outer(self.data.units[1], self.data.units[1])
+        current = None if current is None else current * area
+        Sigma, memory = self.structure.update(scatter * area, counts, current, memory)
+        return Sigma / area, memory
 
     def accelerator(self, start: State) -> engine.Accelerator:
         return self.family.accelerator(start, self.rules, self.scale_step)  # type: ignore[no-any-return]

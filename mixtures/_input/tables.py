@@ -101,6 +101,8 @@ def check_table(
     """
     gaps = gaps or takes_gaps(getattr(estimator, "missing", "raise"))
     table = _as_table(X)
+    if getattr(table, "ndim", 2) == 3 and hasattr(estimator, "_matrix_shapes"):
+        table = _flattened(table, estimator._matrix_shapes())
     names, header = column_names(table), nw.to_native(table, pass_through=True)
     if _is_dask_frame(table):
         header, table = table._meta, _dask_values(table, names)
@@ -155,6 +157,23 @@ def _as_table(X: Any) -> Any:
     if array.dtype.kind in "US" and not isinstance(X, np.ndarray):
         return np.asarray(X, dtype=object)
     return array
+
+
+def _flattened(matrices: Any, shapes: list[tuple[int, int]]) -> Any:
+    """Observations that are matrices as rows, if the structures are for matrices of their shape."""
+    n, rows, columns = matrices.shape
+    if not shapes:
+        raise ValueError(
+            f"Expected a 2D array, got one of shape {matrices.shape} instead. Reshape your data to "
+            f"a table, or fit its matrices with the structure Kronecker({rows}, {columns})."
+        )
+    for shape in shapes:
+        if shape != (rows, columns):
+            raise ValueError(
+                f"X holds matrices of {rows} × {columns}, but the structure is for {shape[0]} × "
+                f"{shape[1]}. Pass Kronecker({rows}, {columns}), or matrices of that shape."
+            )
+    return matrices.reshape((n, rows * columns))
 
 
 def _check_shape(shape: tuple[int, ...], min_rows: int) -> None:

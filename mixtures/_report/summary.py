@@ -55,7 +55,8 @@ def _model(model: Any) -> Section:
         f"{counted(dim, 'column')}",
         notes=[
             f"Model: {family.title()}, structure {structure}"
-            + " on standardised columns" * bool(chosen.standardize),
+            + " on standardised columns"
+            * bool(chosen.standardize and as_structure(setting).standardizable),
             f"Log-likelihood {model.log_likelihood_:.2f} with "
             f"{counted(model.n_parameters_, 'parameter')}, by "
             f"{'plain' if chosen.penalty is None else 'penalised'} maximum likelihood",

@@ -24,6 +24,8 @@ class Structure(ABC):
     diagonal : bool
         True promises that the matrices are diagonal and that only the diagonal of ``scatter`` is
         read. A fit then computes only that diagonal.
+    standardizable : bool
+        False applies the constraint in the units of X, whatever an estimator's `standardize` is.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Structure(ABC):
 
     volume: str | None = None
     diagonal: bool = False
+    standardizable: bool = True
 
     @property
     def name(self) -> str:

@@ -35,6 +35,7 @@ class _Guard(Structure):
                 f"{own.name}.volume is {own.volume!r}, but must be None, 'equal' or 'variable'."
             )
         self.own, self.volume, self.diagonal = own, own.volume, own.diagonal
+        self.standardizable = own.standardizable
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Guard) and other.own is self.own

@@ -2,10 +2,12 @@
 
 import inspect
 import re
+from collections.abc import Iterable
 
 from ._base import Structure, is_built_in
 from ._decomposed import Decomposed
 from ._factor_analytic import FactorAnalytic
+from ._kronecker import Kronecker
 
 _BY_NAME: dict[str, Structure] = {
     kind.__name__: kind()  # type: ignore[abstract]
@@ -26,6 +28,8 @@ def as_structure(value: object) -> Structure:
             return _BY_NAME[value]
         if match := re.fullmatch(r"FA([1-9][0-9]{0,8})", value):
             return FactorAnalytic(int(match[1]))
+        if match := re.fullmatch(r"Kronecker\(([0-9]{1,9}), ?([0-9]{1,9})\)", value):
+            return Kronecker(int(match[1]), int(match[2]))
     if isinstance(value, type) and issubclass(value, Structure):
         return _instance(value)
     raise ValueError(
@@ -53,6 +57,8 @@ def is_nested(inner: Structure, outer: Structure) -> bool:
         return True
     if not is_built_in(outer):
         return False
+    if isinstance(outer, Kronecker):
+        return inner in (_BY_NAME["EII"], _BY_NAME["VII"])
     if isinstance(outer, FactorAnalytic):
         if isinstance(inner, FactorAnalytic) and is_built_in(inner):
             return inner.n_factors <= outer.n_factors
@@ -60,3 +66,11 @@ def is_nested(inner: Structure, outer: Structure) -> bool:
     if isinstance(inner, Decomposed) and isinstance(outer, Decomposed) and is_built_in(inner):
         return all(a <= b for a, b in zip(inner._letters, outer._letters, strict=True))
     return inner.diagonal and outer in (_BY_NAME["VVI"], _BY_NAME["VVE"])
+
+
+def matrix_shapes(setting: object) -> list[tuple[int, int]]:
+    """The shapes of the `Kronecker` structures in an argument, which may list several."""
+    several = isinstance(setting, Iterable) and not isinstance(setting, str)
+    listed = setting if several else [] if setting is None else [setting]
+    found = map(as_structure, listed)  # type: ignore[call-overload]
+    return [(one.rows, one.columns) for one in found if isinstance(one, Kronecker)]
