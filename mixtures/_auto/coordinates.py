@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mixtures._laws.transformed import Powers
 from mspe_dist._types import FloatArray, IntArray
 
+from .completion import completed
 from .outliers import isolated_rows
 from .powers import choose_powers, rough_groups, within_groups
 from .ties import spread_ties
@@ -45,15 +46,17 @@ class Coordinates:
 
 
 def working_coordinates(table: FloatArray) -> Coordinates:
-    """From a table whose columns all vary."""
+    """From a table whose columns all vary. It may have gaps."""
     powers = choose_powers(table)
     # The draws only break ties, so they need not follow the user's seed.
     y, piled = spread_ties(powers.forward(table), np.random.default_rng(0))
+    is_wide = table.shape[1] > _MOST_COLUMNS
+    y = completed(y, FLOOR, is_wide)
     outlying = isolated_rows(y)
     centre, spread = y[~outlying].mean(axis=0), y[~outlying].std(axis=0)
     spread[spread == 0] = y.std(axis=0)[spread == 0]
     x, axes, residual = (y[~outlying] - centre) / spread, None, 0.0
-    if x.shape[1] > _MOST_COLUMNS:
+    if is_wide:
         axes = _principal_axes(x, min(_PRINCIPAL_AXES, -(-len(x) // 4)))
         x = x @ axes
         residual = max((len(axes) - x.var(axis=0).sum()) / (len(axes) - x.shape[1]), FLOOR)

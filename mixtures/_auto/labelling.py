@@ -32,7 +32,7 @@ def labelled(
                 float(support),
                 stability[order[:size]],
                 sizes[order],
-                _quartiles(sample, ordered.predict(sample), size),
+                _quartiles(sample, ordered._likeliest(sample), size),
                 None if labels[0] is None else numbers[np.concatenate(labels)],
             )
         )
@@ -44,7 +44,7 @@ def _of_block(
 ) -> list[tuple[FloatArray, Any]]:
     found = []
     for distribution in distributions:
-        labels = distribution.predict(block.x)
+        labels = distribution._likeliest(block.x)
         weights = block.weights if len(block.weights) else None
         sizes = np.bincount(labels, weights, len(distribution.components)).astype(float)
         found.append((sizes, labels.astype(np.int16) if keep else None))

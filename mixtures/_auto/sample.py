@@ -31,6 +31,10 @@ def search_sample(rows: Rows, rng: Generator) -> Sample:
     """
     index, weights = draw_sample(rows, None, MOST_ROWS, rng)
     x = rows.take(index)
+    n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
+    is_whole = len(index) == n_counted
+    if (has_cells := ~np.isnan(x).all(axis=1)).any():
+        x, weights = x[has_cells], weights[has_cells]
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in x.T])
     columns = _column_order(x, weights, ranks)
     _, first, same = np.unique(
@@ -46,8 +50,7 @@ def search_sample(rows: Rows, rng: Generator) -> Sample:
     drawn = first[np.searchsorted(ends, np.arange(size) + 0.5)]
     x = x[drawn]
     columns = columns[np.fmin.reduce(x[:, columns]) < np.fmax.reduce(x[:, columns])]
-    n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
-    is_whole = len(index) == n_counted and len(np.unique(drawn)) == len(first)
+    is_whole = is_whole and len(np.unique(drawn)) == len(first)
     return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole)
 
 

@@ -37,7 +37,7 @@ def scan(rows: Rows, remoteness: Remoteness | None, names: Any) -> Scan:
 
 
 def _of_block(block: Block, remoteness: Remoteness | None, names: Any) -> Scan:
-    check_finite(np.where(np.isnan(block.x), 0, block.x), names)
+    check_finite(block.x, names, gaps=True)
     weights = block.weights if len(block.weights) else np.ones(len(block.x))
     x, weights = block.x[weights > 0], weights[weights > 0]
     distances = remoteness(x) if remoteness and len(x) else np.zeros(len(x))

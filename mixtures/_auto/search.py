@@ -36,9 +36,7 @@ def find_clusterings(
 ) -> tuple[list[Clustering], Treatment]:
     """The best clustering for each of the likeliest numbers of clusters, best first."""
     sample, coordinates, whole, astray = _prepare(rows, seed, names)
-    if sizes is not None and min(sizes) > (
-        most := len(np.unique(sample.x[~coordinates.outlying], axis=0))
-    ):
+    if sizes is not None and min(sizes) > (most := _n_distinct(sample.x[~coordinates.outlying])):
         raise ValueError(
             f"n_clusters asks for {min(sizes):,} clusters, but X has only {most:,} distinct rows "
             "to make them from, outliers aside. Ask for fewer."
@@ -113,3 +111,7 @@ def _in_all_columns(sample: Sample, whole: Scan) -> FloatArray:
     x = np.tile((whole.lower + whole.upper) / 2, (len(sample.x), 1))
     x[:, sample.columns] = sample.x
     return x
+
+
+def _n_distinct(x: FloatArray) -> int:
+    return len(np.unique(np.nan_to_num(x, nan=np.inf), axis=0))

@@ -84,6 +84,8 @@ class AutoMixture(DensityEstimator):
     (2, [0, 1, -1], [0.0, 0.0])
     """
 
+    missing = "marginalize"
+
     def __init__(
         self,
         n_clusters: Any = None,
