@@ -14,6 +14,7 @@ from mspe_dist._types import BoolArray, FloatArray
 
 PARAMETERS = ("mu", "Sigma", "beta", "psi")
 LEAST_BETA, GREATEST_BETA = 0.1, 20.0
+CUSP = 0.5  # Below this β, the density has a cusp at μ.
 # Rows further from the median than this many robust spreads are pulled in for the start.
 _OUTLYING = 30.0
 
@@ -105,6 +106,11 @@ class FitProblem:
             edges.append(
                 f"beta ran to its {side} bound of {law.beta:.3g}: the data ask for {tails} tails "
                 "than a fit allows. Pass fix_beta to choose the shape."
+            )
+        if self.is_free("beta") and law.beta == CUSP:
+            edges.append(
+                f"beta was held at {CUSP}: with heavier tails the likelihood rises for ever, as a "
+                "spike grows on one row or on tied rows. Pass fix_beta to choose the shape."
             )
         return edges
 

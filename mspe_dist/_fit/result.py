@@ -83,7 +83,7 @@ class FitResult:
         Raises
         ------
         ValueError
-            If ψ is unbounded, β is at a bound, or the information is singular.
+            If ψ is unbounded, β is at a bound or was held, or the information is singular.
         """
         root = self._covariance_root
         largest = np.abs(root).max(axis=1, initial=1e-300)

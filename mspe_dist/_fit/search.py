@@ -9,7 +9,7 @@ from mspe_dist import _checks
 from mspe_dist._density import distance, log_density
 from mspe_dist._fit import newton, starts
 from mspe_dist._fit.derivatives import objective
-from mspe_dist._fit.problem import PARAMETERS, FitProblem
+from mspe_dist._fit.problem import CUSP, PARAMETERS, FitProblem
 from mspe_dist._law import Law
 from mspe_dist._types import FloatArray
 
@@ -82,10 +82,20 @@ def _best_skewed(problem: FitProblem, start: Law, tol: float, max_iter: int) -> 
         finalists.append(_resumed(sample, end, tol, long))
         if sum(_is_interior(sample, climb) for climb in finalists) == _FINALISTS:
             break
+    spiked = not all(_is_interior(sample, climb) for climb in ends + finalists)
     if sample is not problem:
         leaders = _ranked(sample, finalists)[:_FINALISTS]
         finalists = [_climb(problem, climb.law, tol, short) for climb in leaders]
-    return _resumed(problem, _ranked(problem, finalists)[0], tol, max_iter)
+    best = _resumed(problem, _ranked(problem, finalists)[0], tol, max_iter)
+    if not (problem.is_free("beta") and spiked):
+        return best
+    # Rows tied on an edge can leave no maximum between a good fit and the spike.
+    held = replace(problem, fixed={**problem.fixed, "beta": CUSP})
+    rival = _best_skewed(held, starts.symmetric_start(held), tol, max_iter)
+    if rival.degeneracy:
+        return best
+    rival = replace(rival, objective=objective(problem, rival.law))
+    return rival if rival.objective > _merit(problem, best) + tol else best
 
 
 def _is_interior(problem: FitProblem, climb: Climb) -> bool:

@@ -245,3 +245,23 @@ def test_a_laplace_location_has_the_standard_error_of_a_median():
 def test_rows_or_options_that_cannot_be_fitted_are_explained(x, options, message):
     with pytest.raises(ValueError, match=message):
         mspe.fit(x, **options)
+
+
+@pytest.mark.filterwarnings("ignore::mspe_dist.FitWarning")
+@pytest.mark.parametrize(
+    ("n_rows", "step", "seeds"), [(50, 0.001, 30), (20, 0.001, 4), (50, 0.004, 4), (200, 0.002, 4)]
+)
+def test_rounded_waiting_times_get_at_least_the_half_laplace_likelihood(n_rows, step, seeds):
+    for seed in range(seeds):
+        times = 0.031 + np.random.default_rng(seed).exponential(0.008, n_rows)
+        times = np.round(times / step) * step
+        limit = stats.expon.logpdf(times, *stats.expon.fit(times)).sum()
+        x = times * (-1) ** seed
+        assert mspe.logpdf(x, *mspe.fit(x)).sum() > limit - 0.1
+
+
+def test_a_shape_held_short_of_a_spike_is_reported():
+    x = np.round(np.random.default_rng(0).exponential(2, 200))
+    with pytest.warns(FitWarning) as caught:
+        assert mspe.fit(x)[2] == 0.5
+    assert any("beta was held at 0.5" in str(warning.message) for warning in caught)
