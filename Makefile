@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# These run a second time, with the indices of compiled code checked.
+COMPILED_TESTS := tests/mspe_dist/engine tests/mspe_dist/jit/test_compiler.py
 
 .PHONY: demo test lint docs
 
@@ -8,6 +10,7 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 -q
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q $(COMPILED_TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -74,7 +74,8 @@ def weighted_sums(
     minorise: bool,
 ) -> tuple[Sums, float]:
     """The sums and the log-likelihood of one component."""
-    memory, sums = new_workspace(1, x.shape[1], 2), new_sums(1, x.shape[1])
+    _, n_rows, dim = components.Sigma.shape
+    memory, sums = new_workspace(1, dim, 2), new_sums(1, dim, n_rows)
     return sums, _add_rows(x, weights, units, components, factors, rules, minorise, memory, sums)
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from mspe_dist._jit import aligned, compiled, subroutine
+from mspe_dist._jit import aligned, compiled, compiler, subroutine
+from mspe_dist._jit.arrays import CHECKED
 from mspe_dist._types import FloatArray, IntArray
 
 TABLE = np.arange(24.0).reshape(4, 6)
@@ -95,3 +96,17 @@ def test_aligned_rows_start_on_a_cache_line_and_stay_in_their_memory(offset):
     first, last = np.flatnonzero(memory)
     assert memory[first:].ctypes.data % 64 == 0
     assert last - first == 31
+
+
+def test_calls_go_through_the_dispatcher_if_numba_hides_the_machine_code(monkeypatch):
+    monkeypatch.setattr(compiler, "_entry_point", lambda dispatcher: None)
+    public = compiled(chosen_sum.__wrapped__)
+    for table in TABLE, np.asfortranarray(TABLE):
+        assert public(table, Choice(np.array([3, 0]), 2), 1) == 2 * TABLE[[3, 0], 1:].sum()
+
+
+@pytest.mark.skipif(not CHECKED, reason="needs NUMBA_BOUNDSCHECK=1")
+@pytest.mark.parametrize("row", [4, -1])
+def test_a_bad_index_raises_when_indices_are_checked(row):
+    with pytest.raises(IndexError):
+        chosen_sum(TABLE, Choice(np.array([row]), 1.0), 0)
