@@ -67,21 +67,25 @@ def iteration() -> Iterator[Row]:
     # The difference of a longer and a shorter run leaves out the starts and the labels.
     X = large_table(200_000)
     labels = GaussianMixture(5, random_state=0).fit(X[:5000]).predict(X)
-    calls = [large_fit(X, init=labels, tol=0, max_iter=n) for n in (2, 22)] + [
-        partial(
-            GaussianMixture(
-                5, tol=0, max_iter=n, init_params="random_from_data", random_state=0
-            ).fit,
-            X,
+    families: dict[str, dict[str, Any]] = {
+        "": {},
+        " of t": {"family": "t", "skew": False},
+        " of skew-t": {"family": "t"},
+        " of generalised hyperbolic": {"family": "gh"},
+    }
+    # t mixtures converge in a dozen iterations, after which one does less work.
+    lengths = 2, 10
+    gaussian = partial(GaussianMixture, 5, tol=0, init_params="random_from_data", random_state=0)
+    calls = [partial(gaussian(max_iter=n).fit, X) for n in lengths]
+    for settings in families.values():
+        calls += [large_fit(X, init=labels, tol=0, max_iter=n, **settings) for n in lengths]
+    theirs, *times = np.diff(seconds(*calls, repeats=3).reshape(-1, 2)).ravel() / np.diff(lengths)
+    for name, ours in zip(families, times, strict=True):
+        yield (
+            f"One iteration{name} against `GaussianMixture`'s",
+            f"{ours / theirs:.2f}×",
+            f"{ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms",
         )
-        for n in (2, 22)
-    ]
-    ours, theirs = np.diff(seconds(*calls, repeats=3).reshape(2, 2)).ravel() / 20
-    yield (
-        "One iteration against `GaussianMixture`'s",
-        f"{ours / theirs:.2f}×",
-        f"{ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms",
-    )
 
 
 def distribution() -> Iterator[Row]:

@@ -104,11 +104,11 @@ class Family(ABC):
     ) -> FloatArray:
         """Memberships of the fitted components times the row weights, (G, n)."""
 
+    @abstractmethod
     def conditionals(
         self, components: Any, factors: Factors, rules: Rules, minorise: bool
     ) -> Conditionals:
         """The family's part in the E-step for rows with gaps."""
-        raise ValueError(f"family={self.name!r} cannot be fitted to rows with gaps. Use 'mspe'.")
 
     @abstractmethod
     def component_steps(

@@ -20,6 +20,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from . import hyperbolic_e_step as e_step
 from .family import Family, in_users_units, location_and_scale
+from .gaps.hyperbolic import HyperbolicConditionals
 
 # Curvatures κ = df / 2 of starts: the usual one, one that is nearly normal, and for outlying rows.
 _USUAL, _NEARLY_NORMAL, _HEAVY = 5.0, 50.0, (5.0, 2.0, 1.0, 0.5, 0.25)
@@ -35,6 +36,7 @@ class _VarianceMean(Family):
     factorise = staticmethod(factoring.factorise)
     sum_over_rows = staticmethod(e_step.sum_over_rows)
     memberships = staticmethod(e_step.weighted_memberships)
+    conditionals = staticmethod(HyperbolicConditionals)
     has_spike = staticmethod(steps.has_spike)
     accelerator = HyperbolicAccelerator
 

@@ -69,7 +69,8 @@ def _block_sums(
     _, log_weights, components, *_ = arguments
     sums = Sums(*map(np.zeros, sums_shapes(*components.mu.shape)))
     totals = np.zeros(COUNTS + len(log_weights))
-    _pass(block, *(*arguments, _workspace(arguments), sums, totals, *_NO_CARRY, z))
+    arguments += _workspace(arguments), sums, totals, *_NO_CARRY, z
+    _pass(block, *arguments)
     return sums, totals
 
 
@@ -77,8 +78,8 @@ def _block_compensated(
     block: Block, layout: Layout, entries: IntArray, arguments: Any
 ) -> FloatArray:
     (flat, sums, totals), compensated = layout.zeros(), np.zeros((2, len(entries)))
-    outputs = sums, totals, flat, entries, compensated, _NO_MEMBERSHIPS
-    _pass(block, *(*arguments, _workspace(arguments), *outputs))
+    arguments += _workspace(arguments), sums, totals, flat, entries, compensated, _NO_MEMBERSHIPS
+    _pass(block, *arguments)
     return compensated
 
 

@@ -16,16 +16,13 @@ from .law import Law
 
 
 class GivenHyperbolic(GivenCells):
-    """With η = Σ⁻¹α, the regression's s is r_o′Σ_oo⁻¹α_o, and the gaps drift by Wτ along b.
+    """With η = Σ⁻¹α, the regression's s is r_o′Σ_oo⁻¹α_o, and the gaps drift by Wτ along b."""
 
-    `floor` is added to δ_o.
-    """
-
-    def __init__(self, law: Law, x: FloatArray, floor: FloatArray | float = 0.0) -> None:
+    def __init__(self, law: Law, x: FloatArray) -> None:
         slant = cho_solve((law.cholesky, True), law.alpha)
         self.law, self.regression = law, Regression(x, law.mu, law.cholesky, slant)
         self.n_observed = law.dim - self.regression.n_missing
-        self.delta = self.regression.delta + floor
+        self.delta = self.regression.delta
         skewed = ~self.regression.missing @ (law.alpha != 0)
         self.drift = np.maximum(slant @ law.alpha - self.regression.tau**2, 0.0) * skewed
 

@@ -32,7 +32,7 @@ def _debye_polynomials() -> list[FloatArray]:
     u, found = Polynomial([1.0]), []
     for k in range(1, _DEBYE_TERMS):
         u = Polynomial([0, 0, 0.5, 0, -0.5]) * u.deriv() + (Polynomial([1, 0, -5]) * u).integ() / 8
-        found.append(u.coef[k::2])
+        found.append(np.asarray(u.coef[k::2], float))
     return found
 
 
@@ -139,7 +139,8 @@ class GIG:
     def rule(self) -> tuple[FloatArray, FloatArray]:
         """Ascending nodes in log W, and weights that sum to 1: the trapezoid rule in asinh s."""
         width = np.abs(self._envelope).min()
-        u = np.linspace(*np.arcsinh(self._reach(_RULE_DEPTH) / width), _RULE_NODES)
+        start, end = np.arcsinh(self._reach(_RULE_DEPTH) / width)
+        u = np.linspace(start, end, _RULE_NODES)
         s = width * np.sinh(u)
         weights = np.cosh(u) * np.exp(-np.minimum(self._depth(s), 2 * _RULE_DEPTH))
         return s + self.log_mode, weights / weights.sum()

@@ -192,7 +192,8 @@ class Law:
             from scipy.stats import qmc
 
             uniforms = qmc.Sobol(self.dim, seed=0).random_base2(_CDF_POINTS_LOG2) + 2.0**-31
-            log_w, weights = self.mixing.log_quantiles(uniforms[:, -1]), 1 / len(uniforms)
+            log_w = self.mixing.log_quantiles(uniforms[:, -1])
+            weights = np.full(len(log_w), 1 / len(log_w))
         root, out = np.exp(np.clip(log_w / 2, -350, 350)), np.empty(len(upper))
         z = np.zeros((self.dim, len(root)))
         for i, limits in enumerate(np.stack([lower, upper], axis=-1) - self.mu[:, None]):

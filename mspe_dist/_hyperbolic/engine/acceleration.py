@@ -69,7 +69,7 @@ def _record_location(
 ) -> None:
     position, gradient, step = out[0][at:], out[1][at:], out[2][at:]
     mu, alpha, dim = components.mu[g], components.alpha[g], vectors.shape[1]
-    mode, new_mode = math.exp(factors.scalars[g, R.MODE]), math.exp(R.log_mode(stepped.tails[g]))
+    mode, new_mode = factors.scalars[g, R.TYPICAL], math.exp(R.log_mode(stepped.tails[g]))
     # A fixed μ is no coordinate, and e^m α then moves the centre.
     centred, skewed = rules.free[g, LOCATION] != FIXED, rules.free[g, SKEWNESS] != FIXED
     for j in range(dim):

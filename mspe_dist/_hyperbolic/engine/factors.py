@@ -42,7 +42,7 @@ def _describe_mixing(tails: FloatArray, out: FloatArray) -> float:
     if len(tails) > 1:
         B, C = curvature / (1.0 + math.exp(2.0 * m)), curvature / (1.0 + math.exp(-2.0 * m))
     log_integral, falling, rising, s = moments(splat(B), splat(C))
-    out[R.MODE], out[R.B], out[R.C] = m, B, C
+    out[R.MODE], out[R.TYPICAL], out[R.B], out[R.C] = m, math.exp(m), B, C
     out[R.LEFT_EXCESS], out[R.RIGHT_EXCESS] = _number(falling + s), _number(rising - s)
     return (C - B) * m - curvature + _number(log_integral)
 
@@ -60,10 +60,10 @@ def _factorise(components: Components, rules: Rules, factors: Factors) -> float:
         out[R.LOG_DET], out[R.DRIFT] = log_det, drift
         out[R.FLOOR] = trace_of_product(precision, rules.floor)
         out[R.LOG_CONSTANT] = -0.5 * (dim * _LOG_2PI + log_det) - _describe_mixing(tails, out)
-        out[R.LOG_PEAK] = _number(posterior(out, dim, splat(0.0))[0])
+        out[R.LOG_PEAK] = _number(posterior(out, splat(float(dim)), splat(drift), splat(0.0))[0])
         if rules.penalised and rules.free[g, SKEWNESS] != FIXED:
             # MSPE's penalty on skewness, of a at the mode of W, where it is free of W's scale.
-            mode = math.exp(out[R.MODE])
+            mode = out[R.TYPICAL]
             paid += penalty(mode * drift, True, 1.0, False)
             out[R.SKEW_SLOPE] = mode * skew_slope(mode * drift)
         for j in range(len(tails) if rules.penalised and rules.free[g, SHAPE] != FIXED else 0):

@@ -1,7 +1,5 @@
 """The row kernel: one component on one block of weighted rows, laid out as the MSPE kernel's is."""
 
-import math
-
 import numpy as np
 
 from mspe_dist._engine import (
@@ -22,7 +20,7 @@ from mspe_dist._engine.kernel import (
 )
 from mspe_dist._engine.records import FIXED, SKEWNESS
 from mspe_dist._jit import aligned, inner_loop, reshaped, subroutine
-from mspe_dist._jit.lanes import WIDTH, Lanes, load, splat, store, total
+from mspe_dist._jit.lanes import WIDTH, Lanes, if_less, load, splat, store, total
 from mspe_dist._types import FloatArray
 
 from . import records as R
@@ -35,6 +33,9 @@ DELTA, ALONG, INVERSE, MEAN, LOG = range(5)
 N_TERMS = 5
 # Rows of Workspace.factors: zw, and then the three scores.
 ZW, _SCORES, N_FACTORS = 0, 1, 4
+
+# log f − b, and the expectations of 1/W, W and log W.
+Posterior = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 def new_workspace(n_components: int, dim: int, n_own: int) -> FloatArray:
@@ -51,16 +52,13 @@ def lay_out(memory: FloatArray, n_components: int, dim: int) -> Workspace:
 
 
 @subroutine
-def posterior(scalars: FloatArray, dim: int, delta: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """log f − b, and the expectations of 1/W, W and log W, for rows of `dim` observed cells.
-
-    Given the row, W is GIG(λ − dim/2, χ + δ, ψ + a).
-    """
-    mode = math.exp(scalars[R.MODE])
+def posterior(scalars: FloatArray, dim: Lanes, drift: Lanes, delta: Lanes) -> Posterior:
+    """For rows of `dim` cells, given which W is GIG(λ − dim/2, χ + δ, ψ + a). `drift` is a."""
+    mode = scalars[R.TYPICAL]
     order = scalars[R.C] - scalars[R.B] - 0.5 * dim
     chi = 2.0 * scalars[R.B] * mode + delta
-    psi = max(2.0 * scalars[R.C] / mode + scalars[R.DRIFT], LEAST_RATE)
-    B, C = sides(order, chi * psi)
+    psi = 2.0 * scalars[R.C] / mode + drift
+    B, C = sides(order, chi * if_less(psi, LEAST_RATE, LEAST_RATE, psi))
     log_integral, falling, rising, s = moments(B, C)
     w = 0.5 * chi / B
     log_w = log(w)
@@ -69,9 +67,7 @@ def posterior(scalars: FloatArray, dim: int, delta: Lanes) -> tuple[Lanes, Lanes
 
 
 @inner_loop
-def _students_posterior(
-    scalars: FloatArray, dim: int, delta: Lanes, at_mu: tuple[Lanes, Lanes, Lanes, Lanes]
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _students_posterior(scalars: FloatArray, dim: int, delta: Lanes, at_mu: Posterior) -> Posterior:
     """`posterior` for Student's t, where δ only rescales the W that a row at μ has."""
     ratio = 1.0 + delta * (0.5 / scalars[R.B])
     log_ratio = log(ratio)
@@ -95,13 +91,14 @@ def evaluate_block(
     subtract_location(work.block, size, components.mu[g], r)
     squared_distances(r, size, factors.whitener[g], rules.diagonal, scalars[R.FLOOR], terms)
     add_pile_distances(work.block, size, rules.piles, factors.precision[g], terms[DELTA:])
-    at_mu = posterior(scalars, dim, splat(0.0))
+    cells, drift = splat(float(dim)), splat(scalars[R.DRIFT])
+    at_mu = posterior(scalars, cells, drift, splat(0.0))
     for i in range(0, size, WIDTH):
         along, delta = splat(0.0), load(terms, DELTA, i)
         for j in range(dim if skewed else 0):
             along += scalars[R.SLANT + j] * load(r, j, i)
         if skewed or scalars[R.C] > 0.0:
-            found = posterior(scalars, dim, delta)
+            found = posterior(scalars, cells, drift, delta)
         else:
             found = _students_posterior(scalars, dim, delta, at_mu)
         store(out, g, i, found[0] + along)
@@ -112,7 +109,26 @@ def evaluate_block(
 
 
 @subroutine
-def add_mixing_sums(
+def row_scores(
+    scalars: FloatArray,
+    dim: Lanes,
+    drift: Lanes,
+    delta: Lanes,
+    along: Lanes,
+    means: tuple[Lanes, ...],
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The derivatives of log f in log κ and m, at fixed e^m α and e^m Σ, and in the log volume."""
+    inverse, mean, log_w = means
+    B, C, mode = scalars[R.B], scalars[R.C], scalars[R.TYPICAL]
+    s = log_w - scalars[R.MODE]
+    left = (mode * inverse - 1.0) + s - scalars[R.LEFT_EXCESS]
+    right = (mean * (1.0 / mode) - 1.0) - s - scalars[R.RIGHT_EXCESS]
+    in_volume = 0.5 * (delta * inverse + drift * mean - dim) - along
+    return -B * left - C * right, 2.0 * B * C / (B + C) * (left - right), in_volume
+
+
+@subroutine
+def _add_mixing_sums(
     terms: FloatArray,
     size: int,
     z: FloatArray,
@@ -121,22 +137,19 @@ def add_mixing_sums(
     factors: FloatArray,
     out: FloatArray,
 ) -> None:
-    """Add to a row of Sums.scalars, and leave zw in `factors`.
-
-    The scores in log κ and m hold e^m α and e^m Σ fixed.
-    """
-    m, B, C = scalars[R.MODE], scalars[R.B], scalars[R.C]
-    mode, scores = math.exp(m), factors[_SCORES : _SCORES + 3]
+    """Add to a row of Sums.scalars, and leave zw in `factors`."""
+    scores, cells, drift = (
+        factors[_SCORES : _SCORES + 3],
+        splat(float(dim)),
+        splat(scalars[R.DRIFT]),
+    )
     count = w = w_squared = mean = splat(0.0)
     for i in range(0, size, WIDTH):
         weight, inverse, direct = load(z, 0, i), load(terms, INVERSE, i), load(terms, MEAN, i)
-        s = load(terms, LOG, i) - m
-        left = (mode * inverse - 1.0) + s - scalars[R.LEFT_EXCESS]
-        right = (direct * (1.0 / mode) - 1.0) - s - scalars[R.RIGHT_EXCESS]
-        error = load(terms, DELTA, i) * inverse + scalars[R.DRIFT] * direct
-        store(scores, R.LOG_CURVATURE, i, -B * left - C * right)
-        store(scores, R.LOG_MODE, i, 2.0 * B * C / (B + C) * (left - right))
-        store(scores, R.VOLUME_SCORE, i, 0.5 * error - load(terms, ALONG, i) - 0.5 * dim)
+        means = inverse, direct, load(terms, LOG, i)
+        delta, along = load(terms, DELTA, i), load(terms, ALONG, i)
+        for j, score in enumerate(row_scores(scalars, cells, drift, delta, along, means)):
+            store(scores, j, i, score)
         store(factors, ZW, i, weight * inverse)
         count, mean = count + weight, mean + weight * direct
         w, w_squared = w + weight * inverse, w_squared + weight * inverse * inverse
@@ -162,7 +175,7 @@ def accumulate_block(
     """Add the block to component g's sums, with weights z[g]. It follows `evaluate_block`."""
     r, scalars, zw = work.residuals, factors.scalars[g], work.factors[ZW:]
     terms, scatter = work.terms[N_TERMS * g :], sums.matrices[g, R.W_RR]
-    add_mixing_sums(terms, size, z[g:], scalars, len(r), work.factors, sums.scalars[g])
+    _add_mixing_sums(terms, size, z[g:], scalars, len(r), work.factors, sums.scalars[g])
     subtract_location(work.block, size, components.mu[g], r)
     add_moments(r, size, zw, sums.vectors[g, R.W_R])
     add_scatter(r, size, zw, rules.diagonal, scatter)

@@ -19,9 +19,9 @@ LEAST_RATE = 1e-30  # Stands for ψ = 0, where E[W] may not exist.
 
 
 @inner_loop
-def sides(lam: float, product: Lanes) -> tuple[Lanes, Lanes]:
+def sides(lam: Lanes, product: Lanes) -> tuple[Lanes, Lanes]:
     """B and C, where C − B = λ and 4BC = χψ is `product`."""
-    larger = 0.5 * (sqrt(lam * lam + product) + abs(lam))
+    larger = 0.5 * (sqrt(lam * lam + product) + if_less(lam, 0.0, 0.0 - lam, lam))
     smaller = 0.25 * product / larger
     return if_less(lam, 0.0, larger, smaller), if_less(lam, 0.0, smaller, larger)
 

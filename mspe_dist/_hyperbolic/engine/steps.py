@@ -122,7 +122,7 @@ def weakest(factors: Factors, sums: Sums, yardstick: FloatArray) -> tuple[float,
     for g in range(len(sums.scalars)):
         trace = trace_of_product(factors.precision[g], yardstick)
         least = min(least, sums.scalars[g, R.COUNT])
-        thinnest = max(thinnest, trace * math.exp(-factors.scalars[g, R.MODE]))
+        thinnest = max(thinnest, trace / factors.scalars[g, R.TYPICAL])
     return least, thinnest
 
 

@@ -47,11 +47,19 @@ def test_a_fit_finds_the_groups_and_reports_its_own_likelihood(family, skew):
     assert [name for name in names if hasattr(model, name)] == own
 
 
-@pytest.mark.parametrize("structure", ["EEE", "VVV"])
+@pytest.mark.parametrize(("structure", "share_missing"), [("EEE", 0), ("VVV", 0), ("VVV", 0.2)])
 @each_family
-def test_a_general_optimiser_gains_next_to_nothing(family, skew, structure):
-    model = estimator(family, skew, structure=structure, penalty=None).fit(X)
-    laws = model.distribution_.components
+def test_a_general_optimiser_gains_next_to_nothing(family, skew, structure, share_missing):
+    x = np.where(np.random.default_rng(0).random(X.shape) < share_missing, np.nan, X)
+    model = estimator(family, skew, structure=structure, penalty=None, missing="marginalize").fit(x)
+    laws, patterns = model.distribution_.components, np.isfinite(x) @ [1, 2]
+
+    def observed(law):
+        values = np.zeros(len(x))
+        for pattern, columns in (1, [0]), (2, [1]), (3, [0, 1]):
+            if (rows := patterns == pattern).any():
+                values[rows] = law.marginal(columns).logpdf(x[rows][:, columns])
+        return values
 
     def loss(moves):
         terms = []
@@ -63,11 +71,12 @@ def test_a_general_optimiser_gains_next_to_nothing(family, skew, structure):
                 moved = skew_t(*shared, law.df * np.exp(move[7]))
             else:
                 moved = gh(*shared, law.omega * np.exp(move[7]), law.lam + move[8])
-            terms.append(moved.logpdf(X) + np.log(weight) + move[9])
+            terms.append(observed(moved) + np.log(weight) + move[9])
         mass = model.weights_ @ np.exp(moves[9::10])
         return -(special.logsumexp(terms, axis=0) - np.log(mass)).sum()
 
-    found = optimize.minimize(loss, np.zeros(20), method="L-BFGS-B", options={"maxfun": 150})
+    found = optimize.minimize(loss, np.zeros(20), method="L-BFGS-B", options={"maxfun": 70})
+    assert -loss(np.zeros(20)) == pytest.approx(model.log_likelihood_, abs=1e-6)
     assert -found.fun - model.log_likelihood_ < 0.05
 
 
