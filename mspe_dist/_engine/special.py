@@ -62,11 +62,17 @@ def log(x: Lanes) -> Lanes:
 
 
 @inner_loop
+def scaled_normal_tail(a: Lanes) -> Lanes:
+    """Φ(−a) exp(a²/2), for a ≥ 0."""
+    inverse = 1.0 / (a + _KNEE)
+    return polynomial((a - _KNEE) * inverse, _TAIL_SERIES) * inverse
+
+
+@inner_loop
 def log_ndtr_and_mills(s: Lanes) -> tuple[Lanes, Lanes]:
     """log Φ(s) and φ(s)/Φ(s)."""
     a = if_less(s, 0.0, 0.0 - s, s)
-    inverse = 1.0 / (a + _KNEE)
-    scaled_tail = polynomial((a - _KNEE) * inverse, _TAIL_SERIES) * inverse
+    scaled_tail = scaled_normal_tail(a)
     exponent = -0.5 * a * a
     bell = exp(exponent)
     tail = scaled_tail * bell

@@ -22,7 +22,8 @@ from .records import Expectations, Regressions, no_expectations
 # Further rows of a component's `integrals`: δ^β; what the log-density has besides LOG_MASS; and
 # LOG_MASS without Φ, which bounds it.
 _POWER, _OFFSET, _BOUND = range(Q.N_RESULTS, Q.N_RESULTS + 3)
-_NEGLIGIBLE = 16.0  # In logs. A component this far below a row's likeliest needs no quadrature.
+# In logs. A component this far below a row's likeliest keeps its normal approximation.
+_NEGLIGIBLE = 12.0
 _LOG_2PI = math.log(2 * math.pi)
 
 
@@ -145,7 +146,9 @@ def _skew_exactly(
         own, tau = integrals[g], regressions.tau[g, i]
         offset = log_priors[g, i] + own[_OFFSET, i]
         is_exact = flat[g] == 0.0 or tau == 0.0 or not own[_POWER, i] < Q.FAR
-        if not is_exact and offset + own[_BOUND, i] > best - _NEGLIGIBLE:
+        # Only heavy tails reach much further across the edge than the normal approximation does.
+        most = own[_BOUND if beta[g] < 1.0 else LOG_MASS, i]
+        if not is_exact and offset + most > best - _NEGLIGIBLE:
             delta, s = regressions.delta[g, i], regressions.s[g, i]
             row = Q.Row(delta, own[_POWER, i], s, tau, regressions.n_missing[i])
             Q.integrate_row(q, g, beta[g], flat[g], row, best - offset)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from mspe_dist._engine.special import exp, log, log_ndtr_and_mills
+from mspe_dist._engine.special import exp, log, scaled_normal_tail
 from mspe_dist._jit import inner_loop, subroutine
 from mspe_dist._jit.lanes import WIDTH, Lanes, if_less, load, splat, sqrt, store, total
 from mspe_dist._types import FloatArray, IntArray
@@ -32,11 +32,12 @@ _N_POINTS = int((_HIGHEST - _LOWEST) * _STEPS)
 
 # A panel's error is about the square of its last Legendre coefficients. It is halved while that
 # exceeds this part of the integral.
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-5
 _MOST_PANELS = 96
 # The edge that Φ cuts is over within this many of its widths. With the whole range measured in
 # those widths, one panel resolves the first length, and two that meet at the edge the second.
-_EDGE, _BLUNT, _SHARP = 6.0, 9.0, 40.0
+_EDGE, _BLUNT, _SHARP = 6.0, 14.0, 40.0
+_PEAK = 1 / math.sqrt(2 * math.pi)
 
 # Rows of Quadrature.lanes: the rule, then a table's entries at the nodes, then scratch.
 _NODES, _WEIGHTS, _LEGENDRE, _READ, _SCRATCH = 0, 1, 2, 4, 8
@@ -100,6 +101,14 @@ def interpolate(table: FloatArray, place: float, out: FloatArray, i: int) -> Non
         out[f, i] = low + (c * table[at + 1, f] + d * table[at + 2, f])
 
 
+@inner_loop
+def _skewed(s: Lanes, height: Lanes, weights: Lanes, mass: Lanes) -> tuple[Lanes, Lanes]:
+    """Φ(s) and φ(s) times mass = weights · exp(height), which may overflow where s < 0."""
+    bell = weights * exp(height - 0.5 * s * s)
+    tail = bell * scaled_normal_tail(if_less(s, 0.0, 0.0 - s, s))
+    return if_less(s, 0.0, tail, mass - tail), bell * _PEAK
+
+
 @subroutine
 def _panel(
     f: _Integrand, table: FloatArray, left: float, right: float, lanes: FloatArray
@@ -123,18 +132,17 @@ def _panel(
         height, w = height + load(read, LOG_MASS, 0), exp(load(read, W, 0))
         mean, variance = load(read, MEAN, 0), load(read, VARIANCE, 0)
         power = (d * w + float(f.inner)) * (1.0 / f.beta)
-    log_ahead = log_behind = splat(-math.log(2.0))
-    m_ahead = m_behind = splat(0.0)
-    if f.tau > 0.0:
-        log_ahead, m_ahead = log_ndtr_and_mills(f.s + f.tau * u)
-        log_behind, m_behind = log_ndtr_and_mills(f.s - f.tau * u)
-    store(lanes, _SCRATCH, 0, height + log_ahead)
+    ahead, behind = f.s + f.tau * u, f.s - f.tau * u
+    store(lanes, _SCRATCH, 0, if_less(ahead, 0.0, height - 0.5 * ahead * ahead, height))
     top = lanes[_SCRATCH, 0]
     for i in range(1, WIDTH):
         top = max(top, lanes[_SCRATCH, i])
-    ahead = weights * exp(height + log_ahead - top)
-    behind = weights * exp(height + log_behind - top)
-    mass, m_ahead, m_behind = ahead + behind, ahead * m_ahead, behind * m_behind
+    height -= top
+    mass, m_ahead, m_behind = weights * exp(height), splat(0.0), splat(0.0)
+    if f.tau > 0.0:
+        ahead, m_ahead = _skewed(ahead, height, weights, mass)
+        behind, m_behind = _skewed(behind, height, weights, mass)
+        mass = ahead + behind
     last = abs(total(mass * load(lanes, _LEGENDRE, 0)))
     last += abs(total(mass * load(lanes, _LEGENDRE + 1, 0)))
     power *= mass
