@@ -12,7 +12,10 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import train_test_split
 from sklearn.semi_supervised import SelfTrainingClassifier
 
-from mixtures import MSPEClassifier
+from mixtures import AutoClassifier, MSPEClassifier
+
+WEIGHED = "weight=auto"
+CLASSIFIERS = ("AutoClassifier", WEIGHED, *METHODS)
 
 
 def score(data: datasets.Dataset, method: str, seed: int) -> float:
@@ -24,6 +27,10 @@ def score(data: datasets.Dataset, method: str, seed: int) -> float:
     y[hidden] = -1
     if method == "scikit-learn":
         model = SelfTrainingClassifier(LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"))
+    elif method == "AutoClassifier":
+        model = AutoClassifier(random_state=seed, verbose=0)
+    elif method == WEIGHED:
+        model = MSPEClassifier(unlabelled_weight="auto", random_state=seed, verbose=0)
     else:
         make = MSPEClassifier.paper if method == "paper()" else MSPEClassifier
         model = make(random_state=seed, verbose=0, **FAMILIES.get(method, {}))
@@ -34,7 +41,7 @@ def main() -> None:
     parser = new_parser(__doc__)
     datasets.add_data_option(parser)
     parser.add_argument("--splits", type=int, default=25)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--methods", nargs="+", choices=CLASSIFIERS, default=CLASSIFIERS)
     options = parser.parse_args()
     all_data = datasets.load_all(options.data)
     published = {

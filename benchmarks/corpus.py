@@ -119,22 +119,31 @@ def report(paths: list[Path], methods: list[str], given: bool, seed: int) -> Non
     print_table(["Table", "Size", *methods], rows)
 
 
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--names", nargs="+", help="only these tables")
+
+
+def table_paths(parser: argparse.ArgumentParser, options: argparse.Namespace, kind: str) -> list[Path]:
+    root = options.data / "corpus" if (options.data / "corpus").is_dir() else options.data
+    folder = root / kind
+    paths = [folder / f"{name}.csv" for name in options.names or ()] or sorted(folder.glob("*.csv"))
+    if not paths or not all(path.is_file() for path in paths):
+        parser.error(f"{folder} does not hold the tables. Check --data and --names.")
+    return paths
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, metavar="DIR")
+    add_table_options(parser)
     parser.add_argument("--folder", choices=["tables", "cytometry"], default="tables")
-    parser.add_argument("--names", nargs="+", help="only these tables")
     parser.add_argument("--methods", nargs="+", choices=METHODS, help="by default, all that run")
     parser.add_argument(
         "--sizes", nargs="+", choices=["chosen", "given"], default=["chosen", "given"]
     )
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    root = options.data / "corpus" if (options.data / "corpus").is_dir() else options.data
-    folder = root / options.folder
-    paths = [folder / f"{name}.csv" for name in options.names or ()] or sorted(folder.glob("*.csv"))
-    if not paths or not all(path.is_file() for path in paths):
-        parser.error(f"{folder} does not hold the tables. Check --data, --folder and --names.")
+    paths = table_paths(parser, options, options.folder)
     usable = [method for method in METHODS if method != "mclust" or has_r_package("mclust")]
     methods = options.methods or usable
     if not set(methods) <= set(usable):

@@ -1,5 +1,6 @@
 """Mixtures of skew power exponential distributions, for clustering and classification."""
 
+from ._estimators.auto_classifier import AutoClassifier
 from ._estimators.auto_mixture import AutoMixture
 from ._estimators.bootstrap import StandardErrors
 from ._estimators.classifier import MSPEClassifier
@@ -11,6 +12,7 @@ from ._laws.transformed import PowerTransformed
 from ._mixture import Mixture
 
 __all__ = [
+    "AutoClassifier",
     "AutoMixture",
     "MSPEClassifier",
     "MSPEMixture",

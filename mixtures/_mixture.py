@@ -139,6 +139,11 @@ class Mixture(FrozenLaw):
             weighted_sum.memberships, self._points(x), tail=(weighted_sum.n_components,)
         )
 
+    def _log_odds(self, x: FloatArray) -> FloatArray:
+        """The log-memberships (n, K) of components that have weight, less the largest."""
+        weighted_sum = self._adapter
+        return self._map(lambda rows: weighted_sum._log_odds(rows).T, x, tail=(len(weighted_sum.parts),))
+
     def _likeliest(self, x: ArrayLike) -> IntArray:
         """`predict` from the observed cells of rows that hold no infinity."""
         return self._map(self._adapter.likeliest, self._points(x), dtype=np.int64)

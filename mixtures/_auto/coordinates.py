@@ -57,7 +57,7 @@ def working_coordinates(table: FloatArray) -> Coordinates:
     spread[spread == 0] = y.std(axis=0)[spread == 0]
     x, axes, residual = (y[~outlying] - centre) / spread, None, 0.0
     if is_wide:
-        axes = _principal_axes(x, min(_PRINCIPAL_AXES, -(-len(x) // 4)))
+        axes = principal_axes(x, min(_PRINCIPAL_AXES, -(-len(x) // 4)))
         x = x @ axes
         residual = max((len(axes) - x.var(axis=0).sum()) / (len(axes) - x.shape[1]), FLOOR)
     index, groups = rough_groups(x)
@@ -66,6 +66,6 @@ def working_coordinates(table: FloatArray) -> Coordinates:
     return Coordinates(x, floor, outlying, piled, powers, centre, spread, axes, residual)
 
 
-def _principal_axes(x: FloatArray, count: int) -> FloatArray:
+def principal_axes(x: FloatArray, count: int) -> FloatArray:
     axes = np.linalg.svd(x, full_matrices=False)[2][:count].T
     return axes * np.where(((x @ axes) ** 3).sum(axis=0) < 0, -1, 1)

@@ -36,7 +36,7 @@ def search_sample(rows: Rows, rng: Generator) -> Sample:
     if (has_cells := ~np.isnan(x).all(axis=1)).any():
         x, weights = x[has_cells], weights[has_cells]
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in x.T])
-    columns = _column_order(x, weights, ranks)
+    columns = column_order(x, weights, ranks)
     _, first, same = np.unique(
         ranks[:, columns] if len(columns) else np.zeros((len(x), 1)),
         axis=0,
@@ -54,7 +54,7 @@ def search_sample(rows: Rows, rng: Generator) -> Sample:
     return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole)
 
 
-def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArray:
+def column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArray:
     """The columns that vary, sorted by what no change of scale alters."""
     varying = np.flatnonzero(np.fmin.reduce(x) < np.fmax.reduce(x))
 

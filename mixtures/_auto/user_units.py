@@ -1,6 +1,7 @@
 """Carry fitted laws from the working coordinates back to the table's own columns and units."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,17 +42,22 @@ class UserUnits:
     def distribution(self, components: Components, shares: FloatArray, noise: float) -> Mixture:
         """A law for each cluster, and the noise last. Each working row stands for its share."""
         weights = np.maximum(components.memberships @ shares, 1e-300)
-        clusters, totals = [], np.bincount(components.clusters, weights)
-        for cluster, total in enumerate(totals):
-            own = np.flatnonzero(components.clusters == cluster)
-            laws = [self._law(components.laws[k]) for k in own]
-            law = Mixture(laws, weights[own] / total) if len(own) > 1 else laws[0]
-            clusters.append(behind(law, self.powers))
+        mixture = self.mixture(components.laws, components.clusters, weights)
         if not noise:
-            return Mixture(clusters, totals / totals.sum())
+            return mixture
         margin = np.where(self.upper > self.lower, 0, self._widths / 2)
         box = UniformNoise(self.lower - margin, self.upper + margin)
-        return Mixture([*clusters, box], np.r_[(1 - noise) * totals / totals.sum(), noise])
+        return Mixture([*mixture.components, box], np.r_[(1 - noise) * mixture.weights, noise])
+
+    def mixture(self, laws: Sequence[FrozenMSPE], owners: IntArray, weights: FloatArray) -> Mixture:
+        """A component for each of the groups that own the working `laws`."""
+        groups, totals = [], np.bincount(owners, weights)
+        for group, total in enumerate(totals):
+            own = np.flatnonzero(owners == group)
+            parts = [self._law(laws[k]) for k in own]
+            law = Mixture(parts, weights[own] / total) if len(own) > 1 else parts[0]
+            groups.append(behind(law, self.powers))
+        return Mixture(groups, totals / totals.sum())
 
     def _law(self, law: FrozenMSPE) -> FrozenMSPE:
         """The law of the table's transformed row, which favours no cluster by what was left out."""

@@ -11,7 +11,7 @@ from .rows import ArrayRows, Rows
 
 def as_rows(X: Any, sample_weight: Any, labels: IntArray | None, n_jobs: Any) -> Rows:
     """The rows of a checked table."""
-    weights, n_threads = check_counts(sample_weight, len(X)), workers(n_jobs)
+    weights, n_threads = check_counts(sample_weight, len(X), labels), workers(n_jobs)
     if is_dask(X):
         from .dask_rows import DaskRows
 

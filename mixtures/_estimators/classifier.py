@@ -1,20 +1,24 @@
 """`MSPEClassifier`: one component a class, fitted to labelled and unlabelled rows together."""
 
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassifierMixin
 
-from mixtures._input.labels import encode_labels, training_labels
-from mixtures._input.tables import check_table, check_weights, column_names, is_dask
-from mspe_dist._types import FloatArray
+from mixtures._input import settings
+from mixtures._input.labels import training_labels
+from mixtures._input.tables import check_table, check_weights, column_names
+from mspe_dist._types import FloatArray, IntArray
 
 from .bootstrap import StandardErrors, bootstrap
 from .candidates import PAPER_PROTOCOL, SearchingEstimator
+from .labelled import Classifier
+from .supervision import best_supervised, discounted
 
 
-class MSPEClassifier(ClassifierMixin, SearchingEstimator):
+class MSPEClassifier(Classifier, SearchingEstimator):
     """Semi-supervised classification by a mixture with one component for each class.
 
     A labelled row adds log π_y f_y(x) to the likelihood, and an unlabelled one adds the log of the
@@ -29,6 +33,10 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         As in `MSPEMixture`.
     missing : {"raise", "marginalize"}, default "raise"
         Whether empty cells are refused or integrated out, as in `MSPEMixture`.
+    unlabelled_weight : float or "auto", default 1
+        A number from 0 to 1 that multiplies the unlabelled rows' weights. At 1 they can pull the
+        classes off their labels if the model fits badly. "auto" searches with 1, 0.1 and 0.01,
+        and keeps the model that best predicts labels that are held back.
 
     Attributes
     ----------
@@ -36,6 +44,8 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         The labels, sorted. Components and the columns of `predict_proba` are in this order.
     transduction_ : ndarray of shape (n,)
         The training rows' classes. Labelled rows keep their own.
+    unlabelled_weight_ : float
+        The weight that was used.
     best_estimator_, results_, best_index_
         As in `MSPESearch`, with the attributes of the chosen model. Their log-likelihoods are the
         semi-supervised ones.
@@ -52,6 +62,9 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
     >>> bool(np.mean(model.transduction_ == species) > 0.9)
     True
     """
+
+    unlabelled_weight: float | str = 1  # For pickles from before this argument.
+    unlabelled_weight_: float
 
     def __init__(
         self,
@@ -71,6 +84,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         n_jobs: int | None = None,
         verbose: int | None = None,
         missing: str = "raise",
+        unlabelled_weight: float | str = 1,
     ) -> None:
         self.structures = structures
         self.family = family
@@ -87,6 +101,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.missing = missing
+        self.unlabelled_weight = unlabelled_weight
 
     @classmethod
     def paper(cls, **overrides: Any) -> "MSPEClassifier":
@@ -133,85 +148,27 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
         ['low', 'low', 'low', 'high', 'high', 'high']
         """
         self._forget()
+        weight = settings.unlabelled_weight(self.unlabelled_weight)
         table = check_table(self, X, reset=True, min_rows=2)
         weights = check_weights(sample_weight, len(table))
         classes, codes = training_labels(y, len(table), weights)
-        self._search(table, column_names(X), weights, [len(classes)], codes, False)
+        fit_with = partial(self._fitted_copy, table, column_names(X), weights, codes)
+        if weight is None:
+            vars(self).update(vars(best_supervised(fit_with, table, weights, codes)))
+        else:
+            vars(self).update(vars(fit_with(weight)))
         self.classes_ = classes
         self.transduction_ = self._named(np.where(codes < 0, self.best_estimator_.labels_, codes))
         return self
 
-    def _named(self, codes: Any) -> Any:
-        if is_dask(codes):
-            return codes.map_blocks(
-                self.classes_.take, dtype=self.classes_.dtype, meta=self.classes_[:0]
-            )
-        return self.classes_[codes]
-
-    def predict(self, X: ArrayLike) -> Any:
-        """Each row's likeliest class.
-
-        Parameters
-        ----------
-        X : array_like of shape (n, p)
-
-        Returns
-        -------
-        ndarray of shape (n,)
-            Entries of `classes_`.
-
-        Examples
-        --------
-        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
-        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
-        >>> model.predict([[2], [8]]).tolist()
-        ['low', 'high']
-        """
-        return self._named(super().predict(X))
-
-    def score(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> float:  # type: ignore[override]
-        """The share of the labelled rows that are classified rightly.
-
-        Parameters
-        ----------
-        X : array_like of shape (n, p)
-        y : array_like of shape (n,)
-            Unlabelled rows, marked as in `fit`, are not counted.
-        sample_weight : array_like of shape (n,), optional
-
-        Returns
-        -------
-        float
-
-        Examples
-        --------
-        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
-        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
-        >>> model.score([[2], [3], [8]], ["low", "high", None])
-        0.5
-        """
-        predicted = np.asarray(self.predict(X))
-        classes, codes = encode_labels(y, len(predicted))
-        weights = check_weights(sample_weight, len(predicted))
-        counted = (codes >= 0) * (1.0 if weights is None else weights)
-        if not counted.any():
-            raise ValueError("No labelled row has any weight, so there is nothing to score.")
-        right = classes[codes].astype(object) == predicted.astype(object)
-        return float(np.average(right, weights=counted))
-
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
-        """Draw rows and their classes. The arguments are those of `MSPEMixture.sample`.
-
-        Examples
-        --------
-        >>> X, y = [[-1], [0], [1], [9], [10], [11]], ["low", None, None, None, None, "high"]
-        >>> model = MSPEClassifier(structures="EII", beta=1, skew=False).fit(X, y)
-        >>> rows, classes = model.sample(20, random_state=0)
-        >>> set(classes[rows[:, 0] > 5].tolist())
-        {'high'}
-        """
-        x, codes = super().sample(n_samples, random_state)
-        return x, self.classes_[codes]
+    def _fitted_copy(
+        self, table: Any, names: Any, weights: FloatArray | None, codes: IntArray, weight: float
+    ) -> "MSPEClassifier":
+        model = copy(self)
+        sizes = [int(codes.max()) + 1]
+        model._search(table, names, discounted(weights, codes, weight), sizes, codes, False)
+        model.unlabelled_weight_ = weight
+        return model
 
     def standard_errors(  # type: ignore[override]
         self,
@@ -224,7 +181,7 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
     ) -> StandardErrors:
         """Standard errors by the bootstrap, for the components in the order of `classes_`.
 
-        Rows are resampled with their labels.
+        Rows are resampled with their labels. An unlabelled one counts as `unlabelled_weight_` rows.
 
         Parameters
         ----------
@@ -253,4 +210,5 @@ class MSPEClassifier(ClassifierMixin, SearchingEstimator):
                 f"y has the classes {classes}, but the model has {self.classes_}. "
                 "Pass the labels that were given to fit."
             )
+        weights = discounted(weights, codes, getattr(self, "unlabelled_weight_", 1))
         return bootstrap(self, table, codes, n_resamples, weights, random_state)

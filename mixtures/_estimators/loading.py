@@ -7,10 +7,12 @@ from mixtures._files.document import Record, read_file
 from mixtures._files.fields import choice
 from mixtures._files.laws import read_distribution
 from mixtures._mixture import Mixture
+from mixtures._records.auto_classifier import read_auto_classifier
 from mixtures._records.auto_mixture import read_auto_mixture
 from mixtures._records.estimators import read_estimator
 from mixtures._records.values import ValueReader
 
+from .auto_classifier import AutoClassifier
 from .auto_mixture import AutoMixture
 from .classifier import MSPEClassifier
 from .mixture import MSPEMixture
@@ -63,9 +65,11 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _rebuild(record: Record) -> Any:
-    kind = choice(record, "kind", ("Mixture", "AutoMixture", *_ESTIMATORS))
+    kind = choice(record, "kind", ("Mixture", "AutoMixture", "AutoClassifier", *_ESTIMATORS))
     if kind == "Mixture":
         return read_distribution(record, Mixture)
     if kind == "AutoMixture":
         return read_auto_mixture(record, AutoMixture)
+    if kind == "AutoClassifier":
+        return read_auto_classifier(record, AutoClassifier)
     return read_estimator(record, ValueReader(), _ESTIMATORS)

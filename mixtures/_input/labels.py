@@ -55,12 +55,16 @@ def training_labels(
     return classes[present], renumbered[codes]
 
 
+def _as_texts(labels: NDArray[Any]) -> list[str]:
+    return [v.decode("latin-1") if isinstance(v, bytes) else str(v) for v in labels.tolist()]
+
+
 def _check_minus_one(classes: NDArray[Any], markers: NDArray[Any]) -> None:
     """Speak up where −1 was surely meant as a class: beside +1 alone, or beside −2."""
-    names = classes.astype(str).tolist()
+    names = _as_texts(classes)
     is_sign = len(names) == 1 and names[0] in ("1", "1.0", "+1")
     is_scale = not {"-2", "-2.0"}.isdisjoint(names)
-    if not ((is_sign or is_scale) and np.isin(markers.astype(str), ["-1", "-1.0"]).any()):
+    if not ((is_sign or is_scale) and {"-1", "-1.0"}.intersection(_as_texts(markers))):
         return
     advice = (
         "-1 marks an unlabelled row. If it is a class, give it another name, as "

@@ -80,6 +80,16 @@ def takes_gaps(missing: Any) -> bool:
     return missing == "marginalize"
 
 
+def unlabelled_weight(value: Any) -> float | None:
+    """A number, or None if it is to be chosen."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and 0 <= value <= 1:
+        return float(value)
+    raise ValueError(f"unlabelled_weight is {value!r}, but must be a number from 0 to 1 or 'auto'.")
+
+
 def control(n_init: Any, tol: Any, max_iter: Any) -> Control:
     return Control(
         whole_number(n_init, "n_init", 1),

@@ -15,7 +15,7 @@ from sklearn.utils.validation import validate_data
 
 from mspe_dist import FitWarning
 from mspe_dist._checks import real_array
-from mspe_dist._types import BoolArray, FloatArray
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .limits import MAX_MAGNITUDE, check_size
 from .settings import takes_gaps
@@ -385,18 +385,29 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray | 
     return weights
 
 
-def check_counts(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray | None:
-    """`check_weights` for a fit, with a warning if they look like densities or shares."""
+def check_counts(
+    sample_weight: ArrayLike | None, n_rows: int, labels: IntArray | None = None
+) -> FloatArray | None:
+    """`check_weights` for a fit, with a warning if they look like densities or shares.
+
+    Beside labelled rows that are counted, the unlabelled ones may have any weight.
+    """
     weights = check_weights(sample_weight, n_rows)
-    if weights is not None:
-        total, n_weighted = weights.sum(), np.count_nonzero(weights)
-        # Zeros that leave most rows out are no mistake if the other weights could be counts.
-        if total < max(2, min(_LEAST_MEAN_WEIGHT * n_rows, n_weighted)):
-            warn(
-                f"sample_weight sums to {total:g} over {n_rows:,} rows. Weights are counts: "
-                f"the penalties and the criteria see {total:g} observations, and so prefer too "
-                "simple a model. If the weights are densities or shares, scale them to sum to the "
-                "number of observations.",
-                FitWarning,
-            )
+    if weights is None or _are_counts(weights):
+        return weights
+    if labels is None or not _are_counts(weights[labels >= 0]):
+        total = weights.sum()
+        warn(
+            f"sample_weight sums to {total:g} over {n_rows:,} rows. Weights are counts: "
+            f"the penalties and the criteria see {total:g} observations, and so prefer too "
+            "simple a model. If the weights are densities or shares, scale them to sum to the "
+            "number of observations.",
+            FitWarning,
+        )
     return weights
+
+
+def _are_counts(weights: FloatArray) -> bool:
+    # Zeros that leave most rows out are no mistake if the other weights could be counts.
+    least = min(_LEAST_MEAN_WEIGHT * len(weights), int(np.count_nonzero(weights)))
+    return bool(weights.sum() >= max(2, least))

@@ -17,7 +17,7 @@ from mixtures._mixture import Mixture
 from mspe_dist import FrozenMSPE
 
 from .estimators import read_each, read_model, write_each
-from .validity import check_count, check_law, check_texts, require
+from .validity import check_count, check_law, check_share, check_texts, require
 from .values import ValueReader
 
 
@@ -73,7 +73,7 @@ def read_auto_mixture(record: Record, kind: type) -> Any:
     return model
 
 
-def _check_array(
+def check_array(
     record: Any, name: str, kind: str, shape: tuple[int, ...], low: float, high: float
 ) -> None:
     value = getattr(record, name)
@@ -90,29 +90,28 @@ def _check_treatment(treatment: Treatment) -> int:
         with at(name):
             check_count(getattr(treatment, name))
     shape = (np.size(treatment.powers) if isinstance(treatment.powers, np.ndarray) else 1,)
-    _check_array(treatment, "powers", "f", shape, 0, 1)
-    _check_array(treatment, "constant", "b", shape, 0, 1)
-    _check_array(treatment, "piled", "f", shape, 0, 1)
-    _check_array(treatment, "n_missing", "f", shape, 0, 2**63)
+    check_array(treatment, "powers", "f", shape, 0, 1)
+    check_array(treatment, "constant", "b", shape, 0, 1)
+    check_array(treatment, "piled", "f", shape, 0, 1)
+    check_array(treatment, "n_missing", "f", shape, 0, 2**63)
     return shape[0]
 
 
 def _check_answer(answer: Clustering, first: Clustering, dim: int) -> None:
     with at("distribution"):
-        size = _check_distribution(answer.distribution, dim)
+        size = check_groups(answer.distribution, dim)
     count = len(answer.distribution.components)
     with at("support"):
-        is_share = isinstance(answer.support, float) and 0 <= answer.support <= 1
-        require(is_share, answer.support, "a number from 0 to 1")
-    _check_array(answer, "stability", "f", (size,), 0, 1)
-    _check_array(answer, "sizes", "f", (count,), 0, 1e300)
-    _check_array(answer, "quartiles", "f", (3, size, dim), -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        check_share(answer.support)
+    check_array(answer, "stability", "f", (size,), 0, 1)
+    check_array(answer, "sizes", "f", (count,), 0, 1e300)
+    check_array(answer, "quartiles", "f", (3, size, dim), -MAX_MAGNITUDE, MAX_MAGNITUDE)
     if first.labels is not None or answer.labels is not None:
         n_rows = first.labels.size if isinstance(first.labels, np.ndarray) else 0
-        _check_array(answer, "labels", "i", (max(n_rows, 1),), size - count, size - 1)
+        check_array(answer, "labels", "i", (max(n_rows, 1),), size - count, size - 1)
 
 
-def _check_distribution(value: Any, dim: int) -> int:
+def check_groups(value: Any, dim: int) -> int:
     """Returns the number of clusters."""
     require(isinstance(value, Mixture) and value.dim == dim, value, f"a mixture of dimension {dim}")
     size = len(value.components) - isinstance(value.components[-1], UniformNoise)

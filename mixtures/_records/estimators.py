@@ -34,11 +34,13 @@ _OWN = {
     "MSPESearch": ("labels_", *_SEARCHED),
     "MSPEClassifier": ("classes_", "transduction_", *_SEARCHED),
 }
+# Attributes that version 1 lacks, and that are left out when they have these values.
+_DEFAULTS = {"MSPEClassifier": {"unlabelled_weight_": 1.0}}
 _FOR_EACH_ROW = ("labels_", "transduction_")
 
 
 def _attributes(kind: str) -> tuple[str, ...]:
-    return ("n_features_in_", "feature_names_in_", *FITTED, *_OWN[kind])
+    return ("n_features_in_", "feature_names_in_", *FITTED, *_OWN[kind], *_DEFAULTS.get(kind, ()))
 
 
 def _shared(kind: str) -> list[str]:
@@ -67,6 +69,8 @@ def write_estimator(model: Any) -> dict[str, Any]:
     for name in _attributes(kind):
         value = vars(model).get(name)
         if best is not None and name in _shared(kind) and value is vars(best).get(name):
+            continue
+        if name in _DEFAULTS.get(kind, ()) and value == _DEFAULTS[kind][name]:
             continue
         with at(f"fitted/{name}"):
             if value is not None or name in _FOR_EACH_ROW:
@@ -104,7 +108,7 @@ def read_estimator(record: Any, values: ValueReader, classes: Mapping[str, type]
     with at("fitted"):
         inherited = _shared(kind) if "best_estimator_" in _OWN[kind] else ()
         check_keys(fitted, [n for n in _OWN[kind] if n not in inherited], _attributes(kind))
-        attributes = _read_attributes(fitted, values, classes)
+        attributes = _DEFAULTS.get(kind, {}) | _read_attributes(fitted, values, classes)
         best = vars(attributes["best_estimator_"]) if inherited else {}
         attributes = {name: best[name] for name in inherited if name in best} | attributes
         for name, value in attributes.items():

@@ -75,6 +75,7 @@ _ARGUMENTS: dict[str, Callable[[Any], object]] = {
     "family": checked_name,
     "beta": settings.shape_setting,
     "criterion": _check_criterion,
+    "unlabelled_weight": settings.unlabelled_weight,
     "penalty": settings.is_penalised,
     "missing": settings.takes_gaps,
     "n_init": partial(whole_number, name="n_init", least=1),
@@ -189,21 +190,21 @@ def _check_labels(value: Any, model: Any) -> None:
         raise ValueError(f"there must be labels, and all from {least} to {size - 1}.")
 
 
-def _check_classes(value: Any, model: Any) -> None:
+def check_classes(value: Any, model: Any) -> None:
     classes = _check_vector(value, "biufUSO", len(model.distribution_.components))
     _check_vector(classes, "biufUSO", len(model.weights_))
     codes = encode_labels(classes, len(classes))[1]
     require((codes == np.arange(len(codes))).all(), classes.tolist(), "sorted, distinct labels")
 
 
-def _check_transduction(value: Any, model: Any) -> None:
+def check_transduction(value: Any, model: Any) -> None:
     labels = _check_vector(value, model.classes_.dtype.kind)
     found = encode_labels(labels, len(labels)) if labels.dtype.kind == "O" else None
     distinct = np.unique(labels) if found is None else found[0]
     known = set(distinct.tolist()) <= set(model.classes_.tolist())
     if not (len(labels) and known and (found is None or found[1].min() >= 0)):
         raise ValueError("there must be labels, and all among classes_.")
-    if hasattr(model.best_estimator_, "labels_"):
+    if hasattr(getattr(model, "best_estimator_", None), "labels_"):
         _check_vector(labels, labels.dtype.kind, len(model.best_estimator_.labels_))
 
 
@@ -228,14 +229,19 @@ def _check_best_index(index: Any, model: Any) -> None:
     require(is_row and status[index] == "ok", index, "a row of results_ whose status is 'ok'")
 
 
+def check_share(value: Any) -> None:
+    require(isinstance(value, float) and 0 <= value <= 1, value, "a number from 0 to 1")
+
+
 _RELATIONS: dict[str, Callable[[Any, Any], object]] = {
     "n_features_in_": _check_width,
     "feature_names_in_": lambda names, model: check_texts(names, model.n_features_in_),
     "history_": lambda history, model: _check_vector(history, "f", model.n_iter_),
     "labels_": _check_labels,
     "best_estimator_": lambda best, model: _check_width(best.n_features_in_, model),
-    "classes_": _check_classes,
-    "transduction_": _check_transduction,
+    "classes_": check_classes,
+    "transduction_": check_transduction,
+    "unlabelled_weight_": lambda weight, model: check_share(weight),
     "results_": _check_results,
     "best_index_": _check_best_index,
 }

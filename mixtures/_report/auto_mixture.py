@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixtures._auto.classes.findings import Findings
 from mixtures._auto.findings import Clustering, Treatment
 from mixtures._laws.transformed import untransformed_parts
 from mspe_dist._types import FloatArray
@@ -47,35 +48,41 @@ def listed(names: Sequence[str], chosen: Any) -> str:
     )
 
 
-def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -> list[str]:
+def column_notes(treatment: Treatment | Findings, powers: FloatArray, names: list[str]) -> list[str]:
+    """What either of the two estimators did with the columns."""
     notes = []
     if n_missing := treatment.n_missing.sum():
         notes.append(
             f"Missing: {counted(n_missing, 'cell')}, in {listed(names, treatment.n_missing)}. "
             "Such rows are placed by the cells that they have."
         )
+    if treatment.constant.any():
+        where = " in those rows" * bool(treatment.n_sampled)
+        notes.append(f"Not used, being constant{where}: {listed(names, treatment.constant)}.")
+    for power, words in ((0, "Logarithms"), (0.5, "Square roots")):
+        if (powers == power).any():
+            notes.append(
+                f"{words} were taken, which made the groups more alike in shape: "
+                f"{listed(names, powers == power)}."
+            )
+    if treatment.n_axes:
+        notes.append(
+            f"The table is wide, so its first {treatment.n_axes} principal axes were used."
+        )
+    return notes
+
+
+def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -> list[str]:
+    notes = column_notes(treatment, treatment.powers, names)
     if treatment.n_sampled:
         notes.append(
             f"The search saw {treatment.n_sampled:,} rows, since more would only find slighter "
             "dips. All rows were scanned for rare groups, and all are labelled."
         )
-    if treatment.constant.any():
-        where = " in those rows" * bool(treatment.n_sampled)
-        notes.append(f"Not used, being constant{where}: {listed(names, treatment.constant)}.")
-    for power, words in ((0, "Logarithms"), (0.5, "Square roots")):
-        if (treatment.powers == power).any():
-            notes.append(
-                f"{words} were taken, which made the groups more alike in shape: "
-                f"{listed(names, treatment.powers == power)}."
-            )
     if treatment.piled.any():
         notes.append(
             "Many rows share a least or greatest value, which was taken as a limit of measurement "
             f"and not as a group: {listed(names, treatment.piled)}."
-        )
-    if treatment.n_axes:
-        notes.append(
-            f"The table is wide, so its first {treatment.n_axes} principal axes were used."
         )
     if n_outliers := answer.sizes[len(answer.stability) :].sum():
         notes.append(f"Outliers, far from every cluster and labelled -1: {n_outliers:,.10g}.")

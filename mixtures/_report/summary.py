@@ -49,6 +49,7 @@ def _model(model: Any) -> Section:
     setting = chosen.structure
     structure = printable(setting if isinstance(setting, str) else as_structure(setting).name)
     family = family_of(chosen.family, chosen.beta, bool(chosen.skew))
+    weight = getattr(model, "unlabelled_weight_", 1)
     iterations = counted(model.n_iter_, "iteration")
     return Section(
         f"{type(model).__name__}: {groups}{noise} in {counted(model.n_samples_, 'row')} of "
@@ -60,6 +61,7 @@ def _model(model: Any) -> Section:
             f"Log-likelihood {model.log_likelihood_:.2f} with "
             f"{counted(model.n_parameters_, 'parameter')}, by "
             f"{'plain' if chosen.penalty is None else 'penalised'} maximum likelihood",
+            *[f"An unlabelled row counts as {weight:g} of a row"] * (weight != 1),
             f"BIC {model.bic_:.2f}, ICL {model.icl_:.2f} (lower is better)",
             f"Converged in {iterations}"
             if model.converged_

@@ -1,0 +1,23 @@
+"""What `AutoClassifier` found out, for its summary and its file."""
+
+from typing import NamedTuple
+
+from mspe_dist._types import BoolArray, FloatArray
+
+
+class Findings(NamedTuple):
+    """Counts of rows are sums of their weights."""
+
+    labelled: FloatArray  # Each class's labelled rows.
+    n_unlabelled: float
+    n_sampled: int  # 0 if the fit saw every row.
+    n_outliers: int
+    n_axes: int  # 0 unless the table is wide.
+    n_missing: FloatArray  # Each column's empty cells.
+    constant: BoolArray
+    unlabelled_weight: float
+    pooled: float  # The pooled matrix's part in the average component's.
+    shrinkage: float
+    sharpness: float
+    tested: FloatArray  # Each class's labels that were held back,
+    right: FloatArray  # and how many of those were predicted.
