@@ -1,4 +1,4 @@
-"""What each column of a table is like: its range, its rounding, its ties and its outliers."""
+"""What each column of a table is like: its range, its rounding, its density and its outliers."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ from .rows import Block, Rows
 # A value is outlying when it lies this many interdecile ranges from its column's median.
 _OUTLYING = 10.0
 # Values this close, as a part of the interdecile range, differ by arithmetic alone: 0.1 + 0.2, 0.3.
-_ARITHMETIC = 1e-9
+_ARITHMETIC = 1e-11
+# So many neighbouring values show how dense a column is there. Fewer may lie close by chance.
+_WINDOW = 10
 
 
 class Columns(NamedTuple):
@@ -23,7 +25,8 @@ class Columns(NamedTuple):
     reach: FloatArray  # Values further than this from the centre are outlying.
     step: FloatArray  # To what the values are rounded; 0 if they do not show it.
     n_values: FloatArray
-    tie: FloatArray  # The commonest value's share of the weight.
+    slack: FloatArray  # Values that differ by less are equal.
+    tightest: FloatArray  # The column's range, were it everywhere as dense as at its densest.
 
 
 class Ranges(NamedTuple):
@@ -34,14 +37,13 @@ class Ranges(NamedTuple):
     deviation: FloatArray
 
 
-def describe_columns(x: FloatArray, weights: FloatArray, n_rows: float) -> Columns:
+def describe_columns(x: FloatArray, n_rows: float) -> Columns:
     """From distinct rows that stand for `n_rows` observations."""
-    return Columns(*np.array([_describe(column, weights, n_rows) for column in x.T]).T)
+    return Columns(*np.array([_describe(column, n_rows) for column in x.T]).T)
 
 
-def _describe(column: FloatArray, weights: FloatArray, n_rows: float) -> tuple[float, ...]:
-    column, weights = column[~np.isnan(column)], weights[~np.isnan(column)]
-    values, inverse = np.unique(column, return_inverse=True)
+def _describe(column: FloatArray, n_rows: float) -> tuple[float, ...]:
+    values = np.unique(column[~np.isnan(column)])
     centre, gaps, width = values[(len(values) - 1) // 2], np.diff(values), 0.0
     if len(values) > 5:
         cut = -(-len(values) // 10)
@@ -50,10 +52,13 @@ def _describe(column: FloatArray, weights: FloatArray, n_rows: float) -> tuple[f
         # A few levels have no deciles, but may have a code such as 9999 beside them.
         width = 10 * gaps.min() if gaps.min() > 1e3 * np.spacing(abs(centre)) else 0.0
     reach = _OUTLYING * width or np.inf
-    gaps = np.sort(np.diff(values[np.abs(values - centre) <= reach]))
-    gaps = gaps[gaps > _ARITHMETIC * (width or gaps.sum())]
-    tie = np.bincount(inverse, weights).max() / weights.sum()
-    return centre, reach, _step(gaps, n_rows), len(gaps) + 1, tie
+    gaps = np.diff(values[np.abs(values - centre) <= reach])
+    slack = _ARITHMETIC * (width or gaps.sum())
+    gaps = gaps[gaps > slack]
+    tightest = np.inf
+    if len(gaps) >= _WINDOW:
+        tightest = np.convolve(gaps, np.ones(_WINDOW), "valid").min() * len(gaps) / _WINDOW
+    return centre, reach, _step(np.sort(gaps), n_rows), len(gaps) + 1, slack, tightest
 
 
 def _step(gaps: FloatArray, n_rows: float) -> float:

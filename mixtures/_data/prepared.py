@@ -17,6 +17,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .columns import column_ranges, describe_columns
 from .gaps import Filling, Gaps, count_gaps, seldom_seen
+from .piles import Piles, find_piles
 from .rows import DrawnRows, Rows
 from .sample import draw_sample, draw_stages, merge_repeats, sample_size
 from .threads import single_threaded
@@ -27,9 +28,12 @@ _FLOOR = 1e-10
 # Where the correlation matrix has an eigenvalue below _FLAT the table has no spread, and every
 # component is given the variance _FLAT_FLOOR, in standard units.
 _FLAT, _FLAT_FLOOR = 1e-11, 1e-6
+_SVD_ERROR = 1e-14  # As a part of the largest singular value.
 # In standard deviations. A longer step is the gap to a row that has next to no weight.
 _LONGEST_STEP = 100.0
-_NEARLY_ALL = 0.9
+# Groups that lie far apart swell a column's spread. So both floors are in units of at most this
+# many times the range at its densest, which in a single heavy-tailed group is still above it.
+_LOCAL = 100.0
 _BITS = 32  # Of a long table's standard deviations.
 
 
@@ -68,11 +72,12 @@ class PreparedData:
         The sample's rows that hold no outlying value.
     spread : (p,) array
         The columns' standard deviations, without outlying rows.
+    local_spread : (p,) array
+        The same, or less where the values lie in tight groups that are far apart.
     rounding : (p,) array
-        The variance h²/12 that rounding to a step h adds to each column. Without a floor it is at
-        most a quarter of the column's own, which in a rare indicator is less.
-    ties : (p,) array
-        The share of the weight on each column's commonest value, or 0 if it is constant.
+        The variance h²/12 that rounding to a step h adds to each column of more than two values.
+    piles : Piles
+        The values that many rows share, and the floor that those rows have of their own.
     floor : (p, p) array
         R, which a penalised fit adds to every row's rr′: the rounding of the data, and a trace of
         their scatter. R is zero under plain maximum likelihood.
@@ -99,10 +104,11 @@ class PreparedData:
     inlying: BoolArray
     units: FloatArray
     spread: FloatArray
+    local_spread: FloatArray
     box: FloatArray
     penalised: bool
     rounding: FloatArray
-    ties: FloatArray
+    piles: Piles
     floor: FloatArray
     tie_floor: FloatArray
     yardstick: FloatArray
@@ -127,18 +133,7 @@ class PreparedData:
     @cached_property
     def ridge(self) -> FloatArray:
         """What keeps a start's covariance matrices definite."""
-        return self.floor + 1e-8 * np.diag(self.spread**2)
-
-    @cached_property
-    def log_peak(self) -> float:
-        """The highest log-density that the rounding allows: that of a normal law with its variance.
-
-        There is no such limit beside outlying rows, since tails that reach them come with a peak.
-        """
-        variances = self.rounding
-        if not (variances.all() and self.inlying.all()):
-            return np.inf
-        return float(-0.5 * np.log(2 * np.pi * variances).sum())
+        return self.floor + 1e-8 * np.diag(self.local_spread**2)
 
     @cached_property
     def stages(self) -> list[Rows]:
@@ -197,7 +192,7 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     index, x = index[first], x[first]
     if not complete:
         weights *= n_drawn / weights.sum()
-    columns = describe_columns(x, weights, max(n_drawn, weights.sum()))
+    columns = describe_columns(x, max(n_drawn, weights.sum()))
     centre = columns.centre
     box, holders, deviation = column_ranges(rows, centre, names, gaps and gaps.observed)
     # The last bits of those sums depend on how the table is cut, and the fit's units must not.
@@ -219,23 +214,25 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     exact = (deviation > 0) & ~constant & (inlying.all() or not penalised)
     scale = np.where(exact, deviation, spread) if how.standardize else np.ones_like(spread)
 
+    local = np.minimum(spread, _LOCAL * columns.tightest)
     standard = (x[inlying] - centre) / spread
     standard -= standard.mean(axis=0)
     scatter = standard.T @ standard / len(standard)
-    flat = _flat_directions(scatter)
-    step = np.minimum(columns.step / spread, _LONGEST_STEP)
-    # Any group may be constant in an indicator, or in a column that is nearly constant itself.
-    coarse = (columns.n_values == 2) | (columns.tie > _NEARLY_ALL)
+    flat = _flat_directions(standard * (spread / local))
+    step = np.minimum(columns.step, _LONGEST_STEP * spread) / local
+    # Any group may be constant in an indicator.
+    coarse = columns.n_values == 2
     # Light tails can take such a group's variance down to p / (p + 2) of the floor, and skewness
     # lower still, so those columns get twice that margin.
     floor = np.diag(step**2 / 12 * np.where(coarse, 1 + 4 / rows.dim, 1))
     floor += _FLOOR * scatter + _FLAT_FLOOR * flat @ flat.T
-    exempt = np.hstack([_thin_directions(scatter, floor), np.eye(rows.dim)[:, coarse]])
-    area = np.outer(spread / scale, spread / scale)
+    thin = _thin_directions(standard * (spread / local), floor)
+    exempt = np.hstack([thin, np.eye(rows.dim)[:, coarse]])
+    area = np.outer(local / scale, local / scale)
 
     # The floor blurs the components. The box gets as much entropy, or noise would beat them all
     # in a constant column.
-    margin = np.sqrt(math.pi * math.e / 2 * floor.diagonal()) * spread
+    margin = np.sqrt(math.pi * math.e / 2 * floor.diagonal()) * local
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if how.noise:
         rows = rows.with_fixed(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
@@ -250,12 +247,15 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
         inlying=inlying,
         units=np.array([centre, scale]),
         spread=spread / scale,
+        local_spread=local / scale,
         box=box,
         penalised=penalised,
-        rounding=np.minimum(step**2 / 12, np.inf if penalised else 0.25) * area.diagonal(),
-        ties=np.where(constant, 0.0, columns.tie),
+        rounding=step**2 / 12 * area.diagonal() * ~coarse,
+        piles=find_piles(
+            (cells - centre) / scale, weights, labels, step * local / scale, columns.slack / scale
+        ),
         floor=floor * area * penalised,
-        tie_floor=_without(floor, exempt) * area * penalised,
+        tie_floor=without(floor, exempt) * area * penalised,
         yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
         flat=flat,
         sampled=index,
@@ -287,18 +287,26 @@ def _outermost_first(standard: FloatArray, weights: FloatArray, inlying: BoolArr
     return np.argsort(-distances, kind="stable")
 
 
-def _flat_directions(scatter: FloatArray) -> FloatArray:
-    values, vectors = np.linalg.eigh(scatter)
-    return np.asarray(vectors[:, values < _FLAT * max(values[-1], 1.0)])
+def _flat_directions(centred: FloatArray) -> FloatArray:
+    """From the singular values, since a scatter matrix loses those below 1e-8 of the largest."""
+    n_rows, dim = centred.shape
+    _, roots, vectors = np.linalg.svd(centred / math.sqrt(n_rows), full_matrices=n_rows < dim)
+    values = np.pad(roots**2, (0, dim - len(roots)))
+    least = max(_FLAT * np.clip(values[0], 1.0, dim), _SVD_ERROR**2 * values[0])
+    return np.asarray(vectors[values < least].T)
 
 
-def _thin_directions(scatter: FloatArray, floor: FloatArray) -> FloatArray:
+def _thin_directions(centred: FloatArray, floor: FloatArray) -> FloatArray:
     """Where the table's variance is below twice the floor, as across a rounded total."""
-    shares, vectors = linalg.eigh(floor, scatter + floor)
-    return np.asarray(vectors[:, shares > 1 / 3])
+    values, vectors = np.linalg.eigh(floor)
+    root = (vectors * np.sqrt(np.maximum(values, 0))).T
+    total = np.linalg.qr(np.vstack([centred / math.sqrt(len(centred)), root]), "r")
+    inverse = linalg.solve_triangular(total, np.eye(len(floor)))
+    shares, vectors = np.linalg.eigh(inverse.T @ floor @ inverse)
+    return np.asarray(inverse @ vectors[:, shares > 1 / 3])
 
 
-def _without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
+def without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
     """What is left of a covariance matrix once these directions' values are known."""
     variances = (directions * (matrix @ directions)).sum(axis=0)
     units = directions[:, variances > 0] / np.sqrt(variances[variances > 0])

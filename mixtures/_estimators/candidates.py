@@ -8,7 +8,7 @@ import numpy as np
 
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._gem.diagnostics import accept, advice, check_classes
+from mixtures._gem.diagnostics import accept, advice, check_classes, check_piles
 from mixtures._gem.families import checked_name, family_of
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
@@ -19,6 +19,7 @@ from mixtures._selection.criteria import CRITERIA, criteria
 from mixtures._selection.pruning import Plan
 from mixtures._selection.search import fit_all
 from mixtures._selection.slope_heuristic import criterion_values
+from mixtures._starts.sharpening import sharpened
 from mixtures.structures._guard import as_argument, guarded
 from mixtures.structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES
 from mspe_dist._types import FloatArray, IntArray
@@ -79,18 +80,23 @@ class SearchingEstimator(MixtureEstimator):
             plan = Plan(data, structures, control, seed, self.criterion, prune)
             fits = fit_all(plan, models, self.n_jobs, bar.update)
             values = criterion_values(plan, fits)
-            best = fits[np.argmin(np.where([fit.ok for fit in fits], values, np.inf))]
+            index = int(np.argmin(np.where([fit.ok for fit in fits], values, np.inf)))
+            gem = fits[index].model.gem(data, data.rows)
+            best = fits[index] = sharpened(gem, fits[index], control)
             if not best.ok:
                 reasons = Counter(fit.status for fit in fits).most_common(3)
                 listed = "; ".join(f"{reason} ({count})" for reason, count in reasons)
                 raise ValueError(
-                    f"None of the {len(fits)} models could be fitted: {listed}. {advice(data)}"
+                    f"None of the {len(fits)} models could be fitted: {listed}. "
+                    + advice(data, models)
                 )
             accept(best, data, control)
             if labels is not None:
                 check_classes(best, data)
+            elif len(sizes) > 1:
+                check_piles(best, data)
             self.results_ = _tabulate(plan, fits, values)
-            self.best_index_ = next(i for i, fit in enumerate(fits) if fit is best)
+            self.best_index_ = index
             self.best_estimator_ = self._single(best.model, seed)
             self.best_estimator_._adopt(best, data, table, renumber=labels is None)
         for name in FITTED:

@@ -16,6 +16,7 @@ from mixtures._mixture import Mixture
 from mixtures._selection.criteria import criteria
 from mixtures._starts.convert import fitted_laws
 from mixtures._starts.fitter import Fitter
+from mixtures._starts.sharpening import sharpened
 from mixtures.structures._guard import guarded
 
 from .base import MixtureEstimator, cluster_labels
@@ -189,6 +190,7 @@ class MSPEMixture(MixtureEstimator):
                 fit = fitter.restart_skewness(model)
             else:
                 fit = fit_given(self.init, model, data, rows, control, seed)
+            fit = sharpened(model.gem(data, data.rows), fit, control)
             accept(fit, data, control)
             self._adopt(fit, data, table, renumber=automatic)
         return self

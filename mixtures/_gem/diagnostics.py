@@ -1,5 +1,7 @@
 """Errors and warnings about a fit that failed or is questionable, with their remedies."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
@@ -10,35 +12,47 @@ from mixtures._input.warn import warn
 from mspe_dist import FitWarning
 from mspe_dist._types import FloatArray
 
-from .fit import Fit
+from .fit import Fit, labels_of
 from .model import Model
 from .steps import COLLAPSED
 
+# Two clusters adjoin in a column when their means are within this many of their joint deviations.
+_ADJOINING = 3.0
 
-def advice(data: PreparedData) -> str:
-    """What to do about a table on which fits degenerate."""
+
+def advice(data: PreparedData, models: Sequence[Model]) -> str:
+    """What to do about a table on which fits of these models degenerate."""
+    cause, remedies = "", []
     if not data.penalised and data.flat.size and data.sample.n_rows > data.rows.dim:
         columns = name_columns(np.flatnonzero(np.abs(data.flat).max(axis=1) > 1e-6), data.names)
         cause = f"X is constant or linearly dependent in {columns}. "
-        remedies = ["Try dropping one column for each dependence"]
+        remedies.append("dropping one column for each dependence")
     else:
-        cause = ""
-        remedies = ["Try fewer components", "a simpler structure such as 'EEI'", "beta=1"]
+        if data.sample.labels is not None:
+            remedies.append("more labelled rows in the smallest class")
+        elif all(model.n_components > 1 for model in models):
+            remedies.append("fewer components")
+        if not any(model.structure.name in ("EII", "EEI") for model in models):
+            remedies.append("a simpler structure such as 'EEI'")
+        if all(getattr(model.family, "beta", 1) != 1 for model in models):
+            remedies.append("beta=1")
         if data.rows.fixed.size:
             remedies.append("no noise or other fixed component, which may have taken the rows")
         elif not data.inlying.all():
-            remedies.append("noise=True for the rows that lie far from all others")
+            noise = "noise=True for" if data.sample.labels is None else "dropping"
+            remedies.append(f"{noise} the rows that lie far from all others")
     if not data.penalised:
         remedies.append("penalty='auto'")
-    return f"{cause}{', '.join(remedies[:-1])} or {remedies[-1]}."
+    *first, last = remedies or ["more rows"]
+    return f"{cause}Try {', '.join(first)}{' or ' * bool(first)}{last}."
 
 
 def accept(fit: Fit, data: PreparedData, control: Control) -> None:
     """Raise if a fit has no usable parameters, and warn if they are questionable."""
     if fit.point is None or fit.status == COLLAPSED:
-        raise ValueError(f"The fit degenerated: {fit.status}. {advice(data)}")
+        raise ValueError(f"The fit degenerated: {fit.status}. {advice(data, [fit.model])}")
     if not fit.ok:
-        warn(f"No sound fit was found: {fit.status}. {advice(data)}", FitWarning)
+        warn(f"No sound fit was found: {fit.status}. {advice(data, [fit.model])}", FitWarning)
     if data.gaps is not None and not fit.model.structure.diagonal:
         _check_pairs(data.gaps.together, data.names)
     if not fit.converged:
@@ -72,6 +86,35 @@ def check_classes(fit: Fit, data: PreparedData) -> None:
             "X has rows that lie far from all others, at positions such as "
             f"{outlying[:5].tolist()}. A class got the heaviest tails allowed to reach them, which "
             "spoils its boundary. Correct those rows, or drop them.",
+            FitWarning,
+        )
+
+
+def check_piles(fit: Fit, data: PreparedData) -> None:
+    """Warn if a chosen cluster lies mostly on one value, and may be only a part of another."""
+    if fit.ties is None or not (fit.ties.degree.any() or len(data.piles.blurred)):
+        return
+    x, weights, labels = data.sample_x(), np.asarray(data.sample.weights), labels_of(data, fit)
+    clusters = np.unique(labels)
+    z = (labels == clusters[:, None]) * weights
+    z /= z.sum(axis=1, keepdims=True)
+    means = z @ x
+    variances = np.array([w @ np.square(x - w @ x) for w in z])
+    variances += 12 * (data.rounding + fit.ties.floors[clusters])
+    columns = set()
+    suspects = fit.ties.degree[clusters] > 0
+    suspects[:, data.piles.columns] = True
+    for g, j in np.argwhere(suspects):
+        near = (np.square(means - means[g]) <= _ADJOINING**2 * (variances + variances[g])).all(1)
+        values, places = np.unique(x[:, j], return_inverse=True)
+        shares = z @ (x[:, j] == values[np.bincount(places, z[g]).argmax()])
+        if shares[g] > 0.5 and (near & (shares < shares[g] / 2)).any():
+            columns.add(j)
+    if columns:
+        warn(
+            f"In {name_columns(np.array(sorted(columns)), data.names)}, most of a cluster's rows "
+            "share one value, and that cluster adjoins another. They may be one group that was cut "
+            "at zeros or at a limit. Try fewer components, or AutoMixture.",
             FitWarning,
         )
 

@@ -14,18 +14,20 @@ from .degeneracy import degeneracy
 from .e_step import COUNTS, ENTROPY, LOG_LIKELIHOOD
 from .model import Model
 from .steps import GEM
+from .ties import Ties, find_ties
 
 OK = "ok"
 # Races ask about the same state several times.
-_VERDICTS: WeakKeyDictionary[Ascent, tuple[State | None, str]] = WeakKeyDictionary()
+_VERDICTS: WeakKeyDictionary[Ascent, tuple[State, str, Ties | None]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Fit:
     """`point` is in the fit's units, and the likelihoods are in the user's.
 
-    `objective` is the penalised log-likelihood that was climbed; `history` has it by iteration.
-    `entropy` is −Σ log max_g z_ig.
+    `objective` is the penalised log-likelihood that was climbed, less the reward of `ties`;
+    `history` has it by iteration, with that reward. `tie_reward` is the reward's counterpart in
+    `log_likelihood`, which has no floor. `entropy` is −Σ log max_g z_ig.
     """
 
     model: Model
@@ -37,24 +39,44 @@ class Fit:
     counts: FloatArray = field(default_factory=lambda: np.empty(0))
     history: FloatArray = field(default_factory=lambda: np.empty(0))
     converged: bool = False
+    ties: Ties | None = None
+    tie_reward: float = 0.0
 
     @property
     def ok(self) -> bool:
         return self.status == OK
 
     def merit(self) -> tuple[bool, float]:
-        """What ranks fits of one model: soundness, then the objective."""
-        return self.ok, -math.inf if self.point is None else self.objective
+        """What ranks fits of one model: soundness, then the `standing` of its run."""
+        allowance = self.ties.allowance if self.ties else 0.0
+        return self.ok, -math.inf if self.point is None else self.objective + allowance
+
+
+def _verdict(run: Ascent) -> tuple[str, Ties | None]:
+    assert isinstance(run.problem, GEM)
+    if run.degeneracy:
+        return run.degeneracy, None
+    if run not in _VERDICTS or _VERDICTS[run][0] is not run.state:
+        ties = find_ties(run.problem, run.state)
+        _VERDICTS[run] = run.state, degeneracy(run.problem, run.state, ties) or OK, ties
+    return _VERDICTS[run][1:]
 
 
 def status_of(run: Ascent) -> str:
     """OK, or why the state at which a run stands is set aside."""
-    assert isinstance(run.problem, GEM)
-    state, status = _VERDICTS.get(run, (None, OK))
-    if state is not run.state:
-        status = run.degeneracy or degeneracy(run.problem, run.state) or OK
-        _VERDICTS[run] = run.state, status
-    return status
+    return _verdict(run)[0]
+
+
+def standing(run: Ascent) -> float:
+    """What ranks runs of one model: the objective, less what ties add beyond their allowance."""
+    ties = _verdict(run)[1]
+    return run.state.objective - (ties.reward - ties.allowance if ties else 0.0)
+
+
+def is_tied(run: Ascent) -> bool:
+    """Whether a run's objective owes something to equal values."""
+    ties = _verdict(run)[1]
+    return ties is not None and ties.reward > 0
 
 
 def conclude(model: Model, run: Ascent) -> Fit:
@@ -65,16 +87,21 @@ def conclude(model: Model, run: Ascent) -> Fit:
         return Fit(model, run.degeneracy, history=np.array(run.history))
     totals = gem.plain_totals(state)
     jacobian = gem.rows.total_weight * gem.data.log_jacobian
+    status, ties = _verdict(run)
+    assert ties is not None
+    blurring = float(totals[LOG_LIKELIHOOD] - state.totals[LOG_LIKELIHOOD])
     return Fit(
         model,
-        status_of(run),
+        status,
         state.point,
-        state.objective - jacobian,
+        state.objective - ties.reward - jacobian,
         float(totals[LOG_LIKELIHOOD]) - jacobian,
         float(totals[ENTROPY]),
         totals[COUNTS:],
         np.array(run.history) - jacobian,
         run.converged,
+        ties,
+        ties.reward + blurring if ties.reward else 0.0,
     )
 
 

@@ -4,6 +4,7 @@ This file holds the two steps, for any family and structure. `Ascent` alternates
 them, and stops. See docs/algorithm.md.
 """
 
+import copy
 import math
 from typing import Any
 
@@ -41,6 +42,8 @@ class GEM(engine.Problem):
         edge = _EDGE_COST * rows.total_weight / max(len(free), 1)
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
         self.passes = family if data.gaps is None else WithGaps(family, data.log_widths)
+        if data.penalised:
+            self.rules = self.rules._replace(piles=data.piles.blurred)
         self.least_count = 0.5 * min(1.0, rows.total_weight / rows.n_rows)
 
     def in_form(self, Sigma: FloatArray) -> FloatArray:
@@ -164,13 +167,19 @@ class GEM(engine.Problem):
     def sample_memberships(self, point: Point) -> FloatArray:
         """The same for the sample, whichever rows the run is on."""
         gem = type(self)(self.data, self.data.sample, self.family, self.structure, self.rules.free)
-        return gem.memberships(point)
+        return gem.with_piles(self.rules.piles).memberships(point)
+
+    def with_piles(self, piles: FloatArray) -> "GEM":
+        """The same likelihood with other floors on the piles."""
+        gem = copy.copy(self)
+        gem.rules = self.rules._replace(piles=piles)
+        return gem
 
     def plain_totals(self, state: State) -> FloatArray:
         """The totals of a pass without the floor: those of the distribution that users get."""
         if not self.data.penalised:
             return np.asarray(state.totals)
-        rules = self.rules._replace(floor=np.zeros_like(self.rules.floor))
+        rules = self.rules._replace(floor=np.zeros_like(self.rules.floor), piles=np.empty((0, 4)))
         components, log_weights, _ = state.point
         factors, _ = self.family.factorise(components, rules)
         return self.passes.sum_over_rows(

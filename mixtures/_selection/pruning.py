@@ -14,7 +14,7 @@ from mixtures._starts.fitter import Findings, Fitter
 from mixtures._starts.partitions import Partitioner
 from mixtures.structures import Structure
 
-from .criteria import criteria
+from .criteria import score
 
 HOPELESS = "skipped: far behind as a Gaussian mixture"
 
@@ -37,8 +37,8 @@ class Plan:
     def score(self, fit: Fit, criterion: str | None = None) -> float:
         """Lower is better, and a fit that was set aside is worst."""
         rows = self.data.rows
-        scores = criteria(fit, rows.dim, rows.total_weight)
-        return scores[criterion or self.criterion] if fit.ok else math.inf
+        value = score(fit, criterion or self.criterion, rows.dim, rows.total_weight)
+        return value if fit.ok else math.inf
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from mixtures._starts.fitter import Fitter
 from mspe_dist._types import FloatArray
 
 from .consensus import expected_errors
-from .criteria import criteria
+from .criteria import score
 from .pruning import Plan
 
 _SURPLUS = (2, 1)
@@ -27,7 +27,7 @@ def criterion_values(plan: Plan, fits: list[Fit]) -> FloatArray:
     rows = plan.data.rows
     if plan.criterion == "auto" and rows.labels is not None:
         return expected_errors(plan.data, fits)
-    values = np.array([criteria(fit, rows.dim, rows.total_weight)[plan.criterion] for fit in fits])
+    values = np.array([score(fit, plan.criterion, rows.dim, rows.total_weight) for fit in fits])
     sound = [fit for fit in fits if fit.ok]
     if plan.criterion != "auto" or not sound:
         return values
@@ -46,7 +46,7 @@ def _by_size(plan: Plan, fits: Iterable[Fit]) -> dict[int, float]:
     ranked = sorted(
         ((plan.score(fit), fit.model.n_components) for fit in fits if fit.ok), reverse=True
     )
-    return {size: score for score, size in ranked}
+    return {size: value for value, size in ranked}
 
 
 def _surcharge(plan: Plan, fits: list[Fit], leader: Fit) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from mixtures._gem.fit import OK, status_of
+from mixtures._gem.fit import OK, is_tied, standing, status_of
 from mspe_dist._engine import Ascent
 
 # Runs this close in the objective are taken to be on one path. The earlier one is kept, so that
@@ -14,8 +14,12 @@ _LAP, _LAPS_OF_HOPE = 5, 6
 
 
 def short_runs(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> list[Ascent]:
-    """Take each run to `n_iter` iterations, and keep the best few that differ, best first."""
+    """Take each run to `n_iter` iterations, and keep the best few that differ, best first.
+
+    Runs that gain from equal values lead early, so they have places of their own, half as many.
+    """
     leaders: list[tuple[int, float, Ascent]] = []
+    tied: list[tuple[int, float, Ascent]] = []
     for run in runs:
         if run is None:
             continue
@@ -24,18 +28,21 @@ def short_runs(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int
         beaten = len(leaders) == keep and leaders[-1][:2] < (0, score)
         if beaten or any(not other[0] and abs(score - other[1]) <= _SAME for other in leaders):
             continue
+        score = -standing(run)
         trouble = (status_of(run) != OK) + (run.degeneracy is not None)
-        if all(trouble != other[0] or abs(score - other[1]) > _SAME for other in leaders):
-            leaders.append((trouble, score, run))
-            leaders.sort(key=lambda entry: entry[:2])
-            del leaders[keep:]
-    return [run for *_, run in leaders]
+        field, places = (tied, -(-keep // 2)) if not trouble and is_tied(run) else (leaders, keep)
+        if all(trouble != other[0] or abs(score - other[1]) > _SAME for other in field):
+            field.append((trouble, score, run))
+            field.sort(key=lambda entry: entry[:2])
+            del field[places:]
+    return [run for *_, run in sorted(leaders + tied, key=lambda entry: entry[:2])]
 
 
 def long_runs(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> list[Ascent]:
     """Take runs on in turn until `wanted` are sound. Returns the best; the first is finished."""
     taken: list[Ascent] = []
     sound: list[float] = []
+    untied = 0
     for run in runs:
         if sound:
             _chase(run, max(sound), tol, max_iter)
@@ -43,8 +50,9 @@ def long_runs(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> lis
             run.run(tol, max_iter)
         taken.append(run)
         if status_of(run) == OK:
-            sound.append(run.state.objective)
-        if len(sound) == wanted:
+            sound.append(standing(run))
+            untied += not is_tied(run)
+        if untied == wanted:
             break
     return short_runs(taken, tol, 0, wanted)
 

@@ -13,6 +13,7 @@ from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._gem.power_exponential import PowerExponential, laws_of_kinds
 from mixtures._gem.steps import COLLAPSED, GEM
+from mixtures._gem.ties import as_sharp_as
 from mixtures._gem.wide import new_gem
 from mixtures._input import settings
 from mixtures._input.settings import Control
@@ -27,6 +28,7 @@ from mspe_dist._types import BoolArray, FloatArray
 from .convert import to_point
 from .fitter import finish
 from .points import with_skewness
+from .sharpening import sharpened
 
 
 def refit(
@@ -86,6 +88,7 @@ def refit(
         check_support(data, model)
         gem = new_gem(data, data.rows, model.family, model.structure, free)
         fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
+        fit = sharpened(gem, fit, control)
     accept(fit, data, control)
     assert fit.point is not None
     if kind is PowerExponential:
@@ -107,6 +110,7 @@ def fit_from(gem: GEM, model: Model, start: Point | None, control: Control) -> F
         return Fit(model, COLLAPSED)
     free = gem.rules.free
     start = start._replace(components=gem.family.conformed(start.components, free))
+    gem = as_sharp_as(gem, start)
     fit = finish(gem, model, start, control)
     if not gem.family.restarts_skewness:
         return fit

@@ -133,15 +133,7 @@ def test_a_third_of_the_rows_identical_do_not_win_a_component(seed, penalty):
     model = search(penalty=penalty).fit(x)
     assert np.linalg.eigvalsh(model.covariances_).min() > 0.01
     assert model.score_samples(x).max() < 0
-    assert any("collapsed" in status for status in model.results_["status"])
-
-
-def test_a_single_model_that_collapses_onto_ties_says_so(seed):
-    x, labels, _ = two_clusters(seed, n=300)
-    x[200:], labels[200:] = x[0] - 10, 2
-    with pytest.warns(FitWarning, match="collapsed onto tied values"):
-        model = single(3, init=labels).fit(x)
-    assert np.linalg.eigvalsh(model.Sigma_).min() > 0
+    assert model.best_estimator_.n_components == 2
 
 
 ROUNDED = {
@@ -162,17 +154,16 @@ ROUNDED = {
     [search(), single(), single(4), single(3, beta=0.3), single(3, beta=20, structure="VVI")],
     ids=["search", "two", "four", "heavy", "light"],
 )
-def test_no_component_is_thinner_than_the_rounding(seed, model, kind):
+def test_the_rounding_bounds_every_components_variance(seed, model, kind):
     x, _, rng = two_clusters(seed, n=300)
     x = ROUNDED[kind](x, rng)
     if len(np.unique(x.round(), axis=0)) < 30 and isinstance(model, MSPEMixture):
         model = clone(model).set_params(n_components=2, structure="EII")
-    if fit_quietly(model, x):
-        assert np.diagonal(model.covariances_, axis1=1, axis2=2).min() > 1 / 12
-        # The normal law with that variance peaks at 1.38, and skewing at most doubles a density.
-        assert model.score_samples(x).max() < x.shape[1] * np.log(1.39) + np.log(2)
-    else:
-        assert isinstance(model, MSPEMixture)
+    model.fit(x)
+    # A group on one value gets the rounding's 1/12. The lightest tails have p / (p + 2) of that,
+    # and the sharpest edge takes up to three quarters of what is left.
+    least = x.shape[1] / (x.shape[1] + 2) / 12 / (1 if model.beta == 0.3 else 4)
+    assert np.diagonal(model.covariances_, axis1=1, axis2=2).min() > least
 
 
 @both

@@ -1,0 +1,136 @@
+"""What a component gains by sitting on equal values. See docs/equal-values.md."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from mixtures._data.piles import LEAST_TIES
+from mspe_dist._engine import Point, State, records
+from mspe_dist._engine.compact import algebra
+from mspe_dist._types import BoolArray, FloatArray, IntArray
+
+from .power_exponential import PowerExponential
+from .steps import GEM
+
+# A component begins to count as tied in a column when the floor is this much of its variance
+# there, which takes about half of its rows on one value. It is wholly so at the second figure,
+# which a cusp on a pile must reach too, though its tails hold other rows.
+_PARTLY, _WHOLLY = 0.15, 0.55
+# It is peaked when its rows' variance is this many times Σ / w̄, as at β = ½ in one column.
+_PEAKED = 2.0
+# A wholly tied component has a pile to itself when it holds this much of it.
+_OWNED = 0.75
+
+
+class Ties(NamedTuple):
+    """How far each component owes its width in each column to the floor, and what that earns."""
+
+    degree: FloatArray  # (G, p), from 0 to 1.
+    floors: FloatArray  # (G, p): the mean variance that piles add to the component's rows.
+    owned: BoolArray  # The piles that a wholly tied component has to itself.
+    reward: float = 0.0  # The log-likelihood that the components have from being so thin.
+    allowance: float = 0.0  # The part of it that counts among fits of one model.
+
+
+def mean_weights(state: State) -> FloatArray:
+    """Each component's w̄. At a maximum, Σ / w̄ is the w-weighted mean of rr′ + R."""
+    sums = state.sums.scalars
+    return np.asarray(sums[:, records.W] / sums[:, records.COUNT])
+
+
+def find_ties(gem: GEM, state: State) -> Ties:
+    """Which components are tied, judged on the sample."""
+    data, piles, weights = gem.data, gem.data.piles.blurred, mean_weights(state)[:, None]
+    columns, pile_variances = data.piles.columns, piles[:, records.VARIANCE]
+    precisions = weights * algebra.inverse_diagonals(state.factors.precision)
+    floors = np.zeros_like(precisions)
+    widest = data.rounding + np.bincount(columns, pile_variances, len(data.rounding))
+    counts = state.sums.scalars[:, records.COUNT]
+    fills_half = 2 * data.piles.shares * gem.rows.total_weight > counts.min(initial=np.inf)
+    if (widest * precisions <= _PARTLY).all() and not fills_half.any():
+        return Ties(floors, floors, np.zeros(len(piles), dtype=bool))
+
+    x, z = data.sample_x(), gem.sample_memberships(state.point)
+    masses, held = np.maximum(z.sum(axis=1), 1e-100), z @ data.piles.holds(x)
+    np.add.at(floors.T, columns, (held * pile_variances).T / masses)
+    blur = floors + data.rounding
+    variances = algebra.diagonals(state.point.components.Sigma) / weights
+    degree = np.clip((blur / variances - _PARTLY) / (_WHOLLY - _PARTLY), 0, 1)
+    # Heavy tails let a component peak on a pile that holds only a part of its rows.
+    observed = np.array([w @ np.square(x - w @ x) for w in z / masses[:, None]])
+    on_pile = np.zeros_like(floors)
+    np.maximum.at(on_pile.T, columns, held.T / masses)
+    degree = np.maximum(degree, on_pile * np.clip(observed / variances / _PEAKED - 1, 0, 1))
+    degree[counts / (2 * gem.least_count) < LEAST_TIES - 0.5] = 0
+    owners = (held >= _OWNED * held.sum(axis=0)) & (2 * held > masses[:, None])
+    owned = (owners & (degree[:, columns] == 1)).any(axis=0)
+
+    gains = (degree * np.log(np.maximum(_usual(state, degree, observed, blur) / variances, 1))).sum(
+        1
+    ) / 2
+    # Where the scale is shared, rows on a pile gain instead by leaving their part of it unused.
+    unused = 1 - np.minimum((observed + blur) / variances, 1)
+    gains += (np.clip(2 * on_pile - 1, 0, 1) * (1 - degree) * unused).sum(axis=1) / 2
+    if isinstance(gem.family, PowerExponential):
+        gains += _from_shape(state, degree, blur)
+    # Rows that do lie on one value may pay for their component's weight, and for nothing more.
+    shares = masses / masses.sum()
+    prices = (entr(shares) + entr(1 - shares)) / shares * (observed < blur).any(axis=1)
+    if data.sample.labels is not None:
+        counts = counts * (z @ (data.sample.labels < 0)) / masses  # Labelled rows have no choice.
+    return Ties(degree, floors, owned, counts @ gains, counts @ np.minimum(gains, prices))
+
+
+def _usual(state: State, degree: FloatArray, observed: FloatArray, blur: FloatArray) -> FloatArray:
+    """The variances that tied components are credited with: their hosts', or their rows' own.
+
+    None is below the square of the width that the equal values stand for.
+    """
+    usual = np.maximum(observed, 12 * blur)
+    for g, j in np.argwhere(degree):
+        spread_out = np.flatnonzero(observed[:, j] > blur[:, j])
+        if len(others := spread_out[spread_out != g]):
+            usual[g, j] = max(usual[g, j], observed[_host(state, g, others), j])
+    return np.asarray(usual)
+
+
+def _from_shape(state: State, degree: FloatArray, blur: FloatArray) -> FloatArray:
+    """What light tails and an edge gain over a normal law, on rows that the blur cannot spread."""
+    sums, scalars, dim = state.sums.scalars, state.factors.scalars, blur.shape[1]
+    own = scalars[:, records.LOG_CONSTANT] - sums[:, records.POWER] / sums[:, records.COUNT] / 2
+    normal = (
+        -(scalars[:, records.LOG_DET] + dim * np.log(2 * math.pi * math.e / mean_weights(state)))
+        / 2
+    )
+    # An edge that is sharper than the blur doubles the density of the rows on it.
+    sharpness = state.point.components.eta**2 * blur
+    edge = math.log(2) * (degree * sharpness / (1 + sharpness)).max(axis=1)
+    return np.asarray(degree.max(axis=1) * np.maximum(own - normal, 0) + edge)
+
+
+def _host(state: State, g: int, others: IntArray) -> int:
+    """Which of the others would take component g's rows, judged as normal laws."""
+    mu, weights = state.point.components.mu, mean_weights(state)[others]
+    offsets = mu[others] - mu[g]
+    delta = algebra.distances(offsets[:, None], state.factors.precision[others])[:, 0]
+    log_det = state.factors.scalars[others, records.LOG_DET] - mu.shape[1] * np.log(weights)
+    return int(others[np.argmin(weights * delta + log_det)])
+
+
+def with_sharp_piles(gem: GEM, chosen: BoolArray) -> GEM:
+    """The likelihood without the blur on the chosen piles."""
+    piles = gem.data.piles
+    return gem.with_piles(np.where(chosen[:, None], piles.sharp, piles.blurred))
+
+
+def as_sharp_as(gem: GEM, start: Point) -> GEM:
+    """The likelihood for a given start, whose component on a pile the blur could empty."""
+    if not len(gem.rules.piles):
+        return gem
+    trial = gem.with_piles(gem.data.piles.sharp)
+    state = trial.e_step(trial.adopted(start))
+    if state is None or gem.degeneracy(state):
+        return gem
+    return with_sharp_piles(gem, find_ties(trial, state).owned)

@@ -1,0 +1,19 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.mixture import GaussianMixture
+
+from benchmarks.tied_groups import Table, make_table, recovers
+from mixtures import MSPEMixture
+
+
+@settings(max_examples=24)
+@given(st.integers(0, 2**32))
+def test_damaged_groups_are_recovered_wherever_a_gaussian_mixture_recovers_them(number):
+    table = make_table(number)
+    assert recovers(MSPEMixture, table) or not recovers(GaussianMixture, table)
+
+
+def test_groups_that_the_rows_do_not_show_are_not_recovered():
+    table = Table("", np.random.default_rng(0).normal(size=(100, 2)), np.arange(100) % 2)
+    assert not recovers(GaussianMixture, table)
