@@ -10,23 +10,24 @@ from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, advice, check_classes, check_piles
 from mixtures._gem.families import checked_name, family_of
-from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
 from mixtures._input import settings
 from mixtures._input.limits import check_candidates, check_size
 from mixtures._records.estimators import FITTED
 from mixtures._selection.criteria import CRITERIA, criteria
-from mixtures._selection.pruning import Plan
-from mixtures._selection.search import fit_all
-from mixtures._selection.slope_heuristic import criterion_values
+from mixtures._selection.search import Outcome, Plan, run_search
+from mixtures._starts.screening import is_wide
 from mixtures._starts.sharpening import sharpened
 from mixtures.structures._guard import as_argument, guarded
 from mixtures.structures._registry import ALL_STRUCTURES, PAPER_STRUCTURES
-from mspe_dist._types import FloatArray, IntArray
+from mspe_dist._types import IntArray
 
 from .base import MixtureEstimator
 from .mixture import MSPEMixture
 from .progress import progress_bar
+
+# For tables with too few rows for full matrices. A search goes up this ladder while it gains.
+_FACTOR_ANALYSERS = ("FA1", "FA2", "FA4", "FA8", "FA16")
 
 PAPER_PROTOCOL = {
     "structures": PAPER_STRUCTURES,
@@ -68,7 +69,7 @@ class SearchingEstimator(MixtureEstimator):
         if not (isinstance(self.criterion, str) and self.criterion in CRITERIA):
             raise ValueError(f"criterion is {self.criterion!r}, but must be one of {CRITERIA}.")
         check_size(max(sizes), table.shape[1])
-        models = self._models(sizes, table.shape[1], noise)
+        models = self._models(sizes, *table.shape, noise)
         control = settings.control(self.n_init, self.tol, self.max_iter)
         seed = settings.seed(self.random_state)
         rows = as_rows(table, sample_weight, labels, self.n_jobs)
@@ -78,8 +79,8 @@ class SearchingEstimator(MixtureEstimator):
             structures = list({id(model.structure): model.structure for model in models}.values())
             prune = settings.flag(self.prune, "prune")
             plan = Plan(data, structures, control, seed, self.criterion, prune)
-            fits = fit_all(plan, models, self.n_jobs, bar.update)
-            values = criterion_values(plan, fits)
+            outcome = run_search(plan, models, self.n_jobs, bar.update)
+            fits, values = outcome.fits, outcome.values
             index = int(np.argmin(np.where([fit.ok for fit in fits], values, np.inf)))
             gem = fits[index].model.gem(data, data.rows)
             best = fits[index] = sharpened(gem, fits[index], control)
@@ -95,15 +96,17 @@ class SearchingEstimator(MixtureEstimator):
                 check_classes(best, data)
             elif len(sizes) > 1:
                 check_piles(best, data)
-            self.results_ = _tabulate(plan, fits, values)
+            self.results_ = _tabulate(plan, outcome)
             self.best_index_ = index
             self.best_estimator_ = self._single(best.model, seed)
             self.best_estimator_._adopt(best, data, table, renumber=labels is None)
         for name in FITTED:
             setattr(self, name, getattr(self.best_estimator_, name))
 
-    def _models(self, sizes: list[int], dim: int, noise: bool) -> list[Model]:
-        named = ALL_STRUCTURES if self.structures is None else self.structures
+    def _models(self, sizes: list[int], n_rows: int, dim: int, noise: bool) -> list[Model]:
+        named = self.structures
+        if named is None:
+            named = ALL_STRUCTURES + (_FACTOR_ANALYSERS if is_wide(n_rows, dim) else ())
         structures = settings.one_or_many(named, guarded, "structures")
         shapes = settings.one_or_many(self.beta, settings.shape_setting, "beta")
         skews = settings.one_or_many(self.skew, lambda skew: settings.flag(skew, "skew"), "skew")
@@ -132,8 +135,9 @@ class SearchingEstimator(MixtureEstimator):
         return single
 
 
-def _tabulate(plan: Plan, fits: list[Fit], values: FloatArray) -> dict[str, Any]:
-    rows = plan.data.rows
+def _tabulate(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    rows, (fits, values, surplus) = plan.data.rows, outcome
+    has_surplus = np.array([surplus is not None and fit.model is surplus.model for fit in fits])
     scores = [criteria(fit, rows.dim, rows.total_weight) for fit in fits]
     return {
         "n_components": np.array([fit.model.n_components for fit in fits]),
@@ -146,6 +150,8 @@ def _tabulate(plan: Plan, fits: list[Fit], values: FloatArray) -> dict[str, Any]
         "bic": np.array([score["bic"] for score in scores]),
         "icl": np.array([score["icl"] for score in scores]),
         "criterion": values,
+        "surplus_components": has_surplus * (surplus.n_components if surplus else 0),
+        "surplus_gain": np.where(has_surplus, surplus.gain if surplus else 0.0, np.nan),
         "n_iter": np.array([len(fit.history) for fit in fits]),
         "converged": np.array([fit.converged for fit in fits]),
         "status": np.array([fit.status for fit in fits], dtype=object),

@@ -14,8 +14,8 @@ from mixtures._input.labels import encode_labels
 from mixtures._input.settings import Control
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
+from mixtures._starts.completion import finish
 from mixtures._starts.convert import to_point
-from mixtures._starts.fitter import finish
 from mixtures._starts.from_laws import fit_from
 from mixtures._starts.partitions import one_hot
 from mixtures._starts.points import (

@@ -187,7 +187,7 @@ class MSPEMixture(MixtureEstimator):
             data.rows.on_pass = bar.update
             if automatic:
                 fitter = Fitter(data, model.n_components, [model.structure], control, seed)
-                fit = fitter.restart_skewness(model)
+                fit = fitter.fit(model, restart_skewness=True)
             else:
                 fit = fit_given(self.init, model, data, rows, control, seed)
             fit = sharpened(model.gem(data, data.rows), fit, control)

@@ -18,11 +18,16 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Control:
-    """The number of k-means starts, and when a run stops."""
+    """The number of k-means starts, and when a run stops. A `trial` is a quick, rough fit."""
 
     n_init: int
     tol: float
     max_iter: int
+    trial: bool = False
+
+    def tolerance(self, n_rows: float) -> float:
+        """A trial's is a twentieth of √n, the scale on which log-likelihoods vary by chance."""
+        return max(self.tol, 0.05 * n_rows**0.5) if self.trial else self.tol
 
 
 def flag(value: Any, name: str) -> bool:

@@ -1,140 +1,123 @@
-"""The candidates that have one number of components: in which order, and which to skip."""
+"""Which candidates a search tries next, given the fits so far. Nothing here fits a model.
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+See "What is skipped" in docs/clustering.md.
+"""
 
-from mixtures._data.prepared import PreparedData
-from mixtures._data.threads import single_threaded
+from collections.abc import Callable, Collection, Sequence
+
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
-from mixtures._input.settings import Control
-from mixtures._starts.fitter import Findings, Fitter
-from mixtures._starts.partitions import Partitioner
+from mixtures._starts.screening import REFERENCES
 from mixtures.structures import Structure
+from mixtures.structures._base import is_built_in
+from mixtures.structures._registry import is_nested
 
-from .criteria import score
+TOO_MANY = "skipped: fewer components already fit better"
+BETWEEN = "skipped: not next to the best number of components"
+NO_NEIGHBOUR = "skipped: no similar model leads"
+TOO_WIDE = "skipped: too few rows for full matrices"
 
-HOPELESS = "skipped: far behind as a Gaussian mixture"
+# The paper's range. One or two components more can lose where three more win.
+_FIRST_SIZES = 4
+# Up to here every size is tried. Beyond, each is half as large again as the last, so that all
+# the smaller ones cost about as much as the largest two.
+_DENSE_SIZES, _GROWTH = 10, 1.5
 
-_ALWAYS_TRIED = _POLISHED = 2
-
-Advance = Callable[[int], object]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a search is run."""
-
-    data: PreparedData
-    structures: Sequence[Structure]
-    control: Control
-    seed: int
-    criterion: str
-    prune: bool
-
-    def score(self, fit: Fit, criterion: str | None = None) -> float:
-        """Lower is better, and a fit that was set aside is worst."""
-        rows = self.data.rows
-        value = score(fit, criterion or self.criterion, rows.dim, rows.total_weight)
-        return value if fit.ok else math.inf
+Score = Callable[[Fit], float]
 
 
-@dataclass(frozen=True)
-class Level:
-    """Models with one number of components, and the work on them so far. It holds no rows."""
+def next_sizes(sizes: Sequence[int], tried: Collection[int], leaders: Collection[int]) -> list[int]:
+    """The numbers of components to try next, of the ascending `sizes`; none when it is done.
 
-    models: list[Model]
-    fits: Sequence[Fit] = ()
-    findings: Findings | None = None
-
-
-def begin(plan: Plan, partitioner: Partitioner, level: Level, advance: Advance) -> Level:
-    """The level with its simplest family fitted."""
-    simplest = min(model.family_rank() for model in level.models)
-    models = [model for model in level.models if model.family_rank() == simplest]
-    with single_threaded():
-        fitter = _fitter(plan, partitioner, level)
-        reasons = _fit_hopeful(plan, fitter, models, lambda _: advance(1))
-        return Level(level.models, _outcomes(fitter, models, reasons), fitter.findings())
-
-
-def complete(plan: Plan, partitioner: Partitioner, level: Level, advance: Advance) -> Level:
-    """The level with a fit, or the reason for none, for each of its models."""
-    begun = {fit.model for fit in level.fits}
-    with single_threaded():
-        fitter = _fitter(plan, partitioner, level)
-        reasons = _fit_hopeful(plan, fitter, level.models, lambda m: advance(m not in begun))
-        skewed = (model for model in level.models if model.skew and model not in reasons)
-        for model in sorted(skewed, key=lambda model: plan.score(fitter.fit(model)))[:_POLISHED]:
-            fitter.restart_skewness(model)
-        fitter.enforce_nesting()
-        return Level(level.models, _outcomes(fitter, level.models, reasons))
-
-
-def _fitter(plan: Plan, partitioner: Partitioner, level: Level) -> Fitter:
-    size = level.models[0].n_components
-    fitter = Fitter(plan.data, size, plan.structures, plan.control, plan.seed, partitioner)
-    if level.findings:
-        fitter.resume(level.findings)
-    return fitter
-
-
-def _fit_hopeful(
-    plan: Plan, fitter: Fitter, models: list[Model], done: Callable[[Model], object]
-) -> dict[Model, str]:
-    """Fit the models that are worth it, and return why the others are not."""
-    reasons = {model: reason for model in models if (reason := _unfit(plan.data, model))}
-    for model in reasons:
-        done(model)
-    for model, hopeful in _in_turn(plan, fitter, [m for m in models if m not in reasons]):
-        if hopeful:
-            fitter.fit(model)
-        else:
-            reasons[model] = HOPELESS
-        done(model)
-    return reasons
-
-
-def _outcomes(fitter: Fitter, models: list[Model], reasons: dict[Model, str]) -> list[Fit]:
-    return [Fit(m, reasons[m]) if m in reasons else fitter.fit(m) for m in models]
-
-
-def _unfit(data: PreparedData, model: Model) -> str | None:
-    if data.supports(model.structure, model.n_components):
-        return None
-    needed = model.structure.rows_needed(model.n_components, data.rows.dim)
-    return f"too few rows: needs {needed} distinct ones, has {data.sample.n_rows}"
-
-
-def _in_turn(plan: Plan, fitter: Fitter, models: list[Model]) -> Iterator[tuple[Model, bool]]:
-    """The models, simpler families first, and whether each is worth fitting.
-
-    A family is first tried with the structures that do best as Gaussian mixtures. Another
-    structure is hopeless if it could not catch up with twice the greatest gain seen in that family.
+    It goes up by two steps while one of the last two sizes leads, or none does. Then it bisects
+    the gaps beside each leader.
     """
-    dim = plan.data.rows.dim
-    models = sorted(models, key=lambda model: (*model.family_rank(), model.n_parameters(dim)))
-    if not plan.prune or (models[:1] and models[0].n_components == 1):
-        yield from ((model, True) for model in models)
-        return
-    best = math.inf
-    for _, family in groupby(models, lambda model: model.family):
-        members = list(family)
-        gaussian = {id(model): fitter.fit(model.gaussian()) for model in members}
-        members.sort(key=lambda model: plan.score(gaussian[id(model)]))
-        gain = 0.0
-        for tried, model in enumerate(members):
-            base = gaussian[id(model)]
-            hope = replace(
-                base,
-                model=model,
-                objective=base.objective + 2 * gain,
-                log_likelihood=base.log_likelihood + 2 * gain,
-            )
-            hopeful = model.is_gaussian or tried < _ALWAYS_TRIED or not best < plan.score(hope)
-            yield model, hopeful
-            if hopeful and (fit := fitter.fit(model)).ok:
-                best = min(best, plan.score(fit))
-                gain = max(gain, fit.objective - base.objective) if base.ok else gain
+    if not tried:
+        return list(sizes[:_FIRST_SIZES])
+    done = sorted(tried)
+    if done[-1] < sizes[-1] and (not leaders or max(leaders) in done[-2:]):
+        first = _step_up(sizes, done[-1])
+        return sorted({first, _step_up(sizes, first)})
+    found = set()
+    for leader in leaders:
+        below = max((size for size in done if size < leader), default=leader)
+        above = min((size for size in done if size > leader), default=leader)
+        for low, high in (below, leader), (leader, above):
+            if gap := [size for size in sizes if low < size < high]:
+                # The largest size may lead since the range is short. One below it shows that.
+                found.add(gap[-1] if leader == sizes[-1] else gap[len(gap) // 2])
+    return sorted(found)
+
+
+def _step_up(sizes: Sequence[int], size: int) -> int:
+    least = size + 1 if size < _DENSE_SIZES else int(_GROWTH * size)
+    return next((larger for larger in sizes if larger >= least), sizes[-1])
+
+
+def leading_sizes(fits: Sequence[Fit], scores: Sequence[Score]) -> set[int]:
+    """The size of the best sound fit by each score, among all and within the simplest family.
+
+    One flat-topped component can cover many groups better than four can, but a Gaussian cannot.
+    """
+    sound = [fit for fit in fits if fit.ok]
+    if not sound:
+        return set()
+    simplest = min(fit.model.family_rank() for fit in sound)
+    fields = sound, [fit for fit in sound if fit.model.family_rank() == simplest]
+    return {min(field, key=score).model.n_components for field in fields for score in scores}
+
+
+def next_models(models: Sequence[Model], fits: dict[Model, Fit], score: Score) -> list[Model]:
+    """The models to try next, of those with one number of components: a local search.
+
+    It takes the first of these that holds an untried model, and is done when none does.
+
+    1. The simplest family, under the reference structures and any that are the user's own.
+    2. That family, under the structures next to its best one.
+    3. Every family, under the leader's structure.
+    4. The leader's family, under the structures next to the leader's.
+    """
+    simplest = min(model.family_rank() for model in models)
+    plain = [model for model in models if model.family_rank() == simplest]
+    structures = [model.structure for model in plain]
+
+    def untried(wanted: Callable[[Model], bool]) -> list[Model]:
+        return [model for model in models if model not in fits and wanted(model)]
+
+    def beside(centre: Model) -> list[Model]:
+        near = _neighbours(centre.structure, structures)
+        return untried(lambda model: model.family == centre.family and model.structure in near)
+
+    if not fits:
+        return [model for model in plain if _is_first(model.structure, structures)]
+    ranked = sorted((model for model in fits if fits[model].ok), key=lambda m: score(fits[m]))
+    if not ranked:
+        return untried(plain.__contains__) or untried(lambda _: True)
+    leader = ranked[0]
+    return (
+        beside(next((model for model in ranked if model in plain), leader))
+        or untried(lambda model: model.structure == leader.structure)
+        or beside(leader)
+    )
+
+
+def _is_first(structure: Structure, structures: list[Structure]) -> bool:
+    """Whether the local search sets out from a structure. It must be able to reach them all."""
+    if structure in REFERENCES or not is_built_in(structure):
+        return True
+    return not any(other in REFERENCES for other in structures) or not any(
+        _lies_within(structure, other) or _lies_within(other, structure) for other in structures
+    )
+
+
+def _neighbours(centre: Structure, structures: list[Structure]) -> list[Structure]:
+    """The structures that contain `centre` or lie within it, with no other in between."""
+    inner = [other for other in structures if _lies_within(other, centre)]
+    outer = [other for other in structures if _lies_within(centre, other)]
+    return [a for a in inner if not any(_lies_within(a, b) for b in inner)] + [
+        a for a in outer if not any(_lies_within(b, a) for b in outer)
+    ]
+
+
+def _lies_within(inner: Structure, outer: Structure) -> bool:
+    return inner != outer and is_nested(inner, outer)

@@ -1,93 +1,61 @@
 """The default criterion's price for a cluster, by the slope heuristic of Birgé and Massart.
 
 No mixture is exactly true of real data, so components beyond the groups keep gaining likelihood,
-and BIC keeps buying them. What two surplus components gain measures that misfit, and a cluster must
+and BIC keeps buying them. What surplus components gain measures that misfit, and a cluster must
 gain twice as much as one of them. Where the model is true they gain little, and BIC's price stands.
+See "The default criterion" in docs/clustering.md.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from mixtures._gem.fit import Fit, labels_of
-from mixtures._starts.fitter import Fitter
-from mspe_dist._types import FloatArray
-
-from .consensus import expected_errors
-from .criteria import score
-from .pruning import Plan
-
-_SURPLUS = (2, 1)
+from mixtures._gem.model import Model
 
 
-def criterion_values(plan: Plan, fits: list[Fit]) -> FloatArray:
-    """What chooses among the fits; lower is better."""
-    rows = plan.data.rows
-    if plan.criterion == "auto" and rows.labels is not None:
-        return expected_errors(plan.data, fits)
-    values = np.array([score(fit, plan.criterion, rows.dim, rows.total_weight) for fit in fits])
-    sound = [fit for fit in fits if fit.ok]
-    if plan.criterion != "auto" or not sound:
-        return values
-    leader = min(sound, key=plan.score)
-    surcharge = _surcharge(plan, fits, leader)
-    sizes = np.array([fit.model.n_components for fit in fits])
-    values += surcharge * (sizes - 1)
-    if surcharge > 0:
-        size = leader.model.n_components
-        values[sizes >= size] += max(_owed_to_shape(plan, sound, size) - surcharge, 0.0)
-    return values
+class Surplus(NamedTuple):
+    """The gain in the objective when a model is given more components and parameters."""
+
+    model: Model
+    n_components: int
+    gain: float
+    n_parameters: int
 
 
-def _by_size(plan: Plan, fits: Iterable[Fit]) -> dict[int, float]:
-    """The best score for each number of components."""
-    ranked = sorted(
-        ((plan.score(fit), fit.model.n_components) for fit in fits if fit.ok), reverse=True
-    )
-    return {size: value for value, size in ranked}
+class Candidate(NamedTuple):
+    """A sound fit's criterion before the surcharge. `flexible` is skewed with fitted tails."""
+
+    n_components: int
+    score: float
+    flexible: bool
 
 
-def _surcharge(plan: Plan, fits: list[Fit], leader: Fit) -> float:
-    """What each cluster pays beyond BIC's price for its parameters."""
-    scores, size = _by_size(plan, fits), leader.model.n_components
-    fewest = min(scores)
-    larger = _with_surplus(plan, fits, leader) if size > fewest else None
-    if larger is None:
-        return 0.0
-    dim, n_rows = plan.data.rows.dim, plan.data.rows.total_weight
-    gain = 2 * (larger.objective - leader.objective)
-    price = (larger.model.n_parameters(dim) - leader.model.n_parameters(dim)) * math.log(n_rows)
-    excess = (2 * gain - price) / (larger.model.n_components - size)
+def surcharges(
+    candidates: Sequence[Candidate], surplus: Surplus, n_rows: float
+) -> Callable[[int], float]:
+    """What a model pays beyond BIC's price for its parameters, by its number of components."""
+    scores = _best_by_size(candidates)
+    fewest, leader = min(scores), min(scores, key=scores.__getitem__)
+    if leader == fewest:
+        return lambda size: 0.0
+    excess = (4 * surplus.gain - surplus.n_parameters * math.log(n_rows)) / surplus.n_components
     # If the surplus components found real groups, their gain says nothing of misfit. Then the
     # leader's own gained about as much, and a cap of half their mean gain keeps them.
-    return min(max(excess, 0.0), (scores[fewest] - scores[size]) / (size - fewest) / 2)
+    slope = min(max(excess, 0.0), (scores[fewest] - scores[leader]) / (leader - fewest) / 2)
+
+    # Under misfit, a simple family may have bought its last cluster to patch a skewed or heavy
+    # tail. That cluster pays the part of its gain which the flexible family does not confirm.
+    # The first split is exempt, for the reason that the slope has a cap.
+    flexible = _best_by_size(candidate for candidate in candidates if candidate.flexible)
+    last = 0.0
+    if slope > 0 and leader - 1 > fewest and {leader - 1, leader} <= flexible.keys():
+        gain, confirmed = (best[leader - 1] - best[leader] for best in (scores, flexible))
+        last = max(gain - confirmed - slope, 0.0)
+    return lambda size: slope * (size - 1) + last * (size >= leader)
 
 
-def _owed_to_shape(plan: Plan, fits: list[Fit], size: int) -> float:
-    """The part of the last cluster's gain that the most flexible family does not confirm.
-
-    Under misfit, a simpler family may have bought that cluster to patch a skewed or heavy tail.
-    The first split is exempt, for the reason that the surcharge has a cap.
-    """
-    scores = _by_size(plan, fits)
-    flexible = _by_size(plan, (fit for fit in fits if fit.model.skew and fit.model.free_shape))
-    if size - 1 == min(scores) or not {size - 1, size} <= flexible.keys():
-        return 0.0
-    return (scores[size - 1] - scores[size]) - (flexible[size - 1] - flexible[size])
-
-
-def _with_surplus(plan: Plan, fits: list[Fit], leader: Fit) -> Fit | None:
-    """The leader's model with two more components, or failing that one more."""
-    known = {fit.model.key: fit for fit in fits if fit.point is not None}
-    for surplus in _SURPLUS:
-        model = replace(leader.model, n_components=leader.model.n_components + surplus)
-        fit = known.get(model.key)
-        if fit is None and plan.data.supports(model.structure, model.n_components):
-            fitter = Fitter(plan.data, model.n_components, plan.structures, plan.control, plan.seed)
-            fitter.screening.hint(labels_of(plan.data, leader))
-            fit = fitter.fit(model)
-        if fit is not None and fit.ok:
-            return fit
-    return None
+def _best_by_size(candidates: Iterable[Candidate]) -> dict[int, float]:
+    best: dict[int, float] = {}
+    for size, score, _ in candidates:
+        best[size] = min(score, best.get(size, math.inf))
+    return best

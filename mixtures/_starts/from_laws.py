@@ -25,8 +25,8 @@ from mspe_dist import FrozenMSPE
 from mspe_dist._engine import Components, Point, records
 from mspe_dist._types import BoolArray, FloatArray
 
+from .completion import finish
 from .convert import to_point
-from .fitter import finish
 from .points import with_skewness
 from .sharpening import sharpened
 

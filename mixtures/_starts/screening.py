@@ -1,7 +1,9 @@
-"""Short Gaussian runs that find the promising groupings for one number of components."""
+"""Short Gaussian runs that find the promising groupings for one number of components.
+
+See "Starts" in docs/algorithm.md.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from mixtures._data.prepared import PreparedData
 from mixtures._gem.model import Model
 from mixtures._gem.steps import GEM
+from mixtures._input.settings import Control
 from mixtures.structures import EEE, VII, VVI, VVV, Structure
 from mspe_dist._engine import Ascent
 from mspe_dist._types import FloatArray, IntArray
@@ -18,12 +21,19 @@ from .partitions import Partitioner, agreeing_with, distinct, halves, one_hot, r
 from .points import Groups, gaussian_start, group_moments
 
 # Between them, these four favour most groupings that the other structures do.
-_REFERENCES = (VII(), VVI(), EEE(), VVV())
-_LEADERS = 2  # Runs kept for each reference structure.
+REFERENCES = (VII(), VVI(), EEE(), VVV())
+_KEPT = 2  # Runs for each reference, since the best after a few iterations need not end best.
 _RANDOM_ITERATIONS = 10  # Random memberships start near a saddle, and need these to leave it.
-_SPLITS = 4  # Of the largest groups, how many are split in turn.
-_HINTS = 2
-_CACHED_ENTRIES = 100_000
+_SPLITS = 4  # A component that covers two groups is nearly always among this many largest.
+_CACHED_ENTRIES = 100_000  # Of one partition's moments, so that all of them take a few megabytes.
+# Up to this many columns, full matrices cost little to try. Beyond, with fewer rows to a column
+# than this, they cost the most time and can seldom repay their parameters.
+_FEW_COLUMNS, _ROWS_TO_A_COLUMN = 32, 10
+
+
+def is_wide(n_rows: int, dim: int) -> bool:
+    """Whether a table has too few rows for full scale matrices."""
+    return dim > _FEW_COLUMNS and n_rows < _ROWS_TO_A_COLUMN * dim
 
 
 class Screening:
@@ -35,32 +45,44 @@ class Screening:
         partitioner: Partitioner,
         n_components: int,
         structures: Sequence[Structure],
-        n_init: int,
+        control: Control,
         rng: np.random.Generator,
     ) -> None:
         self.data, self.partitioner, self.size = data, partitioner, n_components
-        self.n_init, self.rng = n_init, rng
+        self.control, self.rng = control, rng
         self.x, self.weights = data.sample_x(), np.asarray(data.sample.weights)
-        candidates = structures if len(structures) < len(_REFERENCES) else _REFERENCES
-        self.references = [s for s in candidates if data.supports(s, n_components)]
+        if len(structures) >= len(REFERENCES):
+            structures = [s for s in REFERENCES if s.diagonal or not is_wide(*self.x.shape)]
+        self._references = [
+            Model(n_components, structure).gem(data, data.sample)
+            for structure in structures
+            if data.supports(structure, n_components)
+        ]
         self._ridge = data.ridge
         self._moments: dict[bytes, Groups] = {}
-        labels = data.sample.labels
-        self._known = None if labels is None else one_hot(labels, n_components)
+        self._initial: list[IntArray] = []
+        self._best: list[IntArray] = []
 
-    def found(self) -> dict[str, list[IntArray]]:
-        """The initial and the best partitions, if they have been looked for."""
-        return {
-            name: vars(self)[name]
-            for name in ("initial_partitions", "best_partitions")
-            if name in vars(self)
-        }
+    def best_partitions(self) -> list[IntArray]:
+        """The promising groupings. The first call runs the screening."""
+        if not self._best:
+            self._initial = self._initial_partitions()
+            self._best = self._screen(self._initial)
+        return self._best
 
-    def resume(self, found: dict[str, list[IntArray]]) -> None:
-        vars(self).update(found)
+    def varied_partitions(self, count: int) -> list[IntArray]:
+        """That of k-means, and then one from each reference, the most general first."""
+        return [*self._initial[:1], *self.best_partitions()[::-_KEPT]][:count]
 
-    def gem(self, structure: Structure) -> GEM:
-        return Model(self.size, structure).gem(self.data, self.data.sample)
+    def add_partitions(self, partitions: list[IntArray]) -> None:
+        """Count these among the best, with their largest groups split if they have too few."""
+        best = self.best_partitions()
+        for labels in partitions:
+            grown = [labels]
+            for _ in range(self.size - len(np.unique(labels))):
+                grown = [finer for coarser in grown[:_KEPT] for _, finer in self._splits(coarser)]
+            best = [*grown[:_SPLITS], *best]
+        self._best = distinct(best, self.size) or self._best
 
     def memberships(self, labels: IntArray) -> FloatArray:
         return one_hot(labels, self.size) * self.weights
@@ -74,76 +96,55 @@ class Screening:
             self._moments[key] = groups
         return groups
 
-    def runs(
-        self, gem: GEM, partitions: Iterable[IntArray] | None = None
-    ) -> Iterator[Ascent | None]:
-        """Gaussian runs, not yet begun, from these partitions or else from the best_partitions."""
+    def start_runs(self, gem: GEM, partitions: Iterable[IntArray]) -> Iterator[Ascent | None]:
+        """Gaussian runs from these partitions, not yet begun."""
         near = None
-        for labels in self.best_partitions if partitions is None else partitions:
+        for labels in partitions:
             start = gaussian_start(gem, self.groups(labels), near)
             near = near or start
             yield gem.start_run(start)
 
-    def labels(self, run: Ascent) -> IntArray:
-        assert isinstance(run.problem, GEM)
-        return np.asarray(run.problem.memberships(run.state.point).argmax(axis=0))
-
-    @cached_property
-    def initial_partitions(self) -> list[IntArray]:
+    def _initial_partitions(self) -> list[IntArray]:
         """Partitions from k-means, from Ward's trees, and from random soft memberships."""
-        labels = self.data.sample.labels
+        labels, gems = self.data.sample.labels, self._references[::-1]
         if self.size == 1:
             return [np.zeros(len(self.x), dtype=np.int64)]
         if labels is not None and labels.min() >= 0:
             return [labels]
-        found = self.partitioner.k_means(self.size, self.n_init, self.rng)
+        found = self.partitioner.k_means(self.size, self.control.n_init, self.rng)
         found += self.partitioner.hierarchical(self.size)
-        gems = [self.gem(structure) for structure in self.references[::-1]]
-        for turn in range(self.n_init // 2 if gems else 0):
+        for turn in range(self.control.n_init // 2 if gems else 0):
             gem = gems[turn % len(gems)]
             z = random_memberships(self.size, len(self.x), self.rng) * self.weights
             run = gem.start_run(gaussian_start(gem, group_moments(self.x, z, self._ridge)))
             if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).degeneracy:
-                found.append(self.labels(run))
+                found.append(_labels(gem, run))
         found = distinct(found, self.size)
-        if labels is not None and self._known is not None:
-            found = [labels, *(agreeing_with(guess, self._known) for guess in found)]
-        return found
+        if labels is None:
+            return found
+        return [labels, *(agreeing_with(guess, one_hot(labels, self.size)) for guess in found)]
 
-    @cached_property
-    def best_partitions(self) -> list[IntArray]:
-        """Where the best short runs from the initial partitions lead, under each reference."""
-        if len(self.initial_partitions) == 1:
-            return self.initial_partitions
-        found = []
-        for structure in self.references:
-            gem = self.gem(structure)
-            leaders = self._race(gem, self.initial_partitions)
-            if leaders and not leaders[0].degeneracy and self._known is None:
-                moves = self._split_and_merge(self.labels(leaders[0]))
-                leaders = short_runs([*leaders, *self._race(gem, moves)], 0.0, 0, _LEADERS)
-            found += [self.labels(run) for run in leaders if not run.degeneracy]
-        if self._known is not None:
-            return [
-                self.initial_partitions[0],
-                *{guess.tobytes(): guess for guess in found}.values(),
-            ]
-        return distinct(found, self.size) or self.initial_partitions
+    def _screen(self, partitions: list[IntArray]) -> list[IntArray]:
+        """Where the best short runs from the partitions lead, under each reference."""
+        if len(partitions) == 1:
+            return partitions
+        labelled, found = self.data.sample.labels is not None, []
+        for gem in self._references:
+            leaders = self._short_runs(gem, partitions)
+            if leaders and not leaders[0].degeneracy and not labelled:
+                moves = self._short_runs(gem, self._split_and_merge(_labels(gem, leaders[0])))
+                leaders = short_runs([*leaders, *moves], 0.0, 0, _KEPT)
+            found += [_labels(gem, run) for run in leaders if not run.degeneracy]
+        if labelled:
+            return [partitions[0], *{guess.tobytes(): guess for guess in found}.values()]
+        return distinct(found, self.size) or partitions
 
-    def _race(self, gem: GEM, partitions: list[IntArray]) -> list[Ascent]:
-        return short_runs(
-            short_runs(self.runs(gem, partitions), 0.1, 2, 2 * _LEADERS), 0.1, 7, _LEADERS
-        )
-
-    def hint(self, labels: IntArray) -> None:
-        """Add what a partition with fewer groups becomes as its largest are split."""
-        grown = [labels]
-        for _ in range(self.size - len(np.unique(labels))):
-            grown = [finer for coarser in grown[:_HINTS] for _, finer in self._splits(coarser)]
-        self.best_partitions = (
-            distinct([*grown[: _HINTS**2], *self.best_partitions], self.size)
-            or self.best_partitions
-        )
+    def _short_runs(self, gem: GEM, partitions: list[IntArray]) -> list[Ascent]:
+        """Two rounds: a few iterations from every partition, and more from the best of them."""
+        first, kept, second = (0, 3, 4) if self.control.trial else (2, 4, 7)
+        tol = 0.1  # Runs are ranked by whole units of log-likelihood.
+        runs = short_runs(self.start_runs(gem, partitions), tol, first, kept)
+        return short_runs(runs, tol, second, _KEPT)
 
     def _splits(self, labels: IntArray) -> Iterator[tuple[int, IntArray]]:
         """Each of the largest groups, and the partition in which half of it is a new last group."""
@@ -164,6 +165,10 @@ class Screening:
             a, b = _cheapest_merge(group_moments(self.x, z, self._ridge), (g, self.size))
             moves.append(np.where(finer == b, a, finer))
         return distinct(moves, self.size)
+
+
+def _labels(gem: GEM, run: Ascent) -> IntArray:
+    return np.asarray(gem.memberships(run.state.point).argmax(axis=0))
 
 
 def _cheapest_merge(groups: Groups, barred: tuple[int, int]) -> tuple[int, int]:
