@@ -124,7 +124,9 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--names", nargs="+", help="only these tables")
 
 
-def table_paths(parser: argparse.ArgumentParser, options: argparse.Namespace, kind: str) -> list[Path]:
+def table_paths(
+    parser: argparse.ArgumentParser, options: argparse.Namespace, kind: str
+) -> list[Path]:
     root = options.data / "corpus" if (options.data / "corpus").is_dir() else options.data
     folder = root / kind
     paths = [folder / f"{name}.csv" for name in options.names or ()] or sorted(folder.glob("*.csv"))

@@ -142,7 +142,9 @@ class Mixture(FrozenLaw):
     def _log_odds(self, x: FloatArray) -> FloatArray:
         """The log-memberships (n, K) of components that have weight, less the largest."""
         weighted_sum = self._adapter
-        return self._map(lambda rows: weighted_sum._log_odds(rows).T, x, tail=(len(weighted_sum.parts),))
+        return self._map(
+            lambda rows: weighted_sum._log_odds(rows).T, x, tail=(len(weighted_sum.parts),)
+        )
 
     def _likeliest(self, x: ArrayLike) -> IntArray:
         """`predict` from the observed cells of rows that hold no infinity."""

@@ -16,7 +16,7 @@ from .one_group import mixture_advantage
 from .pool import growing_fits
 
 # The weights of the columns of `Evidence.table`. benchmarks/auto_devices.py derives them.
-WEIGHTS = np.array([3.0, -3.9, 5.3, 1.3])
+WEIGHTS = np.array([1.5, -1.5, 10.0])
 MOST_COMPONENTS = 60
 _PATIENCE = 4  # The search ends this many sizes after its best candidate's.
 # The log odds of groups, against one population, are _SLOPE × (z + _ADVANTAGE × advantage − _BAR).
@@ -44,14 +44,11 @@ class Evidence:
                 )
 
     def table(self) -> FloatArray:
-        """For each candidate: the depth of its gaps, their number, its agreement and its fit."""
-        icl = np.array([min(fit.icl for fit in fits) for fits in self.fits])
-        shortfalls = np.log1p((icl - icl[1:].min()).clip(0) / np.sqrt(self.em.n_rows))
+        """For each candidate: the depth of its gaps, their number, and its agreement."""
         return np.array(
             [
-                (sum(np.log1p(gap.z) for gap in c.gaps), len(c.gaps), agreed, -shortfall)
-                for c, agreed in zip(self.candidates, self.agreements, strict=True)
-                for shortfall in [shortfalls[c.fit.size - 1]]
+                (sum(np.log1p(gap.z) for gap in candidate.gaps), len(candidate.gaps), agreed)
+                for candidate, agreed in zip(self.candidates, self.agreements, strict=True)
             ]
         )
 

@@ -39,10 +39,6 @@ class GaussianFit:
         count = size * (dim + 1) - 1 + self.structure.n_parameters(size, dim)
         return criteria.bic(self.log_likelihood, count, len(self.labels))
 
-    @cached_property
-    def icl(self) -> float:
-        return self.bic - 2 * float(np.log(self.memberships.max(axis=0)).sum())
-
 
 class GaussianEM:
     """Fits to the standardised rows `x`, each blurred by noise of the variances `floor`.

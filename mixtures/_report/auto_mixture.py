@@ -48,7 +48,9 @@ def listed(names: Sequence[str], chosen: Any) -> str:
     )
 
 
-def column_notes(treatment: Treatment | Findings, powers: FloatArray, names: list[str]) -> list[str]:
+def column_notes(
+    treatment: Treatment | Findings, powers: FloatArray, names: list[str]
+) -> list[str]:
     """What either of the two estimators did with the columns."""
     notes = []
     if n_missing := treatment.n_missing.sum():

@@ -23,5 +23,7 @@ def best_sharpness(log_odds: FloatArray, targets: FloatArray, n_trials: int) -> 
     A standard normal prior on log a settles it where the rows are too few to.
     """
     trials = np.geomspace(LEAST_SHARPNESS, MOST_SHARPNESS, n_trials)
-    losses = [np.log(a) ** 2 / 2 - np.vdot(targets, np.log(calibrated(log_odds, a))) for a in trials]
+    losses = [
+        np.log(a) ** 2 / 2 - np.vdot(targets, np.log(calibrated(log_odds, a))) for a in trials
+    ]
     return float(trials[np.argmin(losses)])

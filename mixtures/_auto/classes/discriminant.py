@@ -126,7 +126,11 @@ def fit_discriminant(data: Training, setting: Setting, start: Start, n_iter: int
         rows = used if left else slice(None)
         distances = model.distances(data.x[:, rows])
         log_joint = model.log_peaks[:, None] - distances / 2
-        steering = _held_back(data, model, pulls, pulls.shape[1]) if setting.unlabelled_weight else log_joint
+        steering = (
+            _held_back(data, model, pulls, pulls.shape[1])
+            if setting.unlabelled_weight
+            else log_joint
+        )
         memberships = normalised(steering + barred[:, rows])
         trust = reach / np.maximum(distances, reach)
     log_joint[:, : data.n_labelled] = _held_back(data, model, pulls, data.n_labelled)

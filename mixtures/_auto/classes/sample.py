@@ -1,4 +1,4 @@
-"""The rows that the classifier sees: distinct, labelled ones first, and in an order of their own."""
+"""The rows that the classifier sees: distinct, labelled ones first, in an order of their own."""
 
 from copy import copy
 from typing import NamedTuple
