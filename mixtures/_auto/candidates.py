@@ -35,14 +35,15 @@ class Candidate:
         return self.clusters[self.fit.labels]
 
 
-def merged_candidates(em: GaussianEM, fit: GaussianFit) -> Iterator[Candidate]:
+def merged_candidates(em: GaussianEM, recorded: GaussianEM, fit: GaussianFit) -> Iterator[Candidate]:
     """The fit's own partition, and those made by joining its components across shallow gaps.
 
     It is single linkage. A component that has no row is in cluster −1.
     """
     owners = [np.where(np.isin(np.arange(fit.size), fit.labels), np.arange(fit.size), -1)]
     links: list[Gap] = []
-    for gap in neighbouring_gaps(em, fit):
+    artefacts = _made_by_spreading(recorded, fit)
+    for gap in [*artefacts, *neighbouring_gaps(em, fit)]:
         first, second = owners[-1][[gap.first, gap.second]]
         if first != second:
             links.append(gap)
@@ -50,8 +51,19 @@ def merged_candidates(em: GaussianEM, fit: GaussianFit) -> Iterator[Candidate]:
     for n_joined, owner in enumerate(owners[: max(len(links), 1)]):
         if n_joined and links[n_joined - 1].ratio <= MERGE_RATIO:
             return
-        clusters = np.unique(owner, return_inverse=True)[1] - (owner.min() < 0)
-        yield Candidate(fit, clusters, tuple(links[n_joined:]))
+        if not any(gap in artefacts for gap in links[n_joined:]):
+            clusters = np.unique(owner, return_inverse=True)[1] - (owner.min() < 0)
+            yield Candidate(fit, clusters, tuple(links[n_joined:]))
+
+
+def _made_by_spreading(recorded: GaussianEM, fit: GaussianFit) -> list[Gap]:
+    """A gap of no depth from each component to the one that takes most of its rows as recorded.
+
+    Equal rows get equal labels, so a component that holds only a part of a pile is no cluster.
+    """
+    labels = recorded.e_step(fit.structure, fit.weights, fit.means, fit.covariances)[0].argmax(0)
+    homes, present = overlaps(fit.labels, labels).argmax(axis=1), np.unique(fit.labels)
+    return [Gap(k, homes[k], 1.0, 0.0) for k in present if homes[k] != k and homes[k] in present]
 
 
 def overlaps(first: IntArray, second: IntArray) -> FloatArray:

@@ -11,6 +11,7 @@ from mixtures.structures import EII
 from mspe_dist._types import FloatArray
 
 from .candidates import Candidate, adjusted_rand, agreement, merged_candidates, overlaps
+from .coordinates import Coordinates
 from .gaussian import GaussianEM, GaussianFit
 from .one_group import mixture_advantage
 from .pool import growing_fits
@@ -19,24 +20,35 @@ from .pool import growing_fits
 WEIGHTS = np.array([1.5, -1.5, 10.0])
 MOST_COMPONENTS = 60
 _PATIENCE = 4  # The search ends this many sizes after its best candidate's.
-# The log odds of groups, against one population, are _SLOPE × (z + _ADVANTAGE × advantage − _BAR).
-_SLOPE, _ADVANTAGE, _BAR = 4.0, 5.0, 1.5
-_LEAST_ADVANTAGE = -0.35
+# The odds of groups, against one population, are (z exp(_ADVANTAGE × advantage) / _BAR)^_SLOPE.
+# The bar is the least at which 19 simulated populations in 20 stay whole.
+_SLOPE, _ADVANTAGE, _BAR = 5.0, 3.0, 1.4
 
 
 @dataclass
 class Evidence:
-    """Everything that the search has fitted. `fits[k]` has each structure's fit of size k + 1."""
+    """Everything that the search has fitted. `fits[k]` has each structure's fit of size k + 1.
+
+    `em` has the rows with their ties spread, and `recorded` has them as they were recorded.
+    """
 
     em: GaussianEM
+    recorded: GaussianEM
     fits: list[list[GaussianFit]] = field(default_factory=list)
     candidates: list[Candidate] = field(default_factory=list)
     agreements: list[float] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, table: FloatArray, coordinates: Coordinates) -> "Evidence":
+        """None yet, on the table that the coordinates were made from."""
+        table, x = table[~coordinates.outlying], coordinates.x
+        recorded = np.where(np.isnan(table).any(axis=1, keepdims=True), x, coordinates.of(table))
+        return cls(GaussianEM(x, coordinates.floor), GaussianEM(recorded, coordinates.floor))
+
     def add(self, fits: list[GaussianFit]) -> None:
         """Take in the fits of the next size. The last, which is the most general, is cut up."""
         self.fits.append(fits)
-        for candidate in merged_candidates(self.em, fits[-1]):
+        for candidate in merged_candidates(self.em, self.recorded, fits[-1]):
             if candidate.n_clusters > 1:
                 self.candidates.append(candidate)
                 self.agreements.append(
@@ -54,10 +66,10 @@ class Evidence:
 
 
 def gather_evidence(
-    em: GaussianEM, sizes: Collection[int] | None, on_fit: Callable[[], object] = int
+    evidence: Evidence, sizes: Collection[int] | None, on_fit: Callable[[], object] = int
 ) -> Evidence:
     """Fit more and more components, until the best candidate is well behind."""
-    evidence, wanted = Evidence(em), max(sizes or [1])
+    em, wanted = evidence.em, max(sizes or [1])
     most = max(min(MOST_COMPONENTS, em.n_rows // 5), min(wanted + _PATIENCE, em.n_rows))
     for size, fits in enumerate(growing_fits(em), 1):
         evidence.add(fits)
@@ -125,8 +137,8 @@ def _forced(em: GaussianEM, size: int) -> Candidate:
 def _probability_of_groups(evidence: Evidence, best: Candidate) -> float:
     """Groups are shown by a deep gap, or by a slight one where no single population fits."""
     advantage = mixture_advantage(evidence.em, [fit for fits in evidence.fits for fit in fits])
-    z = max(gap.z for gap in best.gaps)
-    return float(special.expit(_SLOPE * (z + _ADVANTAGE * max(advantage, _LEAST_ADVANTAGE) - _BAR)))
+    z = max(1e-3, *(gap.z for gap in best.gaps))
+    return float(special.expit(_SLOPE * (np.log(z / _BAR) + _ADVANTAGE * advantage)))
 
 
 def _stability(

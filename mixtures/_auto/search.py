@@ -11,11 +11,10 @@ from mixtures._input.tables import name_columns
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
 
-from .choice import Choice, gather_evidence, rank_choices
+from .choice import Choice, Evidence, gather_evidence, rank_choices
 from .components import normal_components, skewed_components
 from .coordinates import Coordinates, working_coordinates
 from .findings import Clustering, Treatment
-from .gaussian import GaussianEM
 from .labelling import labelled
 from .rare import Bulk, with_rare_groups
 from .sample import Sample, search_sample
@@ -41,18 +40,24 @@ def find_clusterings(
             f"n_clusters asks for {min(sizes):,} clusters, but X has only {most:,} distinct rows "
             "to make them from, outliers aside. Ask for fewer."
         )
-    em = GaussianEM(coordinates.x, coordinates.floor)
-    choices = _worth_keeping(rank_choices(gather_evidence(em, sizes, on_fit), sizes), rows.dim)
+    evidence = gather_evidence(Evidence.of(sample.x, coordinates), sizes, on_fit)
+    em, choices = evidence.em, _worth_keeping(rank_choices(evidence, sizes), rows.dim)
 
     units = UserUnits(coordinates, sample.columns, whole.lower, whole.upper)
     shares = sample.shares[~coordinates.outlying]
-    noise = max(sample.shares[coordinates.outlying].sum(), astray)
+    table, isolated = _in_all_columns(sample, whole), np.flatnonzero(coordinates.outlying)
 
     def distribution(choice: Choice) -> Mixture:
         check_size(choice.candidate.fit.size, rows.dim)
         # Only a normal law can be completed by the axes that were left out.
         skewed = skewed_components(em, choice.candidate) if coordinates.axes is None else None
-        return units.distribution(skewed or normal_components(choice.candidate), shares, noise)
+        components = skewed or normal_components(choice.candidate)
+        first = units.distribution(components, shares, max(sample.shares[isolated].sum(), astray))
+        if not len(isolated):
+            return first
+        # An isolated row that a cluster's tail explains is no outlier.
+        unexplained = isolated[first._likeliest(table[isolated]) == choice.candidate.n_clusters]
+        return units.distribution(components, shares, max(sample.shares[unexplained].sum(), astray))
 
     answers = [(distribution(choice), choice.support, choice.stability) for choice in choices]
     piled = np.zeros(rows.dim)
@@ -65,7 +70,7 @@ def find_clusterings(
         piled,
         whole.n_missing,
     )
-    return labelled(answers, rows, _in_all_columns(sample, whole)), treatment
+    return labelled(answers, rows, table), treatment
 
 
 def _prepare(rows: Rows, seed: int, names: Any) -> tuple[Sample, Coordinates, Scan, float]:
