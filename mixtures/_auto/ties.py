@@ -55,5 +55,11 @@ def _tail(limit: float, ascending: FloatArray, count: int) -> tuple[FloatArray, 
     # The scale of the half-normal law whose density at its mode is that of the nearest rows.
     width = min(count / density * np.sqrt(2 / np.pi), max(np.ptp(rest), rest[0] - limit) / 2)
     # Values under a detection limit are often written as half of it, so a short gap is closed.
-    start = rest[0] if rest[0] - limit < 2 * width else limit
+    start = _edge(rest) if rest[0] - limit < 2 * width else limit
     return start + width * special.ndtri((np.arange(count) + 0.5) / (2 * count)), width
+
+
+def _edge(ascending: FloatArray) -> float:
+    """Where values would begin if they began abruptly, so that a thin tail leaves no dip."""
+    least, tenth, quartile, median = np.quantile(ascending, [0, 0.1, 0.25, 0.5])
+    return float(np.clip(2 * quartile - median, least, tenth))
