@@ -5,6 +5,7 @@ score them. See docs/algorithm.md.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -107,10 +108,12 @@ def run_search(plan: Plan, models: list[Model], n_jobs: int | None, advance: Adv
     values = _values(plan, fits, surplus)
     finished: list[Fit] = []
     while plan.prune and (contender := _contender(plan, fits, values, finished)):
+        # A finished fit comes up again if a nested one has overtaken it. That is its last turn.
+        is_last = any(fit.model == contender for fit in finished)
         fits[contender] = finish_trial(plan.data, fits[contender], plan.control)
         finished.append(fits[contender])
         peers = {m: fit for m, fit in fits.items() if m.n_components == contender.n_components}
-        fits.update(enforce_nesting(plan.data, peers, plan.first_control))
+        fits.update(enforce_nesting(plan.data, peers, plan.control if is_last else plan.first_control))
         values = _values(plan, fits, surplus)
 
     advance(len(models) - len(fits))
@@ -249,4 +252,5 @@ def _contender(
     if plan.criterion == "auto" and plan.data.rows.labels is not None:
         reach = 0.0  # The values are counts of errors, which more iterations need not lower.
     within = (model for model in ranked if values[model] <= values[ranked[0]] + reach)
-    return next((m for m in within if not any(f.point is fits[m].point for f in finished)), None)
+    turns, points = Counter(fit.model for fit in finished), {id(fit.point) for fit in finished}
+    return next((m for m in within if turns[m] < 2 and id(fits[m].point) not in points), None)
