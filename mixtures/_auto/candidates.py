@@ -35,7 +35,9 @@ class Candidate:
         return self.clusters[self.fit.labels]
 
 
-def merged_candidates(em: GaussianEM, recorded: GaussianEM, fit: GaussianFit) -> Iterator[Candidate]:
+def merged_candidates(
+    em: GaussianEM, recorded: GaussianEM, fit: GaussianFit
+) -> Iterator[Candidate]:
     """The fit's own partition, and those made by joining its components across shallow gaps.
 
     It is single linkage. A component that has no row is in cluster −1.

@@ -2,11 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import NearestNeighbors
 
-from mspe_dist._types import FloatArray, IntArray
+from mixtures._data.remote import remote_groups
+from mspe_dist._types import FloatArray
 
 SMALLEST_GROUP = 5  # This many rows that agree are a group, and fewer are strays.
 ISOLATION = 4.0  # An outlier's neighbours are this many times as far as those of nine rows in ten.
@@ -33,19 +32,3 @@ def isolated_rows(x: FloatArray) -> NDArray[np.bool_]:
         reach = np.quantile(distances, 0.9)
         isolated[sparse] &= remote_groups(x[sparse], away, reach, SMALLEST_GROUP) < 0
     return isolated
-
-
-def remote_groups(x: FloatArray, away: FloatArray, reach: float, smallest: int) -> IntArray:
-    """The group of each of some rows, or −1, given how far `away` each is from all the rest.
-
-    Rows are linked if they are twice as near each other as to the rest. The long tail of a large
-    group is linked all the way back to within twice the `reach` of it, and so is no group.
-    """
-    if len(x) < smallest:
-        return np.full(len(x), -1)
-    distances, others = NearestNeighbors(n_neighbors=smallest - 1).fit(x).kneighbors()
-    near = 2 * distances < np.minimum(away[:, None], away[others])
-    links = coo_array((np.ones(near.sum()), (np.nonzero(near)[0], others[near])), (len(x),) * 2)
-    groups = connected_components(links, directed=False)[1]
-    is_group = (np.bincount(groups) >= smallest) & (np.bincount(groups, away < 2 * reach) == 0)
-    return np.where(is_group[groups], groups, -1)

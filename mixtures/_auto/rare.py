@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
+from mixtures._data.remote import SMALLEST_RARE_GROUP, nearest_distances, remote_groups
 from mspe_dist._types import FloatArray, IntArray
 
 from .coordinates import Coordinates
-from .outliers import ISOLATION, remote_groups
+from .outliers import ISOLATION
 from .sample import Sample
 from .scan import MOST_FAR_ROWS, FarRows
 
 _PROTOTYPES = 200  # Each costs a product with every row of the table.
-_SMALLEST_GROUP = 8  # Among very many rows, a few strays meet by chance.
 _ENOUGH_ROWS = 40  # With this many rows in the sample, a group is found like any other.
 
 
@@ -35,7 +35,7 @@ class Bulk:
         radii = finder.fit(coordinates.x).kneighbors(prototypes)[0][:, -1]
         # A row of a rare group must not stand for the bulk.
         prototypes = prototypes[radii <= np.quantile(radii, 0.95)]
-        reach = np.quantile(_distances(x, prototypes), 0.99)
+        reach = np.quantile(nearest_distances(x, prototypes), 0.99)
         return cls(coordinates, sample.columns, prototypes, max(float(reach), 1e-6))
 
     def place(self, table: FloatArray) -> FloatArray:
@@ -43,19 +43,7 @@ class Bulk:
 
     def remoteness(self, table: FloatArray) -> FloatArray:
         """Each row's distance from the nearest prototype, in units of `reach`."""
-        return _distances(self.place(table), self.prototypes) / self.reach
-
-
-def _distances(x: FloatArray, prototypes: FloatArray) -> FloatArray:
-    """From each row to the nearest prototype, over the row's observed cells."""
-    squares = np.empty(len(x))
-    for start in range(0, len(x), 2048):
-        part = x[start : start + 2048]
-        seen = ~np.isnan(part)
-        terms = np.hstack([np.where(seen, part, 0), seen])
-        offsets = terms @ np.vstack([-2 * prototypes.T, prototypes.T**2])
-        squares[start : start + 2048] = offsets.min(axis=1) + np.nansum(part**2, axis=1)
-    return np.sqrt(squares.clip(0))
+        return nearest_distances(self.place(table), self.prototypes) / self.reach
 
 
 def with_rare_groups(
@@ -65,7 +53,7 @@ def with_rare_groups(
     # Where only the furthest rows were kept, a tail begins with the nearest of them.
     reach = bulk.reach * (far.remoteness.min() if len(far.x) == MOST_FAR_ROWS else 1)
     places, away = np.nan_to_num(bulk.place(far.x)), bulk.reach * far.remoteness
-    groups = remote_groups(places, away, reach, _SMALLEST_GROUP)
+    groups = remote_groups(places, away, reach, SMALLEST_RARE_GROUP)
     astray = far.weights[(groups < 0) & (far.remoteness > ISOLATION)].sum() / total_weight
     parts, shares, added = [], [], np.zeros(len(groups), dtype=bool)
     for group in np.unique(groups[groups >= 0]):

@@ -54,7 +54,7 @@ class UserUnits:
         groups, totals = [], np.bincount(owners, weights)
         for group, total in enumerate(totals):
             own = np.flatnonzero(owners == group)
-            parts = [self._law(laws[k]) for k in own]
+            parts = [self._law(laws[k]) for k in own.tolist()]
             law = Mixture(parts, weights[own] / total) if len(own) > 1 else parts[0]
             groups.append(behind(law, self.powers))
         return Mixture(groups, totals / totals.sum())

@@ -18,6 +18,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 from .columns import column_ranges, describe_columns
 from .gaps import Filling, Gaps, count_gaps, seldom_seen
 from .piles import Piles, find_piles
+from .remote import rare_rows
 from .rows import DrawnRows, Rows
 from .sample import draw_sample, draw_stages, merge_repeats, sample_size
 from .threads import single_threaded
@@ -142,6 +143,26 @@ class PreparedData:
             return []
         outlying, rng = self.sampled[~self.inlying], np.random.default_rng(self.seed)
         return draw_stages(self.rows, self.sample.n_rows, outlying, rng)
+
+    @cached_property
+    def with_rare_groups(self) -> "PreparedData | None":
+        """The same data with rows of each small, remote group in the sample, if there is one."""
+        if self.complete or self.rows.labels is not None:
+            return None
+        x, (centre, scale) = self.sample_x()[self.inlying], self.units
+        # The sample has its outermost rows first, and those of a rare group would be among them.
+        bulk = centre + scale * x[len(x) // 50 :]
+        added = np.setdiff1d(rare_rows(self.rows, bulk, centre, scale * self.spread), self.sampled)
+        if not len(added):
+            return None
+        index, weights = np.append(added, self.sampled), np.asarray(self.sample.weights)
+        sample = DrawnRows(
+            np.vstack([self.rows.take(added), self.sample.x]),
+            np.append(np.ones(len(added)), weights),
+            *self.rows.companions(index)[1:],
+        )
+        inlying = np.append(np.zeros(len(added), dtype=bool), self.inlying)
+        return replace(self, sample=sample, sampled=index, inlying=inlying)
 
     def supports(self, structure: Structure, n_components: int) -> bool:
         """Whether there are enough distinct rows for the structure's matrices."""

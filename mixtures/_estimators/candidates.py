@@ -69,7 +69,7 @@ class SearchingEstimator(MixtureEstimator):
         if not (isinstance(self.criterion, str) and self.criterion in CRITERIA):
             raise ValueError(f"criterion is {self.criterion!r}, but must be one of {CRITERIA}.")
         check_size(max(sizes), table.shape[1])
-        models = self._models(sizes, *table.shape, noise)
+        models = self._models(sizes, table.shape[0], table.shape[1], noise)
         control = settings.control(self.n_init, self.tol, self.max_iter)
         seed = settings.seed(self.random_state)
         rows = as_rows(table, sample_weight, labels, self.n_jobs)
@@ -135,6 +135,10 @@ class SearchingEstimator(MixtureEstimator):
         return single
 
 
+def _column(scores: list[dict[str, float]], criterion: str) -> Any:
+    return np.array([score[criterion] for score in scores])
+
+
 def _tabulate(plan: Plan, outcome: Outcome) -> dict[str, Any]:
     rows, (fits, values, surplus) = plan.data.rows, outcome
     has_surplus = np.array([surplus is not None and fit.model is surplus.model for fit in fits])
@@ -147,9 +151,9 @@ def _tabulate(plan: Plan, outcome: Outcome) -> dict[str, Any]:
         "skew": np.array([fit.model.skew for fit in fits]),
         "log_likelihood": np.array([fit.log_likelihood for fit in fits]),
         "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),
-        "bic": np.array([score["bic"] for score in scores]),
-        "icl": np.array([score["icl"] for score in scores]),
-        "criterion": values,
+        "bic": _column(scores, "bic"),
+        "icl": _column(scores, "icl"),
+        "criterion": values if plan.criterion == "auto" else _column(scores, plan.criterion),
         "surplus_components": has_surplus * (surplus.n_components if surplus else 0),
         "surplus_gain": np.where(has_surplus, surplus.gain if surplus else 0.0, np.nan),
         "n_iter": np.array([len(fit.history) for fit in fits]),

@@ -153,10 +153,11 @@ class MSPEClassifier(Classifier, SearchingEstimator):
         weights = check_weights(sample_weight, len(table))
         classes, codes = training_labels(y, len(table), weights)
         fit_with = partial(self._fitted_copy, table, column_names(X), weights, codes)
-        if weight is None:
-            vars(self).update(vars(best_supervised(fit_with, table, weights, codes)))
-        else:
-            vars(self).update(vars(fit_with(weight)))
+        fitted = (
+            best_supervised(fit_with, table, weights, codes) if weight is None else fit_with(weight)
+        )
+        for name, value in vars(fitted).items():
+            setattr(self, name, value)
         self.classes_ = classes
         self.transduction_ = self._named(np.where(codes < 0, self.best_estimator_.labels_, codes))
         return self

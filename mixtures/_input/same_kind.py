@@ -32,8 +32,8 @@ def same_kind(X: Any, values: FloatArray, filled: FloatArray) -> Any:
         frame = frame.with_columns(*columns)
         return frame if isinstance(X, nw.DataFrame) else frame.to_native()
     frame = frame.copy()
-    for j in changed.tolist():
+    for j in changed:
         dtype = frame.dtypes.iloc[j]
-        frame.isetitem(j, filled[:, j])
-        frame.isetitem(j, frame.iloc[:, j].astype(dtype if dtype.kind == "f" else float))
+        frame.isetitem(int(j), filled[:, j])
+        frame.isetitem(int(j), frame.iloc[:, j].astype(dtype if dtype.kind == "f" else float))
     return frame

@@ -30,7 +30,7 @@ from mspe_dist._types import FloatArray
 
 from . import pruning
 from .consensus import expected_errors
-from .criteria import score
+from .criteria import criteria, score
 from .slope_heuristic import Candidate, Surplus, surcharges
 
 # Above this many rows, threads over the rows beat processes over the models, and copy nothing.
@@ -39,6 +39,8 @@ _ROWS_FOR_THREADS = 50_000
 _RESTARTED = 2
 # A trial is finished if it is within this many of its own tolerances of the best criterion.
 _REACH = 4
+
+LEADS_BY_TIES = "it leads only by the likelihood of tied values"
 
 Advance = Callable[[int], object]
 
@@ -113,8 +115,13 @@ def run_search(plan: Plan, models: list[Model], n_jobs: int | None, advance: Adv
         fits[contender] = finish_trial(plan.data, fits[contender], plan.control)
         finished.append(fits[contender])
         peers = {m: fit for m, fit in fits.items() if m.n_components == contender.n_components}
-        fits.update(enforce_nesting(plan.data, peers, plan.control if is_last else plan.first_control))
+        fits.update(
+            enforce_nesting(plan.data, peers, plan.control if is_last else plan.first_control)
+        )
         values = _values(plan, fits, surplus)
+
+    if plan.criterion != "auto":
+        values = _as_published(plan, fits, values)
 
     advance(len(models) - len(fits))
     largest = max(model.n_components for model in fits)
@@ -237,6 +244,18 @@ def _values(plan: Plan, fits: dict[Model, Fit], surplus: Surplus | None) -> dict
     ]
     extra = surcharges(candidates, surplus, rows.total_weight)
     return {model: value + extra(model.n_components) for model, value in values.items()}
+
+
+def _as_published(
+    plan: Plan, fits: dict[Model, Fit], values: dict[Model, float]
+) -> dict[Model, float]:
+    """The plain criterion. The fits that lead by it only through equal values are set aside."""
+    rows, ranked = plan.data.rows, _ranked(fits, values)
+    plain = {m: criteria(f, rows.dim, rows.total_weight)[plan.criterion] for m, f in fits.items()}
+    for model in ranked[1:]:
+        if plain[model] < plain[ranked[0]]:
+            fits[model] = replace(fits[model], status=LEADS_BY_TIES)
+    return plain
 
 
 def _ranked(fits: dict[Model, Fit], values: dict[Model, float]) -> list[Model]:

@@ -1,9 +1,8 @@
 """From a model's best run on the sample to its fit on all the rows. See docs/algorithm.md."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-
-import numpy as np
+from operator import attrgetter
 
 from mixtures._data.prepared import PreparedData
 from mixtures._gem.fit import OK, Fit, conclude, status_of
@@ -48,6 +47,13 @@ def complete(data: PreparedData, fit: Fit, control: Control, *, restart_skewness
     return finish(gem, model, _for_more_rows(gem, point), control)
 
 
+def merit_on_all_rows(data: PreparedData, fit: Fit) -> tuple[bool, float]:
+    """What ranks fits to different samples, once a few iterations have mended their weights."""
+    gem = fit.model.gem(data, data.rows)
+    run = gem.start_run(fit.point and _for_more_rows(gem, fit.point))
+    return (conclude(fit.model, run.run(0.0, 3)) if run else Fit(fit.model, COLLAPSED)).merit()
+
+
 def _for_more_rows(gem: GEM, point: Point) -> Point:
     return point._replace(components=gem.family.for_more_rows(point.components, gem.rules))
 
@@ -68,17 +74,22 @@ def enforce_nesting(
     data: PreparedData, fits: dict[Model, Fit], control: Control
 ) -> dict[Model, Fit]:
     """New fits for the models, all of one size, that are below a model nested in them."""
+
+    def height(fit: Fit) -> float:
+        return fit.objective if data.penalised else fit.log_likelihood
+
     simplest = {model: model.simplest() for model, fit in fits.items() if fit.ok}
     best: dict[object, Fit] = {}  # Models that coincide share a fit.
-    for model in sorted(simplest, key=lambda model: fits[model].objective):
+    for model in sorted(simplest, key=lambda model: height(fits[model])):
         best[simplest[model].key] = replace(fits[model], model=simplest[model])
     for fit in sorted(best.values(), key=lambda fit: fit.model.n_parameters(data.rows.dim)):
-        model = fit.model
-        if nested := best_nested(best.values(), model, above=fit.objective + _ROUNDING):
+        model, least = fit.model, height(fit) + _ROUNDING
+        higher = [other for other in best.values() if height(other) > least]
+        if nested := best_nested(higher, model, height):
             new = finish(model.gem(data, data.rows), model, handed_on(nested, model), control)
             # If that run degenerates, its start is still the best sound point that is known.
             new = new if new.ok else replace(nested, model=model, converged=False)
-            best[model.key] = max(fit, new, key=lambda fit: fit.objective)
+            best[model.key] = max(fit, new, key=height)
     return {
         model: replace(best[same.key], model=model)
         for model, same in simplest.items()
@@ -86,9 +97,11 @@ def enforce_nesting(
     }
 
 
-def best_nested(fits: Iterable[Fit], model: Model, above: float = -np.inf) -> Fit | None:
-    """The best sound fit, with an objective `above` this, of the models within `model`."""
-    ranked = sorted((f for f in fits if f.ok and f.objective > above), key=lambda f: -f.objective)
+def best_nested(
+    fits: Iterable[Fit], model: Model, height: Callable[[Fit], float] = attrgetter("objective")
+) -> Fit | None:
+    """The highest sound fit of the models within `model`."""
+    ranked = sorted((fit for fit in fits if fit.ok), key=height, reverse=True)
     return next((fit for fit in ranked if model.contains(fit.model)), None)
 
 

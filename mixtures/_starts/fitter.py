@@ -21,7 +21,7 @@ from mixtures.structures import Structure
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray
 
-from .completion import best_nested, complete, handed_on
+from .completion import best_nested, complete, handed_on, merit_on_all_rows
 from .emem import long_runs, short_runs
 from .partitions import Partitioner
 from .points import constrained, gaussian_start, in_family, with_skewness
@@ -72,11 +72,20 @@ class Fitter:
         simplest = model.simplest()
         key = simplest.key, restart_skewness
         if key not in self._on_all_rows:
-            best = self._fit_sample(simplest)[0]
+            data, best = self.data, self._fit_sample(simplest)[0]
+            if rare := self._rare_fitter:
+                rivals = (data, best), (rare.data, rare._fit_sample(simplest)[0])
+                data, best = max(rivals, key=lambda rival: merit_on_all_rows(*rival))
             self._on_all_rows[key] = complete(
-                self.data, best, self.control, restart_skewness=restart_skewness
+                data, best, self.control, restart_skewness=restart_skewness
             )
         return replace(self._on_all_rows[key], model=model)
+
+    @cached_property
+    def _rare_fitter(self) -> "Fitter | None":
+        """A second try, on a sample that overstates the rare groups. All the rows then decide."""
+        data = self.data.with_rare_groups if self.size > 1 else None
+        return data and Fitter(data, self.size, self.structures, self.control, self.seed)
 
     def _fit_sample(self, model: Model) -> list[Fit]:
         """The best fits to the sample, best first. emEM runs once for each model."""

@@ -261,7 +261,7 @@ def test_rounded_waiting_times_get_at_least_the_half_laplace_likelihood(n_rows, 
 
 
 def test_a_shape_held_short_of_a_spike_is_reported():
-    x = np.round(np.random.default_rng(0).exponential(2, 200))
+    x = np.round(np.random.default_rng(0).laplace(size=200))
     with pytest.warns(FitWarning) as caught:
         assert mspe.fit(x)[2] == 0.5
     assert any("beta was held at 0.5" in str(warning.message) for warning in caught)

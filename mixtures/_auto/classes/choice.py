@@ -17,7 +17,7 @@ _ROUGH_TRIALS, _FINE_TRIALS = 12, 60
 class Choice(NamedTuple):
     """The winner and its sharpness. Of the `tested` weight of each class, it would get `right`."""
 
-    index: int
+    winner: int
     sharpness: float
     tested: FloatArray
     right: FloatArray

@@ -85,7 +85,7 @@ class Discriminant:
     def precisions(self) -> FloatArray:
         if np.isinf(self.setting.pooling):
             return np.broadcast_to(np.linalg.inv(self.covariances[0]), self.covariances.shape)
-        return np.linalg.inv(self.covariances)
+        return np.asarray(np.linalg.inv(self.covariances), dtype=float)
 
     @cached_property
     def log_peaks(self) -> FloatArray:

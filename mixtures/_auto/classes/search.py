@@ -52,7 +52,7 @@ def find_classifier(
         log_odds.append(candidate.log_odds)
         advance()
     choice = choose(data, log_odds)
-    model = models[choice.index]
+    model = models[choice.winner]
 
     box = np.nan_to_num([np.fmin.reduce(sample.x), np.fmax.reduce(sample.x)])
     laws = [FrozenMPE(*pair, 1.0) for pair in zip(model.means, model.covariances, strict=True)]

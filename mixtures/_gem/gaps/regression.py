@@ -29,9 +29,8 @@ def regress(
 ) -> Regressions:
     """Each row's regression under each component."""
     shape = size, _, n_rows = len(mu), *patterns.x.shape
-    out = Regressions(
-        np.empty(shape), np.zeros(shape), *np.empty((4, size, n_rows)), patterns.n_missing
-    )
+    delta, s, tau, log_det = np.empty((4, size, n_rows))
+    out = Regressions(np.empty(shape), np.zeros(shape), delta, s, tau, log_det, patterns.n_missing)
     _regress(patterns, mu, eta, factors, rules, _scratch(patterns), out)
     return out
 

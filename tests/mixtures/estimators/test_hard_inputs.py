@@ -301,7 +301,7 @@ def test_plain_maximum_likelihood_names_redundant_columns(seed, kind, columns):
 def test_a_table_that_cannot_be_fitted_is_refused_with_its_column(seed, make, library):
     good, y = [1.0, 2.0, 4.0], [0, 1, 0]
     for column, cause in [
-        ([1.0, None, 2.0], "NaN.*'größe'.*imputer"),
+        ([1.0, None, 2.0], "NaN.*'größe'.*missing='marginalize'"),
         ([1.0, np.inf, 2.0], "infinity.*'größe'"),
         (["a", "b", "c"], "real numbers.*'größe'"),
         ([1e200, 0.0, 1.0], "too large"),

@@ -119,14 +119,14 @@ def test_no_model_scores_below_one_nested_in_it():
         assert min(b.log_likelihood - a.log_likelihood for a, b in pairs) > -1e-6
 
 
-def test_a_degenerate_fit_is_set_aside_even_with_the_best_likelihood():
+def test_a_fit_is_set_aside_if_only_its_ties_give_it_the_best_bic():
     x = np.vstack([IRIS[:100], np.full((40, 4), 9.0)])
-    search = MSPESearch(3, structures=["EEE", "VVV"], beta=1, skew=False, random_state=0).fit(x)
-    assert search.results_["status"].tolist() == ["ok", "a component collapsed onto tied values"]
+    search = MSPESearch(3, structures=["EEE", "VVV"], beta=1, skew=False, criterion="bic")
+    statuses = search.set_params(random_state=0).fit(x).results_["status"].tolist()
+    assert statuses == ["ok", "it leads only by the likelihood of tied values"]
     assert search.results_["bic"].argmin() == 1
     assert search.best_estimator_.structure == "EEE"
-    with pytest.raises(ValueError, match=r"could be fitted.*tied values.*fewer components"):
-        search.set_params(structures="VVV").fit(x)
+    assert np.bincount(search.set_params(structures="VVV").fit_predict(x)).tolist() == [50, 50, 40]
 
 
 @pytest.mark.parametrize("sizes", [[1, 2, 3], range(1, 10)], ids=["one wave", "several"])
