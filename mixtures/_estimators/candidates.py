@@ -78,7 +78,7 @@ class SearchingEstimator(MixtureEstimator):
         with progress as bar, prepared(rows, how, seed) as data:
             structures = list({id(model.structure): model.structure for model in models}.values())
             prune = settings.flag(self.prune, "prune")
-            plan = Plan(data, structures, control, seed, self.criterion, prune)
+            plan = Plan(data, structures, control, seed, self.criterion, prune, len(sizes) > 1)
             outcome = run_search(plan, models, self.n_jobs, bar.update)
             fits, values = outcome.fits, outcome.values
             index = int(np.argmin(np.where([fit.ok for fit in fits], values, np.inf)))

@@ -3,7 +3,9 @@
 See "What is skipped" in docs/clustering.md.
 """
 
+import math
 from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 from mixtures._gem.fit import Fit
 from mixtures._gem.model import Model
@@ -16,6 +18,7 @@ TOO_MANY = "skipped: fewer components already fit better"
 BETWEEN = "skipped: not next to the best number of components"
 NO_NEIGHBOUR = "skipped: no similar model leads"
 TOO_WIDE = "skipped: too few rows for full matrices"
+MIMICS_GROUPS = "skipped: the factors of one component can stand in for groups"
 
 # The paper's range. One or two components more can lose where three more win.
 _FIRST_SIZES = 4
@@ -24,6 +27,21 @@ _FIRST_SIZES = 4
 _DENSE_SIZES, _GROWTH = 10, 1.5
 
 Score = Callable[[Fit], float]
+
+
+class Guide(NamedTuple):
+    """The best model of the sizes tried so far, and the score that a new size must come within."""
+
+    model: Model
+    bar: float
+
+    @classmethod
+    def of(cls, best: Fit, score: Score, n_rows: float) -> "Guide":
+        """Scores vary by chance as √n, so the bar lies twice that above the best."""
+        return cls(best.model, score(best) + 2 * math.sqrt(n_rows))
+
+    def is_like(self, model: Model) -> bool:
+        return (model.structure, model.family) == (self.model.structure, self.model.family)
 
 
 def next_sizes(sizes: Sequence[int], tried: Collection[int], leaders: Collection[int]) -> list[int]:
@@ -67,7 +85,9 @@ def leading_sizes(fits: Sequence[Fit], scores: Sequence[Score]) -> set[int]:
     return {min(field, key=score).model.n_components for field in fields for score in scores}
 
 
-def next_models(models: Sequence[Model], fits: dict[Model, Fit], score: Score) -> list[Model]:
+def next_models(
+    models: Sequence[Model], fits: dict[Model, Fit], score: Score, guide: Guide | None = None
+) -> list[Model]:
     """The models to try next, of those with one number of components: a local search.
 
     It takes the first of these that holds an untried model, and is done when none does.
@@ -76,6 +96,8 @@ def next_models(models: Sequence[Model], fits: dict[Model, Fit], score: Score) -
     2. That family, under the structures next to its best one.
     3. Every family, under the leader's structure.
     4. The leader's family, under the structures next to the leader's.
+
+    A guide's model takes the place of step 2, and the search ends there unless it meets the bar.
     """
     simplest = min(model.family_rank() for model in models)
     plain = [model for model in models if model.family_rank() == simplest]
@@ -94,11 +116,11 @@ def next_models(models: Sequence[Model], fits: dict[Model, Fit], score: Score) -
     if not ranked:
         return untried(plain.__contains__) or untried(lambda _: True)
     leader = ranked[0]
-    return (
-        beside(next((model for model in ranked if model in plain), leader))
-        or untried(lambda model: model.structure == leader.structure)
-        or beside(leader)
-    )
+    if guide is None:
+        second = beside(next((model for model in ranked if model in plain), leader))
+    elif not (second := untried(guide.is_like)) and score(fits[leader]) > guide.bar:
+        return []
+    return second or untried(lambda model: model.structure == leader.structure) or beside(leader)
 
 
 def _is_first(structure: Structure, structures: list[Structure]) -> bool:

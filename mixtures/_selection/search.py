@@ -55,6 +55,7 @@ class Plan:
     seed: int
     criterion: str
     prune: bool
+    chooses_size: bool = False
 
     def score(self, fit: Fit, criterion: str | None = None) -> float:
         """Lower is better, and a fit that was set aside is worst."""
@@ -74,6 +75,10 @@ class Plan:
             needed = structure.rows_needed(model.n_components, dim)
             return f"too few rows: needs {needed} distinct ones, has {n_rows}"
         is_full = is_built_in(structure) and not (structure.diagonal or _has_factors(structure))
+        for_groups = self.prune and self.criterion == "auto" and self.chooses_size
+        if for_groups and model.n_components == 1 and _has_factors(structure):
+            rivals = not all(map(_has_factors, self.structures))
+            return pruning.MIMICS_GROUPS if rivals else None
         replaced = is_full and any(map(_has_factors, self.structures))
         return pruning.TOO_WIDE if self.prune and replaced and is_wide(n_rows, dim) else None
 
@@ -99,7 +104,9 @@ def run_search(plan: Plan, models: list[Model], n_jobs: int | None, advance: Adv
     def fit_sizes(leaders: Callable[[], set[int]]) -> None:
         while batch := _next_sizes(plan, sizes, {model.n_components for model in fits}, leaders):
             groups = [[model for model in models if model.n_components == size] for size in batch]
-            fits.update(_fit_groups(plan, partitioner, groups, n_jobs, advance))
+            best = min((fit for fit in fits.values() if fit.ok), key=plan.score, default=None)
+            guide = best and pruning.Guide.of(best, plan.score, plan.data.rows.total_weight)
+            fits.update(_fit_groups(plan, partitioner, groups, guide, n_jobs, advance))
 
     scores = plan.score, partial(plan.score, criterion="bic")
     fit_sizes(lambda: pruning.leading_sizes(list(fits.values()), scores))
@@ -148,6 +155,7 @@ def _fit_groups(
     plan: Plan,
     partitioner: Partitioner,
     groups: list[list[Model]],
+    guide: pruning.Guide | None,
     n_jobs: int | None,
     advance: Advance,
 ) -> Iterator[tuple[Model, Fit]]:
@@ -155,11 +163,13 @@ def _fit_groups(
     rows = plan.data.rows
     in_processes = isinstance(rows, ArrayRows) and rows.n_rows < _ROWS_FOR_THREADS
     if not (in_processes and len(groups) > 1 and effective_n_jobs(n_jobs) > 1):
-        results = [_fit_one_size(plan, partitioner, models, advance) for models in groups]
+        results = [_fit_one_size(plan, partitioner, models, guide, advance) for models in groups]
     else:
         partitioner.grow_trees()
         # The longest tasks go first, so that the workers finish together.
-        calls = (delayed(_fit_one_size)(plan, partitioner, models) for models in groups[::-1])
+        calls = (
+            delayed(_fit_one_size)(plan, partitioner, models, guide) for models in groups[::-1]
+        )
         results = []
         for fits in in_workers(calls, n_jobs, batch_size=1, max_nbytes=None):
             results.insert(0, fits)
@@ -170,7 +180,11 @@ def _fit_groups(
 
 
 def _fit_one_size(
-    plan: Plan, partitioner: Partitioner, models: list[Model], advance: Advance = lambda _: None
+    plan: Plan,
+    partitioner: Partitioner,
+    models: list[Model],
+    guide: pruning.Guide | None,
+    advance: Advance = lambda _: None,
 ) -> list[Fit]:
     """A fit, or the reason for none, for each of the models with one number of components."""
     data, size, control = plan.data, models[0].n_components, plan.first_control
@@ -185,7 +199,9 @@ def _fit_one_size(
         fitter = Fitter(data, size, plan.structures, control, plan.seed, partitioner)
         # With one component most structures coincide, so there is little to prune.
         batch = possible if not plan.prune or size == 1 else []
-        while batch := batch or (possible and pruning.next_models(possible, fits, plan.score)):
+        while batch := batch or (
+            possible and pruning.next_models(possible, fits, plan.score, guide)
+        ):
             model = batch[0]
             fits[model], batch = fitter.fit(model), batch[1:]
             advance(1)

@@ -17,7 +17,7 @@ from mixtures._gem.fit import Fit, conclude
 from mixtures._gem.model import Model
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input.settings import Control
-from mixtures.structures import Structure
+from mixtures.structures import VII, Structure
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray
 
@@ -156,9 +156,10 @@ class Fitter:
 
     @cached_property
     def _inlier_fitter(self) -> "Fitter":
-        return Fitter(
-            self.data.without_outlying_rows(), self.size, self.structures, self.control, self.seed
-        )
+        structures, control = self.structures, self.control
+        if control.trial:
+            structures, control = [VII()], replace(control, n_init=1)
+        return Fitter(self.data.without_outlying_rows(), self.size, structures, control, self.seed)
 
     def _heavy_start(self, gem: GEM, model: Model) -> Point | None:
         """The Gaussian fit to the inlying rows, with tails heavy enough for the outlying ones."""

@@ -126,6 +126,7 @@ def fit_discriminant(data: Training, setting: Setting, start: Start, n_iter: int
         rows = used if left else slice(None)
         distances = model.distances(data.x[:, rows])
         log_joint = model.log_peaks[:, None] - distances / 2
+        # A row that is scored without itself cannot hold on to a component by its own weight.
         steering = (
             _held_back(data, model, pulls, pulls.shape[1])
             if setting.unlabelled_weight
