@@ -1,10 +1,11 @@
 """Feed the estimators awkward tables, and count how each fit ends.
 
-    python benchmarks/awkward_tables.py [--cases 5000] [--seed 0]
+    python benchmarks/awkward_tables.py [--cases 5000] [--seed 0] [--mspe-only]
 
 The tables have ties, repeated rows, outliers, constant and collinear columns, scales from 1e-8 to
-1e8, 1 to 300 rows, and at times more columns than rows. A fit must end in a valid model or in a
-`ValueError` that the estimators raise themselves. Anything else is a failure.
+1e8, 1 to 300 rows, and at times gaps or more columns than rows. A fit must end in a valid model or
+in a `ValueError` that the estimators raise themselves, and each kind of refusal is counted.
+Anything else is a failure.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
 import mixtures
-from mixtures import MSPEClassifier, MSPEMixture, MSPESearch
+from mixtures import AutoClassifier, AutoMixture, MSPEClassifier, MSPEMixture, MSPESearch
 from mspe_dist import FitWarning
 
 STRUCTURES = [
@@ -53,7 +54,7 @@ class Case(NamedTuple):
     sample_weight: np.ndarray | None
 
 
-def make_case(number: int) -> Case:
+def make_case(number: int, mspe_only: bool = False) -> Case:
     """The case that a number stands for, so that a failure can be run again."""
     rng = np.random.default_rng(number)
 
@@ -92,17 +93,33 @@ def make_case(number: int) -> Case:
         MSPESearch([1, int(rng.integers(2, 5))], structures=structures, noise=noise, **shared),
         MSPEClassifier(structures=structures, **shared),
     )
-    return Case(model, X, np.where(rng.random(n_rows) < one_of(0.3, 1), groups, -1), weights)
+    y = np.where(rng.random(n_rows) < one_of(0.3, 1), groups, -1)
+    if not mspe_only:
+        model.set_params(family=one_of("mspe", "mspe", "t", "gh"), missing="marginalize")
+        sizes = one_of(None, None, int(rng.integers(1, 5)))
+        model = one_of(model, model, AutoMixture(sizes, 0), AutoClassifier(0))
+        X[rng.random(X.shape) < one_of(0, 0, 0.05, 0.3)] = np.nan
+    return Case(model, X, y, weights)
 
 
-def check_model(model: Any, X: np.ndarray) -> None:
-    """Finite parameters, positive-definite scales, and memberships that sum to 1."""
-    for name in ("weights_", "mu_", "Sigma_", "beta_", "psi_", "means_", "covariances_"):
+def check_parameters(model: Any) -> None:
+    """Finite parameters, and positive-definite scales."""
+    names = ["weights_", "mu_", "Sigma_"]
+    if model.family == "mspe":  # The other families' moments need not exist.
+        names += ["beta_", "psi_", "means_", "covariances_"]
+    for name in names:
         assert np.isfinite(getattr(model, name)).all(), f"{name} is not finite"
     assert np.isfinite([model.log_likelihood_, model.bic_, model.icl_]).all()
     assert (np.diff(model.history_) >= 0).all(), "the objective fell"
     roots = np.sqrt(np.diagonal(model.Sigma_, axis1=1, axis2=2))
     assert np.linalg.eigvalsh(model.Sigma_ / roots[:, None] / roots[:, :, None]).min() > 0
+
+
+def check_model(model: Any, X: np.ndarray) -> None:
+    """Sound parameters, a summary, and memberships that sum to 1."""
+    if not isinstance(model, AutoMixture | AutoClassifier):
+        check_parameters(model)
+    model.summary()
     memberships = model.predict_proba(X)
     assert memberships.min() >= 0
     assert np.abs(memberships.sum(axis=1) - 1).max() < 1e-9
@@ -124,9 +141,9 @@ def outcome(case: Case) -> str:
             ours = Path(mixtures.__file__).parent in Path(origin.filename).parents
             if type(error) is not ValueError or not ours or "raise" not in str(origin.line):
                 raise
-            return "ValueError: " + re.sub(r"\d+|\b[EVI]{3}\b|FA1", "#", str(error))[:36] + "..."
+            return "ValueError: " + re.sub(r"\d+|\b[EVI]{3}\b|FA1", "#", str(error))[:60] + "..."
         check_model(model, X)
-    assert np.array_equal(X, before), "X was changed"
+    assert np.array_equal(X, before, equal_nan=True), "X was changed"
     kinds = sorted({warning.category.__name__ for warning in caught})
     return "valid model" + (", with " + " and ".join(kinds) if kinds else "")
 
@@ -138,6 +155,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--cases", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--mspe-only", action="store_true", help="no gaps, families or Auto")
     arguments = parser.parse_args()
     counts: Counter[str] = Counter()
 
@@ -152,7 +170,7 @@ def main() -> int:
     @given(case_numbers)
     def run(number: int) -> None:
         try:
-            counts[outcome(make_case(number))] += 1
+            counts[outcome(make_case(number, arguments.mspe_only))] += 1
         except Exception as error:
             counts["FAILURE"] += 1
             origin = traceback.extract_tb(error.__traceback__)[-1]

@@ -1,6 +1,6 @@
 """Mean ARI over seeds on the 13 data sets, in their own units, with each seed's G in brackets.
 
-G runs from 1 to 4, as in the paper, except in the last column, which is `MSPESearch()`.
+G runs from 1 to 4, as in the paper, except in the last two columns, which have no setting.
 """
 
 import datasets
@@ -9,6 +9,7 @@ from common import METHODS, PAPER_SIZES, cluster, new_parser, print_table, run_a
 from sklearn.metrics import adjusted_rand_score
 
 COLUMNS = [*((method, PAPER_SIZES) for method in METHODS), ("default", tuple(range(1, 10)))]
+COLUMNS += [("AutoMixture", ())]
 
 
 def score(
@@ -50,7 +51,7 @@ def main() -> None:
         *results[..., 0].mean(axis=(0, 2)),
     ]
     rows.append(["mean", *(f"{mean:.3f}" for mean in means)])
-    print_table(["Data (classes)", "The paper", *METHODS, "default, G to 9"], rows)
+    print_table(["Data (classes)", "The paper", *METHODS, "default, G to 9", "AutoMixture"], rows)
 
 
 if __name__ == "__main__":

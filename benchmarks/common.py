@@ -15,7 +15,8 @@ from sklearn.mixture import GaussianMixture
 from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
-from mixtures import MSPESearch
+from mixtures import AutoMixture, MSPESearch
+from mspe_dist import FitWarning
 
 PAPER_SIZES = (1, 2, 3, 4)
 FAMILIES: dict[str, dict[str, Any]] = {
@@ -37,7 +38,10 @@ def best_gaussian_mixture(X: np.ndarray, sizes: Sequence[int], seed: int) -> Gau
 
 
 def cluster(method: str, X: np.ndarray, sizes: Sequence[int], seed: int) -> tuple[np.ndarray, int]:
-    """The labels and the number of components that one of `METHODS` finds."""
+    """The labels and the number of components that one of `METHODS`, or "AutoMixture", finds."""
+    if method == "AutoMixture":  # It is told nothing of the sizes.
+        auto = AutoMixture(random_state=seed, verbose=0).fit(X)
+        return auto.labels_, auto.n_clusters_
     if method == "scikit-learn":
         model = best_gaussian_mixture(scale(X), sizes, seed)
         return model.predict(scale(X)), model.n_components
@@ -47,9 +51,10 @@ def cluster(method: str, X: np.ndarray, sizes: Sequence[int], seed: int) -> tupl
 
 
 def quietly(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call on one thread, without warnings that a run has reached its cap."""
+    """Call on one thread, without the warnings of questionable fits."""
     with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", FitWarning)
         return function(*arguments)
 
 

@@ -25,7 +25,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.preprocessing import scale
 
-from mixtures import MSPESearch
+from mixtures import AutoMixture, MSPESearch
 
 MOST_ROWS = 2_000
 SIZES = tuple(range(1, 10))
@@ -37,6 +37,10 @@ MCLUST = (
     "set.seed(as.integer(a[2])); "
     "cat(Mclust(x, as.integer(a[-(1:2)]), models, verbose = FALSE)$classification)"
 )
+
+
+def auto(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
+    return AutoMixture(size, random_state=seed, verbose=0).fit_predict(X)
 
 
 def search(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
@@ -65,6 +69,7 @@ def mclust(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
 
 # Each takes the table, the number of clusters or None, and a seed, and returns the labels.
 METHODS: dict[str, Callable[[np.ndarray, int | None, int], np.ndarray]] = {
+    "AutoMixture": auto,
     "MSPESearch": search,
     "sweep": sweep,
     "k-means": k_means,

@@ -1,51 +1,86 @@
-"""The default criterion beside BIC and ICL, on random mixtures of five kinds.
+"""What each device of `criterion="auto"` is worth: mean ARI with that one left out.
 
-Each problem has 2 to 6 groups, 2 to 20 columns and 80 to 1,000 rows, so in many of them the groups
-are too faint for any rule. One default search gives the candidates, and the model that BIC or ICL
-would choose among them is fitted again for its labels.
+One default search of each table gives the fits, and every rule chooses among those same fits. The
+tables are the corpus, the paper's 13 sets, and random mixtures of five kinds, which have 2 to 6
+groups, 2 to 20 columns and 80 to 1,000 rows.
 """
 
+import warnings
+from typing import Any
+from unittest import mock
+
+import corpus
+import datasets
 import numpy as np
 import simulations
-from common import cluster, new_parser, print_table, run_all
-from sklearn.base import clone
+from common import new_parser, print_table, run_all
 from sklearn.metrics import adjusted_rand_score
 
 from mixtures import MSPESearch
-
-SIZES = tuple(range(1, 10))
-
-
-def labels_by(criterion: str, search: MSPESearch, X: np.ndarray) -> np.ndarray:
-    results = search.results_
-    row = np.argmin(np.where(results["status"] == "ok", results[criterion], np.inf))
-    if row == search.best_index_:
-        return search.labels_
-    settings = {name: results[name][row] for name in ("n_components", "structure", "beta", "skew")}
-    return clone(search.best_estimator_).set_params(**settings).fit_predict(X)
+from mixtures._estimators import candidates
+from mixtures._gem.fit import labels_of
+from mixtures._selection import criteria, search
 
 
-def scores(kind: str, seed: int) -> list[float]:
-    X, y, _ = simulations.random_mixture(seed, kind)
-    search = MSPESearch(SIZES, random_state=seed, verbose=0).fit(X)
-    found = [search.labels_, labels_by("bic", search, X), labels_by("icl", search, X)]
-    found.append(cluster("scikit-learn", X, SIZES, seed)[0])
-    return [adjusted_rand_score(y, labels) for labels in found]
+def surcharged(plan: search.Plan, outcome: search.Outcome) -> dict[Any, float]:
+    return search._values(plan, {fit.model: fit for fit in outcome.fits}, outcome.surplus)
+
+
+def scores_by_rule(plan: search.Plan, outcome: search.Outcome) -> dict[str, dict[Any, float]]:
+    rules = {"the default": surcharged(plan, outcome)}
+    rules["without the surcharge"] = {fit.model: plan.score(fit) for fit in outcome.fits}
+    for name, constant, value in [
+        ("without the entropy", "_ENTROPY", 0),
+        ("without the prior on the weights", "_DIRICHLET", 1),
+    ]:
+        with mock.patch.object(criteria, constant, value):
+            rules[name] = surcharged(plan, outcome)
+    with mock.patch.object(search, "Candidate", lambda a, b, c, C=search.Candidate: C(a, b, False)):
+        rules["without the flexible family's check"] = surcharged(plan, outcome)
+    for name in ("bic", "icl"):
+        rules[name.upper()] = {fit.model: plan.score(fit, name) for fit in outcome.fits}
+    return rules
+
+
+def ari_by_rule(X: np.ndarray, y: np.ndarray) -> dict[str, float]:
+    found = {}
+
+    def watched(plan: search.Plan, *arguments: Any) -> search.Outcome:
+        outcome = search.run_search(plan, *arguments)
+        truth = y[plan.data.sampled]  # Each distinct row once.
+        for rule, scores in scores_by_rule(plan, outcome).items():
+            best = min((fit for fit in outcome.fits if fit.ok), key=lambda fit: scores[fit.model])
+            found[rule] = adjusted_rand_score(truth, labels_of(plan.data, best))
+        return outcome
+
+    with mock.patch.object(candidates, "run_search", watched), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        MSPESearch(random_state=0, verbose=0).fit(X)
+    return found
 
 
 def main() -> None:
     parser = new_parser(__doc__)
-    parser.add_argument("--sets", type=int, default=20, help="problems of each kind")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    corpus.add_table_options(parser)
+    parser.add_argument("--sets", type=int, default=10, help="random mixtures of each kind")
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.sets)
-    cases = [(kind, seed) for kind in simulations.KINDS for seed in seeds]
-    means = np.reshape(run_all(scores, cases, options.jobs), (-1, len(seeds), 4)).mean(axis=1)
-    rows = zip([*simulations.KINDS, "all"], [*means, means.mean(axis=0)], strict=True)
-    print_table(
-        ["Mean ARI", "default", "BIC", "ICL", "scikit-learn"],
-        [[kind, *(f"{value:.3f}" for value in row)] for kind, row in rows],
-    )
+    seeds = range(1000, 1000 + options.sets)
+    real = map(corpus.load, corpus.table_paths(parser, options, "tables"))
+    tables = {
+        "corpus": [(data.X, data.codes) for data in real],
+        "paper's sets": [(data.X, data.codes) for data in datasets.load_all(options.data)],
+        "random mixtures": [
+            simulations.random_mixture(seed, kind)[:2]
+            for kind in simulations.KINDS
+            for seed in seeds
+        ],
+    }
+    results = [run_all(ari_by_rule, cases, options.jobs) for cases in tables.values()]
+    rows = [
+        [rule, *(f"{np.mean([aris[rule] for aris in group]):.3f}" for group in results)]
+        for rule in results[0][0]
+    ]
+    print_table(["Mean ARI", *tables], rows)
 
 
 if __name__ == "__main__":

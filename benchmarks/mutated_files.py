@@ -25,7 +25,7 @@ import pandas as pd
 
 from mixtures import Mixture, load
 
-SAMPLES = sorted(Path(__file__).parents[1].glob("tests/mixtures/files/samples/*.v1.json"))
+SAMPLES = sorted(Path(__file__).parents[1].glob("tests/mixtures/files/samples/*.v[0-9].json"))
 VALID, REFUSED = "a valid model", "a ValueError that names the file"
 
 ODD_NUMBERS = [0, -1, 1, 2, 0.5, -0.0, 1e-320, 1e-300, 1e-30, 1e-3, 1e30, 1e300, 2**63, 10**400]

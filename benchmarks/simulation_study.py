@@ -38,7 +38,8 @@ def main() -> None:
     parser = new_parser(__doc__)
     parser.add_argument("--sets", type=int, default=100, help="data sets for each design")
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    everyone = (*METHODS, "AutoMixture")
+    parser.add_argument("--methods", nargs="+", choices=everyone, default=everyone)
     options = parser.parse_args()
     seeds, methods = range(options.first_seed, options.first_seed + options.sets), options.methods
 

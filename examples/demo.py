@@ -1,41 +1,47 @@
-"""Cluster the wine data without its labels, and compare the result with a Gaussian mixture's."""
+"""Cluster the wine data without its labels, beside the paper's protocol and scikit-learn."""
 
 import numpy as np
+from sklearn.cluster import KMeans
 from sklearn.datasets import load_wine
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.mixture import GaussianMixture
 from sklearn.preprocessing import scale
 
-from mixtures import MSPESearch
+from mixtures import AutoMixture, MSPESearch
 
 print("The first run compiles the numerical kernel, which takes a while. Later runs reuse it.")
 print("Clustering 178 wines by 13 chemical measurements, without their cultivars.\n", flush=True)
 
 wine = load_wine()
-search = MSPESearch(random_state=0, verbose=1).fit(wine.data)
+model = AutoMixture(random_state=0).fit(wine.data)
 # A data frame would bring its own column names. An array has none, and pandas is optional.
-search.feature_names_in_ = np.array(wine.feature_names, dtype=object)
-print(f"\n{search.summary()}\n")
+model.feature_names_in_ = np.array(wine.feature_names, dtype=object)
+print(f"{model.summary()}\n")
 
 print("Clusters against cultivars")
-print("  cluster  " + "".join(f"{cluster:5}" for cluster in np.unique(search.labels_)))
-for cultivar, counts in enumerate(contingency_matrix(wine.target, search.labels_), start=1):
+print("  cluster  " + "".join(f"{cluster:5}" for cluster in np.unique(model.labels_)))
+for cultivar, counts in enumerate(contingency_matrix(wine.target, model.labels_), start=1):
     print(f"  cultivar {cultivar}" + "".join(f"{count:5}" for count in counts)[1:])
 
-# The Gaussian mixtures get the same standardised columns and numbers of components.
+print("\nFitting the paper's 64 models, and the peers.", flush=True)
+paper = MSPESearch.paper(random_state=0, verbose=1).fit(wine.data)
+# The peers get standardised columns, and choose among 1 to 9 clusters, or 2 to 9.
 X = scale(wine.data)
 gaussians = [
     GaussianMixture(size, covariance_type=kind, n_init=3, random_state=0).fit(X)
-    for size in search.n_components
+    for size in range(1, 10)
     for kind in ("spherical", "diag", "tied", "full")
 ]
 gaussian = min(gaussians, key=lambda model: model.bic(X))
+partitions = [KMeans(size, n_init=10, random_state=0).fit_predict(X) for size in range(2, 10)]
 
 print("\nAdjusted Rand index against the cultivars (1 is perfect, 0 is chance)")
 for name, labels in [
-    ("MSPESearch", search.labels_),
+    ("AutoMixture", model.labels_),
+    ("MSPESearch.paper()", paper.labels_),
     (f"GaussianMixture chosen by BIC ({gaussian.covariance_type})", gaussian.predict(X)),
+    ("KMeans chosen by silhouette", max(partitions, key=lambda z: silhouette_score(X, z))),
 ]:
     score = adjusted_rand_score(wine.target, labels)
-    print(f"  {score:.3f}  {name}, {len(np.unique(labels))} clusters")
+    print(f"  {score:.3f}  {name}, {len(set(labels) - {-1})} clusters")

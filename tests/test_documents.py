@@ -62,6 +62,6 @@ def test_an_example_writes_pictures_of_the_manual_to_the_given_folder(
 def test_the_demo_finds_the_cultivars_better_than_a_gaussian_mixture(capsys):
     runpy.run_path(str(ROOT / "examples" / "demo.py"), run_name="__main__")
     out, progress = capsys.readouterr()
-    ours, gaussian = re.findall(r"^  (-?\d\.\d{3})  (?:MSPESearch|GaussianMixture)", out, re.M)
+    ours, gaussian = re.findall(r"^  (-?\d\.\d{3})  (?:AutoMixture|GaussianMixture)", out, re.M)
     assert float(ours) > float(gaussian)
     assert "100%" in progress

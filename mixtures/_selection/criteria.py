@@ -9,6 +9,7 @@ from mixtures._gem.fit import Fit
 CRITERIA = ("auto", "bic", "icl", "aic")
 # Frühwirth-Schnatter's choice for mixtures whose components are all meant to be in use.
 _DIRICHLET = 4
+_ENTROPY = 0.5  # Halfway from BIC to ICL.
 
 
 def aic(log_likelihood: float, n_parameters: int) -> float:
@@ -51,4 +52,4 @@ def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:
         return math.nan
     counts = fit.counts[: fit.model.n_components]
     prior = (_DIRICHLET - 1) * float(np.log(counts / counts.mean()).sum())
-    return icl(fit.objective + prior, n_parameters, n_rows, fit.entropy / 2)
+    return icl(fit.objective + prior, n_parameters, n_rows, _ENTROPY * fit.entropy)

@@ -26,11 +26,12 @@ def criteria(
     """Plot a search's criterion against the number of components, with a line for each model.
 
     A ring marks the chosen candidate. Those that were skipped or set aside leave gaps. With one
-    number of components, as in a classifier, the best 20 models are ranked instead.
+    number of components, as in a classifier, the best 20 models are ranked instead. For an
+    `AutoMixture` it is the support of each alternative.
 
     Parameters
     ----------
-    model : fitted MSPESearch or MSPEClassifier
+    model : fitted MSPESearch, MSPEClassifier or AutoMixture
     criterion : {"bic", "icl", "aic"}, optional
         By default, the one that chose.
     highlight : int, default 6
@@ -51,7 +52,10 @@ def criteria(
     >>> plot.criteria(search, criterion="bic").get_ylabel()
     'BIC (lower is better)'
     """
-    results = fitted(model, "results_", "a fitted MSPESearch or MSPEClassifier")
+    if hasattr(model, "alternatives_") and criterion is None:
+        return _support(axes(ax), model.alternatives_, model.n_clusters_)
+    needed = "a fitted MSPESearch or MSPEClassifier, or an AutoMixture with no criterion"
+    results = fitted(model, "results_", needed)
     highlight = whole_number(highlight, "highlight", 1)
     values = _values(results, criterion, model.criterion)
     heading = f"{criterion_name(criterion or model.criterion)} (lower is better)"
@@ -72,6 +76,17 @@ def criteria(
     if n_lost := int(np.isnan(values).sum()):
         notes.append(f"{n_lost:,} of {len(values):,} candidates were skipped or set aside.")
     caption(ax, notes)
+    return ax
+
+
+def _support(ax: Axes, alternatives: dict[str, Any], chosen: int) -> Axes:
+    order = np.argsort(alternatives["n_clusters"])
+    sizes, support = alternatives["n_clusters"][order], alternatives["support"][order]
+    ax.plot(sizes, support, linestyle="none", clip_on=False, **look(0))
+    ring = ax.plot(chosen, support[sizes == chosen], linestyle="none", clip_on=False, **_RING)[0]
+    side_legend(ax, [(ring, "in use")])
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.set(ylim=(0, 1.05), xlabel="number of clusters", ylabel="support (higher is better)")
     return ax
 
 

@@ -126,10 +126,10 @@ def _grid(pieces: list[Piece], axis: int, limits: FloatArray, size: int) -> Floa
 
 
 def _curves(ax: Axes, scene: Scene, column: int, pieces: list[Piece], limits: FloatArray) -> None:
-    if len(scene.x):
-        n_bins = min(100, max(12, round(1.5 * math.sqrt(len(scene.x)))))
-        counts, edges = np.histogram(scene.x[:, column], n_bins, tuple(limits))
-        ax.stairs(counts / len(scene.x) / np.diff(edges), edges, fill=True, color="#DDDDDD")
+    if len(cells := scene.x[~np.isnan(scene.x[:, column]), column]):
+        n_bins = min(100, max(12, round(1.5 * math.sqrt(len(cells)))))
+        counts, edges = np.histogram(cells, n_bins, tuple(limits))
+        ax.stairs(counts / len(cells) / np.diff(edges), edges, fill=True, color="#DDDDDD")
     x = _grid(pieces, 0, limits, 600)[:, None]
     (whole,) = ax.plot(x, _total(pieces, x), color=INK, linewidth=2)
     if len(scene.labels) > 1:

@@ -14,6 +14,8 @@ from ._style import axes, caption, look
 def history(model: Any, *, ax: Axes | None = None) -> Axes:
     """Plot the objective after each iteration of the winning run.
 
+    The `Auto` estimators choose among many short runs, and keep no history.
+
     Parameters
     ----------
     model : fitted MSPEMixture, MSPESearch or MSPEClassifier

@@ -108,9 +108,8 @@ def _choose(scene: Scene, columns: Any) -> tuple[list[int], list[str]]:
         return shown, []
     if dim <= _DEFAULT_COLUMNS + 1:
         return list(range(dim)), []
-    groups = scene.groups
-    clusters = [scene.x[groups == g] for g in np.unique(groups) if not scene.is_noise(g)]
-    clusters = clusters or [scene.x]
+    x, groups = scene.filled, scene.groups
+    clusters = [x[groups == g] for g in np.unique(groups) if not scene.is_noise(g)] or [x]
     best = telling_columns(
         np.array([len(rows) for rows in clusters], dtype=float),
         np.array([rows.mean(axis=0) for rows in clusters]),

@@ -1,6 +1,7 @@
 """The Q–Q plot of each component's distances."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import stats
 
 from mixtures._gem.families import kind_of
 from mixtures._input.limits import MAX_MAGNITUDE
+from mixtures._laws.transformed import untransformed_parts
+from mixtures._mixture import Mixture
 from mixtures._report.names import counted, shortened
 from mspe_dist import FrozenMSPE
 
@@ -29,7 +32,8 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
     Parameters
     ----------
     model : fitted estimator, Mixture or frozen law
-        Each component from `mspe_dist` gets a panel.
+        Each component from `mspe_dist` gets a panel, and so does each part of an `Auto` estimator's
+        groups, in the transformed columns. Rows with gaps are left out.
     X : array_like of shape (n, p)
     max_rows : int or None, default 5000
         Beyond this many rows a random sample is shown, and the plot says so. None shows all.
@@ -54,7 +58,7 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
     >>> len(plot.qq(law, law.rvs(200, random_state=0)).axes)
     1
     """
-    scene = scene_of(model, X, max_rows)
+    scene = _by_law(scene_of(model, X, max_rows), hasattr(model, "powers_"))
     laws = scene.mixture.components
     ours = [g for g, law in enumerate(laws) if kind_of(law)]
     if not ours:
@@ -78,6 +82,24 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
     omitted = [f"No Gamma law for: {shortened(', '.join(others), 40)}."] * bool(others)
     caption(canvas, ["The band holds 95% at each point.", *omitted, *scene.notes])
     return canvas
+
+
+def _by_law(scene: Scene, is_auto: bool) -> Scene:
+    """The complete rows. An `Auto` estimator's groups are taken apart, behind their powers."""
+    complete = ~np.isnan(scene.x).any(axis=1)
+    scene = replace(scene, x=scene.x[complete], memberships=scene.memberships[complete])
+    if not is_auto:
+        return scene
+    laws, weights, labels = [], [], []
+    groups = [g for g in range(len(scene.labels)) if not scene.is_noise(g)]
+    for g in groups:
+        powers, parts, shares = untransformed_parts(scene.mixture.components[g])
+        laws += parts
+        weights += list(scene.mixture.weights[g] * shares)
+        labels += [scene.labels[g] + f", part {k}" * (len(parts) > 1) for k in range(len(parts))]
+    mixture = Mixture(laws, np.divide(weights, sum(weights)))
+    x = powers.forward(scene.x[np.isin(scene.groups, groups)])
+    return replace(scene, mixture=mixture, labels=labels, x=x, memberships=mixture._memberships(x))
 
 
 def _reference(law: Any) -> tuple[float, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from mixtures._estimators.base import DensityEstimator
+from mixtures._input.settings import takes_gaps
 from mixtures._input.tables import check_finite, check_table, column_names
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
@@ -34,6 +35,14 @@ class Scene:
     def groups(self) -> IntArray:
         """Each row's likeliest component."""
         return self.memberships.argmax(axis=1)
+
+    @property
+    def filled(self) -> FloatArray:
+        """The rows with medians in their gaps, for choosing ranges and columns."""
+        gaps = np.isnan(self.x)
+        return np.where(
+            gaps, np.ma.median(np.ma.array(self.x, mask=gaps), axis=0).filled(0), self.x
+        )
 
     def is_noise(self, g: int) -> bool:
         return isinstance(self.mixture.components[g], UniformNoise)
@@ -65,7 +74,7 @@ class Scene:
 
     def view(self, columns: list[int]) -> tuple[FloatArray, list[str]]:
         """The range (2, k) of the rows in these columns, and a note if it leaves outliers out."""
-        x, groups = self.x[:, columns], self.groups
+        x, groups = self.filled[:, columns], self.groups
         clusters = [x[groups == g] for g in np.unique(groups) if not self.is_noise(g)] or [x]
         cores = np.vstack([np.quantile(c, [0.05, 0.95], 0, method="nearest") for c in clusters])
         low, high = cores.min(axis=0), cores.max(axis=0)
@@ -124,7 +133,9 @@ def _rows(model: Any, X: Any, dim: int, max_rows: Any) -> tuple[FloatArray, tupl
         table = table[np.sort(np.random.default_rng(0).choice(n_rows, max_rows, replace=False))]
         notes = (f"A random {max_rows:,} of the {n_rows:,} rows.",)
     x = np.asarray(table, dtype=float)
-    check_finite(x, column_names(X))
+    check_finite(x, column_names(X), gaps=takes_gaps(getattr(model, "missing", "raise")))
+    if n_partial := int(np.isnan(x).any(axis=1).sum()):
+        notes += (f"With gaps: {counted(n_partial, 'row')}, left out where a cell is lacking.",)
     return x, notes
 
 
@@ -140,6 +151,6 @@ def scene_of(model: Any, X: Any, max_rows: Any, *, needs_rows: bool = True) -> S
         component_labels(mixture.components, classes),
         column_labels(getattr(model, "feature_names_in_", column_names(X)), mixture.dim),
         x,
-        mixture.predict_proba(x),
+        mixture._memberships(x),
         notes,
     )
