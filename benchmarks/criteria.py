@@ -2,7 +2,7 @@
 
 One default search of each table gives the fits, and every rule chooses among those same fits. The
 tables are the corpus, the paper's 13 sets, and random mixtures of five kinds, which have 2 to 6
-groups, 2 to 20 columns and 80 to 1,000 rows.
+groups, 2 to 20 columns and 80 to 1,000 rows. On single groups it is the share that stay whole.
 """
 
 import warnings
@@ -74,6 +74,7 @@ def main() -> None:
             for kind in simulations.KINDS
             for seed in seeds
         ],
+        "single groups": [simulations.one_group(1000 + k)[:2] for k in range(5 * options.sets)],
     }
     results = [run_all(ari_by_rule, cases, options.jobs) for cases in tables.values()]
     rows = [

@@ -207,6 +207,25 @@ def _general_root(rng: Generator, p: int, spread: float) -> FloatArray:
     return axes * np.exp(spread * rng.standard_normal(p)) @ axes.T
 
 
+POPULATIONS = ("log-normal", "gamma", "box", "Student", "banana", "derived")
+
+
+def population(kind: str, n: int, seed: int) -> FloatArray:
+    """One group in its natural units, which is in no family of ours."""
+    rng = np.random.default_rng(seed)
+    a, b, c, common = rng.normal(size=(4, n))
+    height, weight = 170 + 10 * a, 70 + 8 * b
+    columns = {
+        "log-normal": np.exp(0.6 * (np.array([a, b, c]) + common)),
+        "gamma": rng.gamma(2, size=(3, n)),
+        "box": rng.uniform(size=(3, n)),
+        "Student": np.array([a, b, c, common]) * np.sqrt(3 / rng.chisquare(3, n)),
+        "banana": [a, b + a * a],
+        "derived": [height, weight, weight / height**2, np.sqrt(height * weight)],
+    }
+    return np.transpose(columns[kind])
+
+
 def one_group_shape(seed: int) -> str:
     """The name of the law that `one_group` draws from for this seed."""
     return ONE_GROUP_SHAPES[seed % len(ONE_GROUP_SHAPES)]

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mixtures._auto.classes.sample import LabelledSample, labelled_sample
+from mixtures._auto.classes.subclasses import folds
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.rows import ArrayRows
 from mixtures._data.source import as_rows
@@ -71,11 +72,8 @@ def _held_back_loss(single: Any, sample: LabelledSample, weight: float) -> float
     how = Preparation.of(single, model.n_components, False)
     control = settings.control(1, single.tol, _REFIT_ITERATIONS)
     weights = sample.weights * np.where(labels < 0, weight, 1)
-    # The folds are dealt class by class. A class's only label stays.
-    order = np.argsort(labels, kind="stable")
-    order = order[(labels[order] >= 0) & (np.bincount(labels + 1)[labels[order] + 1] > 1)]
     loss = 0.0
-    for fold in (order[k::_FOLDS] for k in range(min(_FOLDS, len(order)))):
+    for fold in folds(labels, _FOLDS):
         kept = weights.copy()
         kept[fold] = 0
         rows = ArrayRows(sample.x, kept, labels)

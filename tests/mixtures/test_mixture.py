@@ -140,7 +140,7 @@ def test_points_that_are_not_finite_affect_their_own_row_alone():
 
 
 @pytest.mark.parametrize("distance", [1e3, 1e9, 1e12])
-def test_m10_the_nearer_component_wins_where_every_density_vanishes(distance):
+def test_the_nearer_component_wins_where_every_density_vanishes(distance):
     mixture = Mixture([mpe([0, 0], 1, 20), mpe([5, 0], 1, 20)], [0.99, 0.01])
     assert_array_equal(mixture.predict_proba([[distance, 0], [-distance, 0]]), [[0, 1], [1, 0]])
 
@@ -158,13 +158,13 @@ def test_m10_the_nearer_component_wins_where_every_density_vanishes(distance):
         (mpe([0, 0], 1, 19), Mixture([mpe([0, 0], 1, 20), mpe([0, 0], 1, 18)])),
     ],
 )
-def test_m10_the_heavier_tail_wins_however_far_the_row(loser, winner, distance):
+def test_the_heavier_tail_wins_however_far_the_row(loser, winner, distance):
     row = [distance, -distance]
     assert_array_equal(Mixture([loser, winner], [0.99, 0.01]).predict_proba(row), [0, 1])
 
 
 @pytest.mark.parametrize("loser", [stats.norm(0, 0.9), mpe(0, 1, 20), stats.uniform()])
-def test_m10_holds_for_scipys_univariate_laws(loser):
+def test_holds_for_scipys_univariate_laws(loser):
     assert_array_equal(Mixture([loser, stats.norm()], [0.99, 0.01]).predict([1e200, -1e300]), 1)
 
 

@@ -32,9 +32,7 @@ from mixtures._input.labels import encode_labels
         (np.ma.masked_equal([2, 9, 1, 9], 9), [1, 2], "i"),
     ],
 )
-def test_m15_classes_are_sorted_in_the_users_type_and_missing_labels_are_minus_one(
-    y, classes, kind
-):
+def test_classes_are_sorted_in_the_users_type_and_missing_labels_are_minus_one(y, classes, kind):
     found, codes = encode_labels(y, 4)
     assert (found.tolist(), found.dtype.kind) == (classes, kind)
     assert (codes.tolist(), codes.dtype) == ([1, -1, 0, -1], np.int64)

@@ -65,7 +65,7 @@ def test_an_estimator_built_on_the_checks_satisfies_scikit_learn():
         pl.DataFrame(COLUMNS).cast({"age": pl.Decimal(5, 1), "größe": pl.Boolean}),
     ],
 )
-def test_m18_every_kind_of_table_becomes_the_float64_array(X):
+def test_every_kind_of_table_becomes_the_float64_array(X):
     values = check_table(NearestMean(), X, reset=True)
     assert (type(values), values.dtype, values.flags.c_contiguous) == (np.ndarray, np.float64, True)
     assert_array_equal(values, TABLE)
@@ -127,7 +127,7 @@ def test_a_dask_array_is_not_computed():
         ([[1, 2]] * 3, "column 'odd'"),
     ],
 )
-def test_m13_a_faulty_column_of_a_frame_is_named(frame, column, message):
+def test_a_faulty_column_of_a_frame_is_named(frame, column, message):
     with pytest.raises(ValueError, match=message):
         check_table(None, frame({**COLUMNS, "odd": column}), reset=True)
 
@@ -157,7 +157,7 @@ def test_m13_a_faulty_column_of_a_frame_is_named(frame, column, message):
         (np.broadcast_to(1, (10**9, 2001)), "limit is 2,000"),
     ],
 )
-def test_m13_an_unusable_table_is_refused_with_the_cause(X, message):
+def test_an_unusable_table_is_refused_with_the_cause(X, message):
     with pytest.raises(ValueError, match=message):
         check_table(None, X, reset=True, min_rows=2)
 
@@ -174,7 +174,7 @@ def test_huge_values_are_refused_only_in_a_fit():
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
-def test_m16_reordered_columns_are_an_error_at_predict(frame):
+def test_reordered_columns_are_an_error_at_predict(frame):
     model = NearestMean().fit(frame(COLUMNS), [0, 1, 1])
     assert list(model.feature_names_in_) == list(COLUMNS)
     with pytest.raises(ValueError, match="same order"):
@@ -207,6 +207,6 @@ def test_weights_become_a_float64_vector(kind):
         ([1e308] * 3, "scale them down"),
     ],
 )
-def test_m14_unusable_weights_are_refused(weights, message):
+def test_unusable_weights_are_refused(weights, message):
     with pytest.raises(ValueError, match=message):
         check_weights(weights, 3)

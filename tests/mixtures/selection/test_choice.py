@@ -42,10 +42,9 @@ def test_groups_beyond_the_range_do_not_shrink_the_answer_to_one_or_two():
     assert search.best_estimator_.n_components > 2
 
 
-def test_the_chosen_row_has_the_least_criterion():
-    results = (search := MSPESearch([1, 2, 3], **FEW).fit(ring(3, seed=0)[0])).results_
-    sound = results["status"] == "ok"
-    assert results["criterion"][search.best_index_] == results["criterion"][sound].min()
+def test_one_factor_analyser_does_not_pass_for_the_groups_of_a_wide_table():
+    x, labels = make_blobs(80, 50, centers=3, center_box=(-2, 2), random_state=0)
+    assert adjusted_rand_score(labels, MSPESearch(random_state=0).fit_predict(x)) == 1
 
 
 def test_with_every_row_labelled_the_classifier_chooses_as_bic_does():
