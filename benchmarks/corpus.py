@@ -140,6 +140,17 @@ def table_paths(
     return paths
 
 
+def real_tables(
+    parser: argparse.ArgumentParser, options: argparse.Namespace
+) -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
+    """The rows and class codes of the corpus's tables, and of the paper's sets."""
+    found = {
+        "corpus": map(load, table_paths(parser, options, "tables")),
+        "paper's sets": datasets.load_all(options.data),
+    }
+    return {name: [(data.X, data.codes) for data in sets] for name, sets in found.items()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_table_options(parser)

@@ -10,7 +10,6 @@ from typing import Any
 from unittest import mock
 
 import corpus
-import datasets
 import numpy as np
 import simulations
 from common import new_parser, print_table, run_all
@@ -65,10 +64,7 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=10, help="random mixtures of each kind")
     options = parser.parse_args()
     seeds = range(1000, 1000 + options.sets)
-    real = map(corpus.load, corpus.table_paths(parser, options, "tables"))
-    tables = {
-        "corpus": [(data.X, data.codes) for data in real],
-        "paper's sets": [(data.X, data.codes) for data in datasets.load_all(options.data)],
+    tables = corpus.real_tables(parser, options) | {
         "random mixtures": [
             simulations.random_mixture(seed, kind)[:2]
             for kind in simulations.KINDS

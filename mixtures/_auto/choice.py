@@ -16,7 +16,8 @@ from .gaussian import GaussianEM, GaussianFit
 from .one_group import mixture_advantage
 from .pool import growing_fits
 
-# The weights of the columns of `Evidence.table`. benchmarks/auto_devices.py derives them.
+# The weights of the columns of `Evidence.table`. They were chosen on the corpus, and
+# `benchmarks/auto_devices.py --parts weights` says how much that flatters its figure.
 WEIGHTS = np.array([1.5, -1.5, 10.0])
 MOST_COMPONENTS = 60
 _PATIENCE = 4  # The search ends this many sizes after its best candidate's.
@@ -91,9 +92,7 @@ class Choice:
     stability: FloatArray
 
 
-def rank_choices(
-    evidence: Evidence, sizes: Collection[int] | None, weights: FloatArray = WEIGHTS
-) -> list[Choice]:
+def rank_choices(evidence: Evidence, sizes: Collection[int] | None) -> list[Choice]:
     """A choice for each number of clusters that is allowed and was found, best first.
 
     The scores are taken as log odds. A candidate's support is the adjusted Rand index that it can
@@ -107,7 +106,7 @@ def rank_choices(
         if sizes is not None and not may_be_whole:
             return [Choice(_forced(evidence.em, min(sizes)), 0.0, np.zeros(min(sizes)))]
         return [Choice(whole, 1.0, np.ones(1))]
-    odds = special.softmax(evidence.table()[allowed] @ weights)
+    odds = special.softmax(evidence.table()[allowed] @ WEIGHTS)
     likely = [(odds[i], candidates[i].labels) for i in np.flatnonzero(odds > 1e-3 * odds.max())]
     support = np.array(
         [sum(p * adjusted_rand(c.labels, other) for p, other in likely) for c in candidates]

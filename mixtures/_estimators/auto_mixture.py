@@ -26,10 +26,10 @@ from .progress import progress_bar
 class AutoMixture(DensityEstimator):
     """Find the groups in a table: how many there are, and which rows are in each.
 
-    Clusters are parted by dips in density, and may have any shape. Skewed columns are transformed,
-    equal values and empty cells are allowed for, and stray rows are set aside. The result is a
-    probability model in the table's own units. It does not depend on the order or the scale of the
-    columns.
+    Clusters are parted by dips in density, and may be skewed, heavy-tailed or bent. Skewed columns
+    are transformed, equal values and empty cells are allowed for, and stray rows are set aside. The
+    result is a probability model in the table's own units. It does not depend on the order or the
+    scale of the columns.
 
     Parameters
     ----------
