@@ -85,7 +85,7 @@ class Fitter:
     def _rare_fitter(self) -> "Fitter | None":
         """A second try, on a sample that overstates the rare groups. All the rows then decide."""
         data = self.data.with_rare_groups if self.size > 1 else None
-        return data and Fitter(data, self.size, self.structures, self.control, self.seed)
+        return Fitter(data, self.size, self.structures, self.control, self.seed) if data else None
 
     def _fit_sample(self, model: Model) -> list[Fit]:
         """The best fits to the sample, best first. emEM runs once for each model."""

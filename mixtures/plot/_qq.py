@@ -90,7 +90,8 @@ def _by_law(scene: Scene, is_auto: bool) -> Scene:
     scene = replace(scene, x=scene.x[complete], memberships=scene.memberships[complete])
     if not is_auto:
         return scene
-    laws, weights, labels = [], [], []
+    laws: list[Any] = []
+    weights, labels = [], []
     groups = [g for g in range(len(scene.labels)) if not scene.is_noise(g)]
     for g in groups:
         powers, parts, shares = untransformed_parts(scene.mixture.components[g])

@@ -174,6 +174,7 @@ def test_rounded_clusters_are_found(seed, make, kind):
 
 
 @penalties
+@pytest.mark.filterwarnings("ignore:In column .*, most of a cluster's rows share one value")
 def test_the_zeros_of_a_continuous_column_do_not_win_a_component(seed, penalty):
     x, _, rng = two_clusters(seed, n=300)
     spending = rng.exponential(size=300) * (rng.random(300) < 0.4)

@@ -174,7 +174,7 @@ def test_samples_have_the_fitted_moments():
         ({"n_components": 100}, "needs at least 500 distinct rows, but X has 149"),
         ({"n_components": 10**9}, "limit is 1,000"),
         ({"structure": "VVVE"}, "Unknown structure 'VVVE'"),
-        ({"structure": "FA9"}, "4"),
+        ({"structure": "FA9"}, "FA9 has too many factors for 4 column"),
         ({"beta": 0}, "beta is 0"),
         ({"beta": np.nan}, "beta is nan"),
         ({"beta": 1e-9}, "beta is 1e-09"),

@@ -51,7 +51,8 @@ def test_gaussian_fits_have_mclusts_counts_and_reach_its_likelihoods():
     counts, likelihoods = np.transpose([MCLUST[name] for name in table.index])
     assert_array_equal(table["n_parameters"], counts)
     # EVI and EVE have two maxima close together, and either program may end at the lower.
-    assert (table["log_likelihood"] > likelihoods - 0.1).sum() >= 12
+    slack = np.where(table.index.isin(["EVI", "EVE"]), 1.0, 0.1)
+    assert (table["log_likelihood"] > likelihoods - slack).all()
 
 
 @pytest.mark.parametrize(

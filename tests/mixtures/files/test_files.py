@@ -17,7 +17,16 @@ from scipy import stats
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
-from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, UniformNoise, load
+from mixtures import (
+    AutoClassifier,
+    AutoMixture,
+    Mixture,
+    MSPEClassifier,
+    MSPEMixture,
+    MSPESearch,
+    UniformNoise,
+    load,
+)
 from mixtures._files import text as _text
 from mixtures._input import limits
 from mixtures._records.values import ValueReader, write_value
@@ -31,6 +40,14 @@ KINDS = {
     "own_structure": MSPEMixture,
     "search": MSPESearch,
     "classifier": MSPEClassifier,
+}
+LATER_KINDS = {
+    "laws": Mixture,
+    "families": MSPESearch,
+    "kronecker": MSPEMixture,
+    "weighted_classifier": MSPEClassifier,
+    "auto_mixture": AutoMixture,
+    "auto_classifier": AutoClassifier,
 }
 TRUTH = Mixture([mspe([0, 0], [[1, 0.3], [0.3, 2]], 0.8, [3, -1]), mpe([-6, 2], 1, 2)])
 X, GROUPS = TRUTH.draw(120, 0)
@@ -204,6 +221,17 @@ def test_version_1_files_give_their_recorded_predictions(name):
     assert model.predict(x).tolist() == expected[name]["predict"]
     scores = model.logpdf(x) if name == "mixture" else model.score_samples(x)
     assert_allclose(scores, expected[name]["log_density"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", LATER_KINDS)
+def test_version_2_files_give_their_recorded_predictions(name):
+    expected = json.loads((SAMPLES / "predictions-2.json").read_bytes())[name]
+    model, x = load(SAMPLES / f"{name}.v2.json"), np.array(expected["x"], dtype=float)
+    assert type(model) is LATER_KINDS[name]
+    assert model.predict(x).tolist() == expected["predict"]
+    assert_allclose(model.predict_proba(x), expected["probabilities"], atol=1e-8)
+    scores = model.logpdf(x) if name == "laws" else model.score_samples(x)
+    assert_allclose(scores, expected["log_density"], rtol=1e-8)
 
 
 def test_a_file_written_from_the_documented_format_is_the_law_that_it_describes(path):

@@ -89,7 +89,8 @@ def test_noise_has_a_size_and_no_shape():
     outliers = np.random.default_rng(0).uniform(-30, 50, (40, 2))
     model = MSPEMixture(2, noise=True, random_state=0).fit(np.vstack([X[:400], outliers]))
     noise = tables(model.summary())[0][-1]
-    assert noise == ["noise", str((model.labels_ == -1).sum()), noise[2], "", "", ""]
+    assert float(noise.pop(2)) == pytest.approx(model.noise_weight_, abs=0.001)
+    assert noise == ["noise", str((model.labels_ == -1).sum()), "", "", ""]
 
 
 def test_a_fit_that_was_cut_short_says_so():
