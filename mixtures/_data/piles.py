@@ -18,6 +18,9 @@ _DENSER = 6.0
 _NEAR = 0.1
 # A pile counts for at most this many times the other rows, or its blur would pass their range.
 _HEAVIEST = 10.0
+# A pile stands apart if the gap to those values is this many times their own span. Its blur is
+# then at most this part of the gap, or a heavy pile would cover the groups beyond it.
+_APART, _OF_GAP = 2.0, 0.5
 # Labels show that a class keeps to a value when so many of its rows are on it by this chance. The
 # blur is then at most this part of the class's mean square about the value.
 _CHANCE, _OF_CLASS = 1e-3, 0.1
@@ -38,6 +41,12 @@ class Piles(NamedTuple):
         """Which rows lie on each pile, (n, k)."""
         values, piles = x[:, self.columns], self.blurred
         return np.asarray((piles[:, records.LOW] < values) & (values < piles[:, records.HIGH]))
+
+    def by_column(self, held: FloatArray, dim: int) -> FloatArray:
+        """The blur's sums over the rows of groups that hold these weights of each pile, (G, p)."""
+        sums = np.zeros((len(held), dim))
+        np.add.at(sums.T, self.columns, (held * self.blurred[:, records.VARIANCE]).T)
+        return sums
 
 
 def find_piles(
@@ -87,7 +96,7 @@ def _widths(
     """The lengths of the interval that the rows on values[k] stand for: blurred, and sharp."""
     others = masses.sum() - masses[k]
     near = min(max(_NEAR * others, LEAST_TIES), others / 2) * (1 - 1e-9)
-    density = cell = 0.0
+    density, cell, clearance = 0.0, 0.0, np.inf
     for side in (np.arange(k - 1, -1, -1), np.arange(k + 1, len(values))):
         held = np.cumsum(masses[side])
         if len(side) and held[-1] >= near:
@@ -95,10 +104,12 @@ def _widths(
             # The gap between the pile and its first neighbour says nothing of their density.
             span = abs(values[side[last]] - values[side[0]]) + cells[side[last]]
             density, cell = max(density, held[last] / span), max(cell, cells[side[0]])
+            gap = abs(values[side[0]] - values[k])
+            clearance = min(clearance, gap if gap > _APART * span else 0.0)
     # On an uneven grid, such as the logs of counts, the gaps beside a value show its width.
     sharp = min(cells[k], 2 * cell)
     blurred = min(masses[k], _HEAVIEST * others) / (density or np.inf) / _DENSER
-    return max(blurred, sharp), sharp
+    return max(min(blurred, _OF_GAP * clearance or np.inf), sharp), sharp
 
 
 def _tightest_class(offsets: FloatArray, weights: FloatArray, labels: IntArray) -> float:

@@ -20,8 +20,8 @@ from mixtures._starts.from_laws import fit_from
 from mixtures._starts.partitions import one_hot
 from mixtures._starts.points import (
     NOISE_WEIGHT,
+    Groups,
     gaussian_start,
-    group_moments,
     in_family,
     with_skewness,
 )
@@ -41,7 +41,7 @@ def fit_given(
         return fit_from(gem, model, _from_mixture(init, model, gem), control)
     x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
     x = data.in_units(x)
-    plain = gaussian_start(gem, group_moments(x, z, data.ridge))
+    plain = gaussian_start(gem, Groups(x, z, data))
     if plain is None:
         return Fit(model, COLLAPSED)
     skewed = with_skewness(gem, plain, x, z) if model.skew else None

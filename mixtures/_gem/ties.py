@@ -54,12 +54,14 @@ def find_ties(gem: GEM, state: State) -> Ties:
 
     x, z = data.sample_x(), gem.sample_memberships(state.point)
     masses, held = np.maximum(z.sum(axis=1), 1e-100), z @ data.piles.holds(x)
-    np.add.at(floors.T, columns, (held * pile_variances).T / masses)
+    floors = data.piles.by_column(held, x.shape[1]) / masses[:, None]
     blur = floors + data.rounding
     variances = algebra.diagonals(state.point.components.Sigma) / weights
     degree = np.clip((blur / variances - _PARTLY) / (_WHOLLY - _PARTLY), 0, 1)
     # Heavy tails let a component peak on a pile that holds only a part of its rows.
-    observed = np.array([w @ np.square(x - w @ x) for w in z / masses[:, None]])
+    means = z @ x / masses[:, None]
+    observed = np.array([w @ np.square(x - m) for w, m in zip(z, means, strict=True)])
+    observed /= masses[:, None]
     on_pile = np.zeros_like(floors)
     np.maximum.at(on_pile.T, columns, held.T / masses)
     degree = np.maximum(degree, on_pile * np.clip(observed / variances / _PEAKED - 1, 0, 1))
@@ -75,12 +77,23 @@ def find_ties(gem: GEM, state: State) -> Ties:
     gains += (np.clip(2 * on_pile - 1, 0, 1) * (1 - degree) * unused).sum(axis=1) / 2
     if isinstance(gem.family, PowerExponential):
         gains += _from_shape(state, degree, blur)
-    # Rows that do lie on one value may pay for their component's weight, and for nothing more.
-    shares = masses / masses.sum()
-    prices = (entr(shares) + entr(1 - shares)) / shares * (observed < blur).any(axis=1)
+    prices = _weight_prices(masses, means, observed, blur)
     if data.sample.labels is not None:
         counts = counts * (z @ (data.sample.labels < 0)) / masses  # Labelled rows have no choice.
     return Ties(degree, floors, owned, counts @ gains, counts @ np.minimum(gains, prices))
+
+
+def _weight_prices(
+    masses: FloatArray, means: FloatArray, observed: FloatArray, blur: FloatArray
+) -> FloatArray:
+    """What rows that do lie on one value may pay for, for each row: their weight, and no more.
+
+    Components on the same value count as one, or it would pay to cut their rows in two.
+    """
+    thin = observed < blur
+    same = (thin[:, None] & thin & (np.square(means[:, None] - means) < blur)).any(axis=2)
+    shares = np.clip(same @ masses / masses.sum(), 1e-100, 1)
+    return np.asarray((entr(shares) + entr(1 - shares)) / shares * thin.any(axis=1))
 
 
 def _usual(state: State, degree: FloatArray, observed: FloatArray, blur: FloatArray) -> FloatArray:
@@ -92,7 +105,7 @@ def _usual(state: State, degree: FloatArray, observed: FloatArray, blur: FloatAr
     for g, j in np.argwhere(degree):
         spread_out = np.flatnonzero(observed[:, j] > blur[:, j])
         if len(others := spread_out[spread_out != g]):
-            usual[g, j] = max(usual[g, j], observed[_host(state, g, others), j])
+            usual[g, j] = max(observed[g, j], blur[g, j], observed[_host(state, g, others), j])
     return np.asarray(usual)
 
 

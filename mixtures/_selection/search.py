@@ -105,9 +105,8 @@ def run_search(plan: Plan, models: list[Model], n_jobs: int | None, advance: Adv
         while batch := _next_sizes(plan, sizes, {model.n_components for model in fits}, leaders):
             groups = [[model for model in models if model.n_components == size] for size in batch]
             best = min((fit for fit in fits.values() if fit.ok), key=plan.score, default=None)
-            guide = (
-                pruning.Guide.of(best, plan.score, plan.data.rows.total_weight) if best else None
-            )
+            n_rows = plan.data.rows.total_weight
+            guide = pruning.Guide.of(best, plan.score, n_rows) if best else None
             fits.update(_fit_groups(plan, partitioner, groups, guide, n_jobs, advance))
 
     scores = plan.score, partial(plan.score, criterion="bic")

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mixtures._data.prepared import PreparedData
 from mixtures._gem.power_exponential import with_shape
 from mixtures._gem.steps import GEM
 from mixtures._gem.wide import NARROW, START_STEPS
@@ -19,11 +20,13 @@ _NEGLIGIBLE = 1e-8
 class Groups:
     """The first two moments of the rows x under weights z, (G, n). Any structure can start there.
 
-    Each group's scatter gets one more row's worth of the pooled one, and a ridge for each row.
+    Each group's scatter gets one more row's worth of the pooled one, and each row's floor. Without
+    that of the piles, a group on one value would start too thin to hold its own blurred rows.
     """
 
-    def __init__(self, x: FloatArray, z: FloatArray, ridge: FloatArray) -> None:
-        self.x, self.z, self._ridge = x, z, ridge
+    def __init__(self, x: FloatArray, z: FloatArray, data: PreparedData) -> None:
+        self.x, self.z, self._ridge = x, z, data.ridge
+        self._blur = data.piles.by_column(z @ data.piles.holds(x), x.shape[1]) * data.penalised
         self.counts = np.maximum(z.sum(axis=1), 1e-100)
         self.means = z @ x / self.counts[:, None]
         self._pooled_share = min(z.sum() / np.count_nonzero(z.any(axis=0)), 1.0) / self.counts.sum()
@@ -43,7 +46,7 @@ class Groups:
         if n_factors not in self._compact:
             roots = [r * np.sqrt(z)[:, None] for r, z in map(self.members, range(len(self.z)))]
             pooled = self._pooled_share * sum(np.einsum("ij,ij->j", r, r) for r in roots)
-            bases = pooled + self.counts[:, None] * self._ridge.diagonal()
+            bases = pooled + self._blur + self.counts[:, None] * self._ridge.diagonal()
             fits = zip(bases, roots, strict=True)
             self._compact[n_factors] = np.array(
                 [algebra.factor_analysis(*parts, n_factors, START_STEPS) for parts in fits]
@@ -67,11 +70,8 @@ class Groups:
         scatter += (
             self._pooled_share * scatter.sum(axis=0) + self.counts[:, None, None] * self._ridge
         )
+        np.einsum("gjj->gj", scatter)[...] += self._blur
         return scatter
-
-
-def group_moments(x: FloatArray, z: FloatArray, ridge: FloatArray) -> Groups:
-    return Groups(x, z, ridge)
 
 
 def gaussian_start(gem: GEM, groups: Groups, near: Point | None = None) -> Point | None:
@@ -103,7 +103,7 @@ def with_skewness(
     gem: GEM, point: Point, x: FloatArray, z: FloatArray, sign: float = 1.0
 ) -> Point | None:
     """Skew-normal components with the third moments of the groups z, (G, n), times `sign`."""
-    groups, point = Groups(x, z, gem.data.ridge), gem.adopted(point)
+    groups, point = Groups(x, z, gem.data), gem.adopted(point)
     counts, means, scatter = groups.counts, groups.means, groups.scatter(gem.n_factors)
     shifts, eta = np.empty_like(means), np.empty_like(means)
     for g, covariance in enumerate(algebra.scaled(scatter, 1 / counts)):

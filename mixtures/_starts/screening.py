@@ -18,7 +18,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .emem import short_runs
 from .partitions import Partitioner, agreeing_with, distinct, halves, one_hot, random_memberships
-from .points import Groups, gaussian_start, group_moments
+from .points import Groups, gaussian_start
 
 # Between them, these four favour most groupings that the other structures do.
 REFERENCES = (VII(), VVI(), EEE(), VVV())
@@ -58,7 +58,6 @@ class Screening:
             for structure in structures
             if data.supports(structure, n_components)
         ]
-        self._ridge = data.ridge
         self._moments: dict[bytes, Groups] = {}
         self._initial: list[IntArray] = []
         self._best: list[IntArray] = []
@@ -91,8 +90,8 @@ class Screening:
         key = labels.tobytes()
         if key in self._moments:
             return self._moments[key]
-        groups = group_moments(self.x, self.memberships(labels), self._ridge)
-        if self.size * self._ridge.size <= _CACHED_ENTRIES:
+        groups = Groups(self.x, self.memberships(labels), self.data)
+        if self.size * self.data.ridge.size <= _CACHED_ENTRIES:
             self._moments[key] = groups
         return groups
 
@@ -116,7 +115,7 @@ class Screening:
         for turn in range(self.control.n_init // 2 if gems else 0):
             gem = gems[turn % len(gems)]
             z = random_memberships(self.size, len(self.x), self.rng) * self.weights
-            run = gem.start_run(gaussian_start(gem, group_moments(self.x, z, self._ridge)))
+            run = gem.start_run(gaussian_start(gem, Groups(self.x, z, self.data)))
             if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).degeneracy:
                 found.append(_labels(gem, run))
         found = distinct(found, self.size)
@@ -162,7 +161,7 @@ class Screening:
         moves = []
         for g, finer in self._splits(labels):
             z = one_hot(finer, self.size + 1) * self.weights
-            a, b = _cheapest_merge(group_moments(self.x, z, self._ridge), (g, self.size))
+            a, b = _cheapest_merge(Groups(self.x, z, self.data), (g, self.size))
             moves.append(np.where(finer == b, a, finer))
         return distinct(moves, self.size)
 

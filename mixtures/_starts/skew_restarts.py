@@ -123,7 +123,7 @@ def _turns(
 ) -> Iterator[Point | None]:
     """The state's point with component g, whose rows have weights z, skewed in other directions."""
     members = z > 0.05 * np.median(z[z > 0.5 * z.max()])
-    group = Groups(x[members], z[None, members], gem.data.ridge)
+    group = Groups(x[members], z[None, members], gem.data)
     (count,), (mean,) = group.counts, group.means
     covariance = algebra.scaled(group.scatter(gem.n_factors)[0], 1 / count)
     try:

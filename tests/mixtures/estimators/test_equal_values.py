@@ -21,6 +21,22 @@ def counts(rng, rate=0.15, n=1000, transform=np.log1p):
     return transform(values)[:, None], groups
 
 
+def mostly_one_value(rng, share, dim):
+    groups = np.r_[np.zeros(int(2000 * share), int), 1 + np.arange(2000 - int(2000 * share)) % 2]
+    x = rng.normal(8 * groups[:, None], 1, (2000, dim))
+    x[groups == 0, 0] = 0
+    return x, groups
+
+
+@pytest.mark.parametrize("dim", [1, 2, 5])
+@pytest.mark.parametrize("share", [0.6, 0.8, 0.95])
+def test_a_group_on_one_value_may_hold_most_of_the_rows(seed, share, dim):
+    x, groups = mostly_one_value(np.random.default_rng(seed), share, dim)
+    for init in "emem", groups:
+        model = MSPEMixture(3, init=init, random_state=0).fit(x)
+        assert adjusted_rand_score(groups, model.labels_) > 0.99
+
+
 def spenders(rng, dim=1):
     groups = np.arange(400) % 2
     others = rng.normal(size=(400, dim - 1)) + groups[:, None]

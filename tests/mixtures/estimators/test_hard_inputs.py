@@ -39,6 +39,7 @@ def search(n_components=(1, 2, 3), **settings):
 
 
 both = pytest.mark.parametrize("make", [single, search])
+may_be_cut = pytest.mark.filterwarnings("ignore:In col.*, most of a cluster's rows share one value")
 
 
 def assert_found(labels, model, bar=0.95):
@@ -154,6 +155,7 @@ ROUNDED = {
     [search(), single(), single(4), single(3, beta=0.3), single(3, beta=20, structure="VVI")],
     ids=["search", "two", "four", "heavy", "light"],
 )
+@may_be_cut
 def test_the_rounding_bounds_every_components_variance(seed, model, kind):
     x, _, rng = two_clusters(seed, n=300)
     x = ROUNDED[kind](x, rng)
@@ -174,7 +176,7 @@ def test_rounded_clusters_are_found(seed, make, kind):
 
 
 @penalties
-@pytest.mark.filterwarnings("ignore:In column .*, most of a cluster's rows share one value")
+@may_be_cut
 def test_the_zeros_of_a_continuous_column_do_not_win_a_component(seed, penalty):
     x, _, rng = two_clusters(seed, n=300)
     spending = rng.exponential(size=300) * (rng.random(300) < 0.4)

@@ -101,11 +101,11 @@ def test_a_start_and_its_iterations_make_no_square_matrix(structure):
     X = np.random.default_rng(0).normal(size=(20, dim)) + y[:, None]
     with prepared(as_rows(X, None, None, None), Preparation(2, True), 0) as data:
         gem = Model(2, structure, PowerExponential("variable", True)).gem(data, data.sample)
-        x, ridge = data.sample_x(), data.ridge
+        x = data.sample_x()
         z = np.array([y[data.sampled] == g for g in (0, 1)], float)
         for _ in range(2):  # The first round compiles.
             tracemalloc.start()
-            start = with_skewness(gem, gaussian_start(gem, Groups(x, z, ridge)), x, z)
+            start = with_skewness(gem, gaussian_start(gem, Groups(x, z, data)), x, z)
             run = gem.start_run(start).run(0.0, 3)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
