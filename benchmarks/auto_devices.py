@@ -18,6 +18,7 @@ import simulations
 import tied_groups
 from common import new_parser, print_table, run_all
 from scipy.stats import spearmanr
+from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.cluster import contingency_matrix
 
@@ -35,6 +36,7 @@ WITHOUT: dict[str, tuple[Any, str, Any]] = {
     "outliers": (coordinates, "isolated_rows", lambda x: np.zeros(len(x), bool)),
     "merging": (candidates, "MERGE_RATIO", 1.0),
     "gaps in the score": (choice, "WEIGHTS", choice.WEIGHTS * [0, 0, 1]),
+    "the bonus for empty gaps": (choice, "_EMPTY_BONUS", 0.0),
     "agreement in the score": (choice, "WEIGHTS", choice.WEIGHTS * [1, 1, 0]),
     "averaging the support": (choice, "WEIGHTS", choice.WEIGHTS * 1e3),
     "the single-population rivals": (choice, "_ADVANTAGE", 0.0),
@@ -42,6 +44,7 @@ WITHOUT: dict[str, tuple[Any, str, Any]] = {
 }
 GRID = [np.array([a, -a * b, c]) for a, b, c in product((0.75, 1.5, 3), (0.7, 1, 1.3), (5, 10, 20))]
 SEEDS = range(1000, 1005)
+LATTICE = 10 * np.array(list(np.ndindex(5, 3, 2)))
 
 
 def fit(X: np.ndarray, seed: int = 0) -> AutoMixture:
@@ -70,6 +73,7 @@ def devices(real: dict[str, list[Table]], options: argparse.Namespace) -> None:
         "simulations": simulated,
         "mistyped": [mistyped(*table) for table in simulated],
         "tied groups": [tied_groups.make_table(1000 + k)[1:] for k in range(24)],
+        "30 groups": [make_blobs(900, centers=LATTICE, random_state=seed) for seed in SEEDS[:3]],
         "one population": [
             (simulations.population(kind, 500, seed), np.zeros(500, int))
             for kind, seed in product(simulations.POPULATIONS, SEEDS)

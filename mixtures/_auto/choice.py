@@ -12,6 +12,7 @@ from mspe_dist._types import FloatArray
 
 from .candidates import Candidate, adjusted_rand, agreement, merged_candidates, overlaps
 from .coordinates import Coordinates
+from .gaps import Gap
 from .gaussian import GaussianEM, GaussianFit
 from .one_group import mixture_advantage
 from .pool import growing_fits
@@ -19,6 +20,9 @@ from .pool import growing_fits
 # The weights of the columns of `Evidence.table`. They were chosen on the corpus, and
 # `benchmarks/auto_devices.py --parts weights` says how much that flatters its figure.
 WEIGHTS = np.array([1.5, -1.5, 10.0])
+# A dip that keeps less than this part of the density is empty, and counts as this much deeper.
+# Small groups have a small z however far apart they lie, and among dozens some would be joined.
+_EMPTY, _EMPTY_BONUS = 0.02, 0.25
 MOST_COMPONENTS = 60
 _PATIENCE = 4  # The search ends this many sizes after its best candidate's.
 # The odds of groups, against one population, are (z exp(_ADVANTAGE × advantage) / _BAR)^_SLOPE.
@@ -60,10 +64,14 @@ class Evidence:
         """For each candidate: the depth of its gaps, their number, and its agreement."""
         return np.array(
             [
-                (sum(np.log1p(gap.z) for gap in candidate.gaps), len(candidate.gaps), agreed)
+                (sum(map(_depth, candidate.gaps)), len(candidate.gaps), agreed)
                 for candidate, agreed in zip(self.candidates, self.agreements, strict=True)
             ]
         )
+
+
+def _depth(gap: Gap) -> float:
+    return float(np.log1p(gap.z) + _EMPTY_BONUS * (gap.ratio < _EMPTY))
 
 
 def gather_evidence(

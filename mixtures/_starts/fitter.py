@@ -40,7 +40,8 @@ class Schedule(NamedTuple):
 
 
 _FULL = Schedule(2, 3, 5, 4, 2, 2)
-_TRIAL = Schedule(0, 2, 2, 3, 1, 1)
+# A trial keeps two long runs. With one, searches were a tenth quicker and found worse groups.
+_TRIAL = Schedule(0, 2, 2, 3, 2, 1)
 
 
 class Fitter:

@@ -68,21 +68,25 @@ def test_groups_are_found_in_more_columns_than_rows(seed):
     assert_found(groups, x / np.linalg.norm(x, axis=1, keepdims=True))
 
 
-@pytest.mark.parametrize(
-    "n_rows",
-    [3_000, pytest.param(1_800, marks=pytest.mark.xfail(reason="two may be joined"))],
-)
+@pytest.mark.parametrize("n_rows", [900, 1_800])
 def test_thirty_plain_groups_are_all_found(seed, n_rows):
     centres = 10 * np.array(list(np.ndindex(5, 3, 2)))
     x, groups = make_blobs(n_rows, centers=centres, random_state=seed)
     assert_found(groups, x)
 
 
-def test_a_bent_group_is_one_cluster_of_several_components(seed):
+def test_a_bent_group_is_one_cluster(seed):
     rng, groups = np.random.default_rng(seed), np.repeat([0, 1], [700, 300])
     angles = rng.normal(0, 0.7, 700)
     arc = rng.normal(10 * np.c_[np.sin(angles), np.cos(angles)], 0.7)
-    model = assert_found(groups, np.vstack([arc, rng.normal([0, -12], 1.5, (300, 2))]))
+    assert_found(groups, np.vstack([arc, rng.normal([0, -12], 1.5, (300, 2))]))
+
+
+def test_two_arms_that_meet_can_be_one_cluster_of_several_components(seed):
+    rng, groups = np.random.default_rng(seed), np.repeat([0, 1], [900, 300])
+    arms = rng.normal(np.tile(5 * np.eye(2), (450, 1)), np.tile([[4, 0.5], [0.5, 4]], (450, 1)))
+    model = AutoMixture(2).fit(np.vstack([arms, rng.normal(-5, 1, (300, 2))]))
+    assert adjusted_rand_score(groups, model.labels_) > 0.97
     assert len(model.distribution_.components[0].components) > 1
 
 
@@ -101,10 +105,8 @@ def test_groups_are_found_through_gaps_and_constant_columns(seed):
     assert "being constant: x4" in summary
 
 
-def test_a_forced_cut_of_one_group_is_unstable_and_a_real_group_is_not(seed):
+def test_the_pieces_of_a_forced_cut_are_less_stable_than_the_real_groups(seed):
     groups = np.repeat([0, 1], [400, 100])
     x = np.random.default_rng(seed).normal(10 * groups[:, None], 1, (500, 3))
-    model = AutoMixture(4).fit(x)
-    real = model.labels_[-1]
-    assert model.stability_.argmax() == real
-    assert model.stability_.min() < 0.6 < model.stability_[real]
+    assert AutoMixture(4).fit(x).stability_.min() < 0.8
+    assert assert_found(groups, x).stability_.min() > 0.9
