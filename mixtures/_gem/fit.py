@@ -108,5 +108,5 @@ def conclude(model: Model, run: Ascent) -> Fit:
 def labels_of(data: PreparedData, fit: Fit) -> IntArray:
     """The likeliest component of each of the sample's rows."""
     assert fit.point is not None
-    gem = fit.model.gem(data, data.sample)
+    gem = fit.model.gem(data, data.sample).without_floor()
     return np.asarray(gem.memberships(fit.point).argmax(axis=0))

@@ -175,11 +175,17 @@ class GEM(engine.Problem):
         gem.rules = self.rules._replace(piles=piles)
         return gem
 
+    def without_floor(self) -> "GEM":
+        """The likelihood of the distribution that users get."""
+        gem = self.with_piles(np.empty((0, 4)))
+        gem.rules = gem.rules._replace(floor=np.zeros_like(self.rules.floor))
+        return gem
+
     def plain_totals(self, state: State) -> FloatArray:
-        """The totals of a pass without the floor: those of the distribution that users get."""
+        """The totals of a pass without the floor."""
         if not self.data.penalised:
             return np.asarray(state.totals)
-        rules = self.rules._replace(floor=np.zeros_like(self.rules.floor), piles=np.empty((0, 4)))
+        rules = self.without_floor().rules
         components, log_weights, _ = state.point
         factors, _ = self.family.factorise(components, rules)
         return self.passes.sum_over_rows(

@@ -22,7 +22,7 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
     laws = model.family.laws(point.components, data.units)
     order = np.arange(len(point.log_weights))
     if renumber:
-        z = model.gem(data, data.sample).memberships(point)
+        z = model.gem(data, data.sample).without_floor().memberships(point)
         wins = z > 0.5 * np.asarray(data.sample.weights)
         sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
         order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))

@@ -35,6 +35,7 @@ def test_a_group_on_one_value_may_hold_most_of_the_rows(seed, share, dim):
     for init in "emem", groups:
         model = MSPEMixture(3, init=init, random_state=0).fit(x)
         assert adjusted_rand_score(groups, model.labels_) > 0.99
+        assert_array_equal(model.labels_ == 0, groups == 0)
 
 
 def spenders(rng, dim=1):
