@@ -137,6 +137,11 @@ class PreparedData:
         return self.floor + 1e-8 * np.diag(self.local_spread**2)
 
     @cached_property
+    def on_piles(self) -> FloatArray:
+        """1 where a row of the sample lies on a pile, (n, k)."""
+        return self.piles.holds(self.sample_x()).astype(float)
+
+    @cached_property
     def stages(self) -> list[Rows]:
         """Ever larger draws that lead from the sample to all the rows."""
         if self.complete:

@@ -11,6 +11,7 @@ from mixtures._data.source import as_rows
 from mixtures._gem.diagnostics import accept, advice, check_classes, check_piles
 from mixtures._gem.families import checked_name, family_of
 from mixtures._gem.model import Model
+from mixtures._gem.wide import is_compact_quicker
 from mixtures._input import settings
 from mixtures._input.limits import check_candidates, check_size
 from mixtures._records.estimators import FITTED
@@ -26,8 +27,9 @@ from .base import MixtureEstimator
 from .mixture import MSPEMixture
 from .progress import progress_bar
 
-# For tables with too few rows for full matrices. A search goes up this ladder while it gains.
-_FACTOR_ANALYSERS = ("FA1", "FA2", "FA4", "FA8", "FA16")
+# For tables with too few rows for full matrices. A search takes more factors while it gains, but
+# not so many that they cost as much as full matrices.
+_N_FACTORS = (1, 2, 4, 8, 16)
 
 PAPER_PROTOCOL = {
     "structures": PAPER_STRUCTURES,
@@ -106,7 +108,8 @@ class SearchingEstimator(MixtureEstimator):
     def _models(self, sizes: list[int], n_rows: int, dim: int, noise: bool) -> list[Model]:
         named = self.structures
         if named is None:
-            named = ALL_STRUCTURES + (_FACTOR_ANALYSERS if is_wide(n_rows, dim) else ())
+            factors = _N_FACTORS if is_wide(n_rows, dim) else ()
+            named = [*ALL_STRUCTURES, *(f"FA{k}" for k in factors if is_compact_quicker(dim, k))]
         structures = settings.one_or_many(named, guarded, "structures")
         shapes = settings.one_or_many(self.beta, settings.shape_setting, "beta")
         skews = settings.one_or_many(self.skew, lambda skew: settings.flag(skew, "skew"), "skew")

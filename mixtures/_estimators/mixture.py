@@ -50,7 +50,7 @@ class MSPEMixture(MixtureEstimator):
     noise : bool, default False
         Add a uniform component over the data's bounding box. Its rows are labelled −1.
     init : "emem", array_like or Mixture, default "emem"
-        "emem" races short runs from k-means, hierarchical and random starts, and finishes the best.
+        "emem" makes short runs from k-means, hierarchical and random starts, and finishes the best.
         Otherwise the one start: n labels, (n, G) memberships, or a `Mixture`.
     n_init : int, default 10
         The number of k-means starts of "emem". There are half as many random ones.

@@ -17,7 +17,7 @@ from .steps import GEM
 from .ties import Ties, find_ties
 
 OK = "ok"
-# Races ask about the same state several times.
+# Short and long runs ask about the same state several times.
 _VERDICTS: WeakKeyDictionary[Ascent, tuple[State, str, Ties | None]] = WeakKeyDictionary()
 
 

@@ -9,7 +9,7 @@ from scipy.special import entr
 from mixtures._data.piles import LEAST_TIES
 from mspe_dist._engine import Point, State, records
 from mspe_dist._engine.compact import algebra
-from mspe_dist._types import BoolArray, FloatArray, IntArray
+from mspe_dist._types import BoolArray, FloatArray
 
 from .power_exponential import PowerExponential
 from .steps import GEM
@@ -53,7 +53,7 @@ def find_ties(gem: GEM, state: State) -> Ties:
         return Ties(floors, floors, np.zeros(len(piles), dtype=bool))
 
     x, z = data.sample_x(), gem.sample_memberships(state.point)
-    masses, held = np.maximum(z.sum(axis=1), 1e-100), z @ data.piles.holds(x)
+    masses, held = np.maximum(z.sum(axis=1), 1e-100), z @ data.on_piles
     floors = data.piles.by_column(held, x.shape[1]) / masses[:, None]
     blur = floors + data.rounding
     variances = algebra.diagonals(state.point.components.Sigma) / weights
@@ -69,9 +69,8 @@ def find_ties(gem: GEM, state: State) -> Ties:
     owners = (held >= _OWNED * held.sum(axis=0)) & (2 * held > masses[:, None])
     owned = (owners & (degree[:, columns] == 1)).any(axis=0)
 
-    gains = (degree * np.log(np.maximum(_usual(state, degree, observed, blur) / variances, 1))).sum(
-        1
-    ) / 2
+    thinness = np.maximum(_usual(state, degree, observed, blur) / variances, 1)
+    gains = (degree * np.log(thinness)).sum(axis=1) / 2
     # Where the scale is shared, rows on a pile gain instead by leaving their part of it unused.
     unused = 1 - np.minimum((observed + blur) / variances, 1)
     gains += (np.clip(2 * on_pile - 1, 0, 1) * (1 - degree) * unused).sum(axis=1) / 2
@@ -99,13 +98,15 @@ def _weight_prices(
 def _usual(state: State, degree: FloatArray, observed: FloatArray, blur: FloatArray) -> FloatArray:
     """The variances that tied components are credited with: their hosts', or their rows' own.
 
-    None is below the square of the width that the equal values stand for.
+    Without a host, none is below the square of the width that the equal values stand for.
     """
-    usual = np.maximum(observed, 12 * blur)
-    for g, j in np.argwhere(degree):
-        spread_out = np.flatnonzero(observed[:, j] > blur[:, j])
-        if len(others := spread_out[spread_out != g]):
-            usual[g, j] = max(observed[g, j], blur[g, j], observed[_host(state, g, others), j])
+    usual, spread_out = np.maximum(observed, 12 * blur), observed > blur
+    for g in np.flatnonzero(degree.any(axis=1)).tolist():
+        costs = np.where(spread_out, _hosting_costs(state, g)[:, None], np.inf)
+        costs[g] = np.inf
+        j = np.flatnonzero((degree[g] > 0) & (costs.min(axis=0) < np.inf))
+        hosts = costs[:, j].argmin(axis=0)
+        usual[g, j] = np.maximum(np.maximum(observed[g, j], blur[g, j]), observed[hosts, j])
     return np.asarray(usual)
 
 
@@ -123,13 +124,12 @@ def _from_shape(state: State, degree: FloatArray, blur: FloatArray) -> FloatArra
     return np.asarray(degree.max(axis=1) * np.maximum(own - normal, 0) + edge)
 
 
-def _host(state: State, g: int, others: IntArray) -> int:
-    """Which of the others would take component g's rows, judged as normal laws."""
-    mu, weights = state.point.components.mu, mean_weights(state)[others]
-    offsets = mu[others] - mu[g]
-    delta = algebra.distances(offsets[:, None], state.factors.precision[others])[:, 0]
-    log_det = state.factors.scalars[others, records.LOG_DET] - mu.shape[1] * np.log(weights)
-    return int(others[np.argmin(weights * delta + log_det)])
+def _hosting_costs(state: State, g: int) -> FloatArray:
+    """Least for the component that would take component g's rows, judged as normal laws."""
+    mu, weights = state.point.components.mu, mean_weights(state)
+    delta = algebra.distances((mu - mu[g])[:, None], state.factors.precision)[:, 0]
+    log_det = state.factors.scalars[:, records.LOG_DET] - mu.shape[1] * np.log(weights)
+    return np.asarray(weights * delta + log_det)
 
 
 def with_sharp_piles(gem: GEM, chosen: BoolArray) -> GEM:

@@ -34,8 +34,12 @@ def new_gem(
     """The likelihood of one model on some rows, with compact scale matrices where those pay."""
     suited = isinstance(family, PowerExponential) and is_built_in(structure) and data.gaps is None
     suited &= structure.diagonal or isinstance(structure, FactorAnalytic)
-    wide = suited and rows.dim > max(NARROW, _COLUMNS_A_ROW * (1 + _n_factors(structure)))
+    wide = suited and is_compact_quicker(rows.dim, _n_factors(structure))
     return (WideGEM if wide else GEM)(data, rows, family, structure, free)
+
+
+def is_compact_quicker(dim: int, n_factors: int) -> bool:
+    return dim > max(NARROW, _COLUMNS_A_ROW * (1 + n_factors))
 
 
 def _n_factors(structure: Structure) -> int:

@@ -214,7 +214,7 @@ def _newton_step(fit: _Profile, floor: FloatArray, q: int) -> tuple[FloatArray, 
 
 
 def _solve(hessian: FloatArray, information: FloatArray, descent: FloatArray) -> FloatArray:
-    """Newton's step, or where the Hessian is indefinite a weighted_sum with Fisher's scoring."""
+    """Newton's step, or where the Hessian is indefinite a blend with Fisher's scoring."""
     _, step, failed = dposv(hessian, descent)
     if not failed:
         return step
