@@ -123,6 +123,16 @@ def next_models(
     return second or untried(lambda model: model.structure == leader.structure) or beside(leader)
 
 
+def last_models(models: Sequence[Model], fits: dict[Model, Fit]) -> list[Model]:
+    """The richest family under the reference structures, for when G is given.
+
+    It may find a grouping that no Gaussian fit shows, and no other G can make up for a miss.
+    """
+    richest = max(model.family_rank() for model in models)
+    untried = (model for model in models if model not in fits and model.structure in REFERENCES)
+    return [model for model in untried if model.family_rank() == richest]
+
+
 def _is_first(structure: Structure, structures: list[Structure]) -> bool:
     """Whether the local search sets out from a structure. It must be able to reach them all."""
     if structure in REFERENCES or not is_built_in(structure):

@@ -200,9 +200,7 @@ def _fit_one_size(
         fitter = Fitter(data, size, plan.structures, control, plan.seed, partitioner)
         # With one component most structures coincide, so there is little to prune.
         batch = possible if not plan.prune or size == 1 else []
-        while batch := batch or (
-            possible and pruning.next_models(possible, fits, plan.score, guide)
-        ):
+        while batch := batch or (possible and _next_models(plan, possible, fits, guide)):
             model = batch[0]
             fits[model], batch = fitter.fit(model), batch[1:]
             advance(1)
@@ -214,6 +212,14 @@ def _fit_one_size(
         fits.update(enforce_nesting(data, fits, control))
     advance(len(models) - len(fits))
     return [fits.get(m) or Fit(m, reasons[m] or pruning.NO_NEIGHBOUR) for m in models]
+
+
+def _next_models(
+    plan: Plan, models: list[Model], fits: dict[Model, Fit], guide: pruning.Guide | None
+) -> list[Model]:
+    batch = pruning.next_models(models, fits, plan.score, guide)
+    is_given = not plan.chooses_size and plan.data.rows.labels is None
+    return batch or (pruning.last_models(models, fits) if is_given else [])
 
 
 def _fit_surplus(plan: Plan, partitioner: Partitioner, fits: list[Fit]) -> Surplus | None:
