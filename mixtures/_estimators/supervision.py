@@ -25,7 +25,6 @@ from .given_start import fit_given
 
 # At the least weight the unlabelled rows move no class, but still vote in the choice of model.
 WEIGHTS = (1.0, 0.1, 0.01)
-_FOLDS = 5
 _REFIT_ITERATIONS = 20  # Enough to forget the rows that were taken out.
 
 Fitted = TypeVar("Fitted", bound=SearchingEstimator)
@@ -73,7 +72,7 @@ def _held_back_loss(single: Any, sample: LabelledSample, weight: float) -> float
     control = settings.control(1, single.tol, _REFIT_ITERATIONS)
     weights = sample.weights * np.where(labels < 0, weight, 1)
     loss = 0.0
-    for fold in folds(labels, _FOLDS):
+    for fold in folds(labels):
         kept = weights.copy()
         kept[fold] = 0
         rows = ArrayRows(sample.x, kept, labels)

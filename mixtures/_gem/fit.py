@@ -105,8 +105,12 @@ def conclude(model: Model, run: Ascent) -> Fit:
     )
 
 
+def memberships_of(data: PreparedData, fit: Fit) -> FloatArray:
+    """The sample's weighted memberships (G, n), under the distribution that users get."""
+    assert fit.point is not None
+    return fit.model.gem(data, data.sample).without_floor().memberships(fit.point)
+
+
 def labels_of(data: PreparedData, fit: Fit) -> IntArray:
     """The likeliest component of each of the sample's rows."""
-    assert fit.point is not None
-    gem = fit.model.gem(data, data.sample).without_floor()
-    return np.asarray(gem.memberships(fit.point).argmax(axis=0))
+    return np.asarray(memberships_of(data, fit).argmax(axis=0))

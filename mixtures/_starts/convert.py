@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
-from mixtures._gem.fit import Fit
+from mixtures._gem.fit import Fit, memberships_of
 from mixtures._gem.steps import GEM
 from mixtures._laws.noise import UniformNoise
 from mspe_dist._engine import Point
@@ -22,7 +22,7 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
     laws = model.family.laws(point.components, data.units)
     order = np.arange(len(point.log_weights))
     if renumber:
-        z = model.gem(data, data.sample).without_floor().memberships(point)
+        z = memberships_of(data, fit)
         wins = z > 0.5 * np.asarray(data.sample.weights)
         sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
         order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))

@@ -27,7 +27,7 @@ _NO_WEIGHT = 1e-12
 
 def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[Candidate]:
     """From the labelled rows alone, and from all the rows with their guessed classes."""
-    trials = [(fold, _without(data, fold)) for fold in folds(data.labels, _FOLDS)]
+    trials = [(fold, _without(data, fold)) for fold in folds(data.labels)]
     for weight in [0.0, 1.0][: 1 + (data.n_labelled < len(data.labels))]:
         starts = _splits(data, weight)
         trial_starts = [_splits(trial, weight) for _, trial in trials]
@@ -44,11 +44,11 @@ def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[Cand
                 yield candidate
 
 
-def folds(labels: IntArray, count: int) -> list[IntArray]:
+def folds(labels: IntArray) -> list[IntArray]:
     """The labelled rows, dealt class by class. A class's only label is in no fold."""
     order = np.argsort(labels, kind="stable")
     order = order[(labels[order] >= 0) & (np.bincount(labels + 1)[labels[order] + 1] > 1)]
-    return [order[k::count] for k in range(min(count, len(order)))]
+    return [order[k::_FOLDS] for k in range(min(_FOLDS, len(order)))]
 
 
 def _without(data: Training, fold: IntArray) -> Training:

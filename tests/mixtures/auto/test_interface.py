@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from sklearn.base import clone
 from sklearn.datasets import load_iris, load_wine
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from mixtures import AutoClassifier, AutoMixture, load, plot
 
@@ -21,18 +20,6 @@ both = pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__
 def log_normal_groups(n_rows, dim):
     groups = (np.arange(n_rows) % 3 == 0).astype(int)
     return np.random.default_rng(0).lognormal(4 * groups[:, None], 0.5, (n_rows, dim)), groups
-
-
-def expected_failures(estimator):
-    if isinstance(estimator, AutoMixture):
-        return {}
-    return {"check_classifiers_classes": "It uses -1 as a class, and -1 marks an unlabelled row."}
-
-
-@pytest.mark.filterwarnings("ignore::mspe_dist.FitWarning")
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
-def test_scikit_learns_checks_pass(estimator, check):
-    check(estimator)
 
 
 @both

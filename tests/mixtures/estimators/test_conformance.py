@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.model_selection import GridSearchCV, KFold
@@ -15,23 +15,24 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mixtures import MSPEClassifier, MSPEMixture, MSPESearch
+from mixtures import AutoClassifier, AutoMixture, MSPEClassifier, MSPEMixture, MSPESearch
 
 X, SPECIES = load_iris(return_X_y=True)
 SMALL = {"structures": ["EII", "VVV"], "beta": 1, "skew": False, "n_init": 2, "random_state": 0}
 ESTIMATORS = [MSPEMixture(), MSPESearch([1, 2], **SMALL), MSPEClassifier(**SMALL)]
+AUTO = [AutoMixture(random_state=0), AutoClassifier(random_state=0)]
 estimators = pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__name__)
 
 
 def expected_failures(estimator):
-    if not isinstance(estimator, MSPEClassifier):
+    if not is_classifier(estimator):
         return {}
     return {"check_classifiers_classes": "It uses -1 as a class, and -1 marks an unlabelled row."}
 
 
 # The checks fit tiny tables of noise, about which a fit may rightly warn.
 @pytest.mark.filterwarnings("ignore::mspe_dist.FitWarning")
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
+@parametrize_with_checks(ESTIMATORS + AUTO, expected_failed_checks=expected_failures)
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)
 
