@@ -23,8 +23,10 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.cluster import contingency_matrix
 
 from mixtures import AutoMixture
-from mixtures._auto import candidates, choice, coordinates, search
+from mixtures._clustering import candidates, choice
+from mixtures._clustering import clusterings as search
 from mixtures._laws.transformed import Powers
+from mixtures._preprocessing import coordinates
 
 Table = tuple[np.ndarray, np.ndarray]
 

@@ -17,8 +17,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from mixtures import MSPESearch
 from mixtures._estimators import candidates
-from mixtures._gem.fit import labels_of
-from mixtures._selection import criteria, search
+from mixtures._selection import criteria
+from mixtures._selection import model_search as search
+from mixtures._starts.fit import labels_of
 
 
 def surcharged(plan: search.Plan, outcome: search.Outcome) -> dict[Any, float]:
@@ -34,7 +35,7 @@ def scores_by_rule(plan: search.Plan, outcome: search.Outcome) -> dict[str, dict
     ]:
         with mock.patch.object(criteria, constant, value):
             rules[name] = surcharged(plan, outcome)
-    with mock.patch.object(search, "Candidate", lambda a, b, c, C=search.Candidate: C(a, b, False)):
+    with mock.patch.object(search, "Rival", lambda a, b, c, C=search.Rival: C(a, b, False)):
         rules["without the flexible family's check"] = surcharged(plan, outcome)
     for name in ("bic", "icl"):
         rules[name.upper()] = {fit.model: plan.score(fit, name) for fit in outcome.fits}

@@ -22,6 +22,7 @@ from mixtures._laws.tail import DensityLevels
 from mixtures._laws.weighted_sum import WeightedSum, log_densities
 from mixtures._starts.from_laws import refit
 from mspe_dist._checks import real_array, sample_shape, whole_number
+from mspe_dist._declared import Form
 from mspe_dist._types import FloatArray, IntArray
 
 _SHOWN_COMPONENTS = 10
@@ -72,6 +73,7 @@ class Mixture(FrozenLaw):
     _components: tuple[Any, ...]
     _snapshots: tuple[Any, ...]
     _weights: FloatArray
+    _form = Form("mixture", 1, {"components": "laws", "weights": "k"})
 
     def __init__(self, components: Iterable[Any], weights: ArrayLike | None = None) -> None:
         laws = _listed(components)

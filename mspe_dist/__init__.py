@@ -5,11 +5,11 @@ normal tails. `multivariate_skew_t` and `multivariate_genhyperbolic` are its usu
 """
 
 from mspe_dist._chain import Chain
-from mspe_dist._families.genhyperbolic import multivariate_genhyperbolic
-from mspe_dist._families.powerexp import multivariate_powerexp
-from mspe_dist._families.skew_powerexp import multivariate_skew_powerexp
-from mspe_dist._families.skew_t import multivariate_skew_t
-from mspe_dist._families.skewnorm import multivariate_skewnorm
+from mspe_dist._distributions.genhyperbolic import multivariate_genhyperbolic
+from mspe_dist._distributions.powerexp import multivariate_powerexp
+from mspe_dist._distributions.skew_powerexp import multivariate_skew_powerexp
+from mspe_dist._distributions.skew_t import multivariate_skew_t
+from mspe_dist._distributions.skewnorm import multivariate_skewnorm
 from mspe_dist._fit.result import FitResult, Parameters
 from mspe_dist._frozen import FrozenMSPE
 from mspe_dist._hyperbolic.frozen import FrozenGenHyperbolic, FrozenSkewT

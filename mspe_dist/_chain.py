@@ -40,7 +40,7 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Thinning:
     """Which states are kept: after `burn_in` steps every `thin`-th, until there are `size`."""
 
     size: int
@@ -48,7 +48,7 @@ class Schedule:
     thin: int
 
     @classmethod
-    def checked(cls, size: int, burn_in: int | None, thin: int | None) -> "Schedule":
+    def checked(cls, size: int, burn_in: int | None, thin: int | None) -> "Thinning":
         # Each step halves both the bias and the correlation, at the least.
         return cls(
             size,
@@ -57,7 +57,7 @@ class Schedule:
         )
 
 
-def run_chain(law: Law, schedule: Schedule, rng: Generator) -> tuple[FloatArray, int]:
+def run_chain(law: Law, schedule: Thinning, rng: Generator) -> tuple[FloatArray, int]:
     """The states that are kept, and how many proposals after the burn-in were accepted."""
     size, burn_in, thin = schedule.size, schedule.burn_in, schedule.thin
     out = np.empty((size, law.dim))

@@ -9,30 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mspe_dist import _cdf, _chain, _checks, _density, _draws, _moments
+from mspe_dist._declared import DeclaredLaw, Form
 from mspe_dist._law import Law, psi_from_eta
 from mspe_dist._margins.closed_forms import regressed, skew_normal_margin
 from mspe_dist._margins.frozen import FrozenMargin
-from mspe_dist._seeded import Seeded, squeeze
+from mspe_dist._seeded import squeeze
 from mspe_dist._types import FloatArray
 from mspe_dist._warnings import AccuracyWarning
 
 _Frozen = TypeVar("_Frozen", bound="FrozenMSPE")
 
 
-def call_text(name: str, arguments: Mapping[str, Any]) -> str:
-    """The call that makes a law, on one line, with large arrays shortened."""
-
-    def shown(value: Any) -> str:
-        exact: Any = {"float_kind": lambda number: repr(float(number))}
-        text = np.array2string(
-            np.asarray(value), separator=", ", threshold=36, edgeitems=2, formatter=exact
-        )
-        return " ".join(text.split())
-
-    return f"{name}({', '.join(f'{key}={shown(value)}' for key, value in arguments.items())})"
-
-
-class FrozenMSPE(Seeded):
+class FrozenMSPE(DeclaredLaw):
     """A multivariate skew power exponential law with fixed parameters, as `mspe(...)` makes it.
 
     Parameters
@@ -52,10 +40,11 @@ class FrozenMSPE(Seeded):
     (5,)
     """
 
-    __slots__ = ("__weakref__", "_law")
+    __slots__ = ()
 
-    family: ClassVar[str] = "mspe"
-    _public_name: ClassVar[str] = "mspe"
+    _law: Law
+    family = _public_name = "mspe"
+    _form = Form(family, 1, {"mu": "p", "Sigma": "pp", "beta": "", "psi": "p"})
     # The parameters that the family holds fixed, and that its constructor therefore lacks.
     _implied: ClassVar[dict[str, float]] = {}
 
@@ -104,26 +93,6 @@ class FrozenMSPE(Seeded):
                 )
         return cls(**values, seed=seed)
 
-    def _arguments(self) -> dict[str, Any]:
-        names = ("mu", "Sigma", "beta", "psi")
-        return {name: getattr(self, name) for name in names if name not in self._implied}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (*self._arguments().values(), self._seed)
-
-    def __repr__(self) -> str:
-        return call_text(self._public_name, self._arguments())
-
-    @property
-    def mu(self) -> FloatArray:
-        """The location μ. It is the mean only if ψ = 0."""
-        return self._law.mu
-
-    @property
-    def Sigma(self) -> FloatArray:
-        """The scale matrix Σ. It is the covariance only if β = 1 and ψ = 0."""
-        return self._law.Sigma
-
     @property
     def beta(self) -> float:
         """The shape β. Tails are heavier than normal below 1, and lighter above."""
@@ -138,11 +107,6 @@ class FrozenMSPE(Seeded):
     def eta(self) -> FloatArray:
         """η = Σ^(−½) ψ, the skewness in the units of x."""
         return self._law.eta
-
-    @property
-    def dim(self) -> int:
-        """The number of coordinates."""
-        return self._law.dim
 
     def logpdf(self, x: ArrayLike) -> Any:
         """The log density.
@@ -166,11 +130,6 @@ class FrozenMSPE(Seeded):
         x = _checks.points(x, self.dim)
         values = _density.log_density(self._law, x.reshape(-1, self.dim))
         return squeeze(values.reshape(x.shape[:-1]))
-
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density. See `logpdf`."""
-        with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self.logpdf(x))
 
     def mahalanobis(self, x: ArrayLike) -> Any:
         """The distance √δ, where δ = (x − μ)′ Σ⁻¹ (x − μ). Shapes are as for `logpdf`.
@@ -321,7 +280,7 @@ class FrozenMSPE(Seeded):
         """
         shape = _checks.sample_shape(size)
         if method == "mh":
-            steps = _chain.Schedule.checked(math.prod(shape), burn_in, thin)
+            steps = _chain.Thinning.checked(math.prod(shape), burn_in, thin)
             draws, _ = _chain.run_chain(self._law, steps, self._generator(random_state))
         elif method != "exact":
             raise ValueError(f"method is {method!r}, but must be 'exact' or 'mh'.")
@@ -363,7 +322,7 @@ class FrozenMSPE(Seeded):
         >>> FrozenMSPE([0, 0]).mh_chain(100, random_state=0).acceptance_rate
         1.0
         """
-        steps = _chain.Schedule.checked(_checks.whole_number(size, "size", 1), burn_in, thin)
+        steps = _chain.Thinning.checked(_checks.whole_number(size, "size", 1), burn_in, thin)
         draws, accepted = _chain.run_chain(self._law, steps, self._generator(random_state))
         return _chain.Chain(
             draws, accepted / (steps.size * steps.thin), _chain.effective_size(draws)

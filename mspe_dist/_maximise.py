@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mspe_dist._engine.acceleration import PowerExponentialAccelerator
+
 from . import _engine as engine
 from ._engine import Point, State, Step
 from ._engine.records import FIXED
@@ -60,6 +62,9 @@ class _Likelihood(engine.Problem):
     ) -> Point:
         Sigma = scatter / counts[0] if self.free_scale else current
         return Point(moved.components._replace(Sigma=Sigma), moved.log_weights)
+
+    def accelerator(self, start: engine.State) -> engine.Accelerator:
+        return PowerExponentialAccelerator(start, self.rules, self.scale_step)
 
     def degeneracy(self, state: State) -> str | None:
         beta = state.point.components.beta

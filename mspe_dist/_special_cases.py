@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mspe_dist import _checks
+from mspe_dist._declared import Form
 from mspe_dist._frozen import FrozenMSPE
 from mspe_dist._types import FloatArray
 
@@ -25,6 +26,7 @@ class FrozenMPE(FrozenMSPE):
     __slots__ = ()
 
     family = "mpe"
+    _form = Form(family, 1, {"mu": "p", "Sigma": "pp", "beta": ""})
     _public_name = "mpe"
     _implied: ClassVar[dict[str, float]] = {"psi": 0.0}
 
@@ -49,6 +51,7 @@ class FrozenSkewNormal(FrozenMSPE):
     __slots__ = ()
 
     family = "skewnorm"
+    _form = Form(family, 1, {"mu": "p", "Sigma": "pp", "psi": "p"})
     _public_name = "multivariate_skewnorm"
     _implied: ClassVar[dict[str, float]] = {"beta": 1.0}
 

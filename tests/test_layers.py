@@ -1,6 +1,7 @@
 """Imports run one way. The orders here are those of docs/architecture.md."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -15,11 +16,14 @@ LAYERS = [
     "mixtures._laws",
     "mixtures._data",
     "mixtures._gem",
+    "mixtures._families",
     "mixtures._starts",
     "mixtures._selection",
     "mixtures._files",
     "mixtures._mixture",
-    "mixtures._auto",
+    "mixtures._preprocessing",
+    "mixtures._clustering",
+    "mixtures._discriminant",
     "mixtures._records",
     "mixtures._report",
     "mixtures._estimators",
@@ -77,3 +81,20 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_no_folder_has_many_more_than_twenty_modules():
     folders = [path.parent for path in MODULES.values()]
     assert max(map(folders.count, folders)) <= 22
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in MODULES.values())
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("layer", ["_gem", "_selection", "_files", "_records", "_report", "plot"])
+def test_code_for_every_family_imports_no_one_family(layer):
+    own = (
+        "mixtures._families.power_exponential",
+        "mixtures._families.hyperbolic",
+        "mspe_dist._hyperbolic",
+    )
+    members = [module for module in MODULES if module.startswith(f"mixtures.{layer}.")]
+    assert [(a, b) for a in members for b in imports_of(a) if b.startswith(own)] == []

@@ -49,6 +49,9 @@ class Piles(NamedTuple):
         return sums
 
 
+NO_PILES = Piles(np.empty((0, 4)), np.empty((0, 4)), np.empty(0))
+
+
 def find_piles(
     x: FloatArray,
     weights: FloatArray,

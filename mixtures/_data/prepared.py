@@ -12,12 +12,11 @@ from scipy import linalg
 
 from mixtures._input import settings
 from mixtures._input.tables import check_finite
-from mixtures.structures import Structure
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .columns import column_ranges, describe_columns
-from .gaps import Filling, Gaps, count_gaps, seldom_seen
-from .piles import Piles, find_piles
+from .missing import Filling, Gaps, count_gaps, seldom_seen
+from .piles import NO_PILES, Piles, find_piles
 from .remote import rare_rows
 from .rows import DrawnRows, Rows
 from .sample import draw_sample, draw_stages, merge_repeats, sample_size
@@ -120,6 +119,34 @@ class PreparedData:
     gaps: Gaps | None = None
     filling: Filling | None = None
 
+    @classmethod
+    def as_it_is(cls, x: FloatArray, floor: FloatArray) -> "PreparedData":
+        """For a penalised fit to standardised rows whose ties and outliers have been seen to."""
+        (n_rows, dim), blur = x.shape, np.diag(floor)
+        rows, ones = DrawnRows(x, np.ones(n_rows)), np.ones(dim)
+        return cls(
+            *(
+                rows,
+                rows,
+                True,
+                np.ones(n_rows, dtype=bool),
+                np.array([0 * ones, ones]),
+                ones,
+                ones,
+            ),
+            box=np.array([x.min(axis=0) - np.sqrt(floor), x.max(axis=0) + np.sqrt(floor)]),
+            penalised=True,
+            rounding=0 * ones,
+            piles=NO_PILES,
+            floor=blur,
+            tie_floor=0 * blur,
+            yardstick=0 * blur,
+            flat=np.empty((dim, 0)),
+            sampled=np.arange(n_rows),
+            seed=0,
+            names=None,
+        )
+
     @property
     def log_jacobian(self) -> float:
         """What a log-density gains in the fit's units, on average over the rows."""
@@ -168,10 +195,6 @@ class PreparedData:
         )
         inlying = np.append(np.zeros(len(added), dtype=bool), self.inlying)
         return replace(self, sample=sample, sampled=index, inlying=inlying)
-
-    def supports(self, structure: Structure, n_components: int) -> bool:
-        """Whether there are enough distinct rows for the structure's matrices."""
-        return structure.rows_needed(n_components, self.rows.dim) <= self.sample.n_rows
 
     def without_outlying_rows(self) -> "PreparedData":
         """The prepared data of the sample's inlying rows."""

@@ -24,13 +24,15 @@ class Block(NamedTuple):
     """Consecutive rows. Empty weights are all 1, and empty labels are all unknown (−1).
 
     `fixed` holds the log-densities of the components that a fit leaves as they are, a column
-    each; a single row of them stands for every row.
+    each; a single row of them stands for every row. Any `offsets`, (K, n), are added to the rows'
+    log-densities under each component.
     """
 
     x: FloatArray
     weights: FloatArray
     labels: IntArray
     fixed: FloatArray
+    offsets: FloatArray = np.empty((0, 0))
 
 
 def make_block(x: Any, weights: Any, labels: Any, fixed: FloatArray) -> Block:

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from mixtures._gem.families import kind_of
+from mixtures._families.registry import kind_of, parameters_of
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
 
@@ -29,11 +29,11 @@ class FittedAttributes(BaseEstimator):
         return [law for law in self.distribution_.components if kind_of(law)]
 
     def _stacked(self, name: str) -> FloatArray:
-        """A parameter that only some families have."""
+        """A parameter of the family, with a row for each component."""
         laws = self._laws()
         kind = kind_of(laws[0])
-        if name not in kind.parameters:
-            own = ", ".join(f"{parameter}_" for parameter in kind.parameters)
+        if name not in parameters_of(kind):
+            own = ", ".join(f"{parameter}_" for parameter in parameters_of(kind))
             raise AttributeError(f"The family {kind.name!r} has no {name}_. It has {own}.")
         return np.array([getattr(law, name) for law in laws])
 
@@ -52,12 +52,12 @@ class FittedAttributes(BaseEstimator):
     @property
     def mu_(self) -> FloatArray:
         """The locations, (G, p). A skewed component's mean is in `means_`."""
-        return np.array([law.mu for law in self._laws()])
+        return self._stacked("mu")
 
     @property
     def Sigma_(self) -> FloatArray:
         """The scale matrices, (G, p, p). The covariance matrices are in `covariances_`."""
-        return np.array([law.Sigma for law in self._laws()])
+        return self._stacked("Sigma")
 
     @property
     def beta_(self) -> FloatArray:

@@ -1,28 +1,25 @@
 """`AutoClassifier`: classes from labels on some or all of the rows. See docs/classification.md."""
 
 import math
-import os
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from mixtures._auto.classes.calibration import calibrated
-from mixtures._auto.classes.findings import Findings
-from mixtures._auto.classes.search import find_classifier
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
+from mixtures._discriminant.calibration import Calibration
+from mixtures._discriminant.candidates import find_classifier
+from mixtures._discriminant.findings import Findings
 from mixtures._input import settings
 from mixtures._input.labels import training_labels
 from mixtures._input.limits import check_size
 from mixtures._input.tables import check_table, check_weights, column_names
-from mixtures._laws.transformed import untransformed_parts
 from mixtures._mixture import Mixture
+from mixtures._preprocessing.treatment import Treatment
 from mixtures._records.auto_classifier import save_auto_classifier
 from mixtures._report.auto_classifier import summarise_auto_classifier
-from mixtures._report.tables import Summary
 from mspe_dist._types import FloatArray
 
 from .base import cluster_labels
@@ -30,9 +27,8 @@ from .labelled import Classifier
 from .progress import progress_bar
 
 
-def _probabilities(sharpness: float, distribution: Mixture, x: FloatArray) -> FloatArray:
-    log_odds = distribution._log_odds(x).T
-    return np.ascontiguousarray(calibrated(log_odds, sharpness).T)
+def _probabilities(calibration: Calibration, distribution: Mixture, x: FloatArray) -> FloatArray:
+    return np.ascontiguousarray(calibration(distribution._log_odds(x).T).T)
 
 
 class AutoClassifier(Classifier):
@@ -89,6 +85,7 @@ class AutoClassifier(Classifier):
     """
 
     missing = "marginalize"
+    _summary, _save = summarise_auto_classifier, save_auto_classifier
 
     def __init__(
         self, random_state: Any = None, n_jobs: int | None = None, verbose: int | None = None
@@ -135,10 +132,17 @@ class AutoClassifier(Classifier):
         self.transduction_ = self._named(np.where(codes < 0, guesses, codes))
         return self
 
-    def _adopt(self, distribution: Mixture, findings: Findings) -> None:
+    def _adopt(
+        self,
+        distribution: Mixture,
+        calibration: Calibration,
+        treatment: Treatment,
+        findings: Findings,
+    ) -> None:
+        self._calibration_, self._treatment_ = calibration, treatment
         self.distribution_, self._findings_ = distribution, findings
         self.weights_ = distribution.weights.copy()
-        self.powers_ = untransformed_parts(distribution.components[0])[0].powers.copy()
+        self.powers_ = treatment.powers.copy()
         self.unlabelled_weight_ = findings.unlabelled_weight
         n_tested = findings.tested.sum()
         self.expected_accuracy_ = float(findings.right.sum() / n_tested) if n_tested else math.nan
@@ -164,43 +168,4 @@ class AutoClassifier(Classifier):
         [[0.5, 0.5]]
         """
         table = self._checked(X)
-        return self._by_row(partial(_probabilities, self._findings_.sharpness), table)
-
-    def summary(self) -> Summary:
-        """The accuracy to expect, whether the unlabelled rows were used, and what else was done.
-
-        Returns
-        -------
-        str
-            Text for a terminal, which a notebook shows as tables.
-
-        Examples
-        --------
-        >>> from sklearn.datasets import load_wine
-        >>> AutoClassifier().fit(*load_wine(return_X_y=True)).summary().splitlines()[0]
-        'AutoClassifier: 3 classes in 178 rows of 13 columns'
-        """
-        check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", None)
-        return summarise_auto_classifier(self.distribution_, self._findings_, self.classes_, names)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to a JSON file, which `mixtures.load` reads back exactly.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file is replaced whole, or not at all.
-
-        Examples
-        --------
-        >>> import tempfile
-        >>> from sklearn.datasets import load_iris
-        >>> from mixtures import load
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     AutoClassifier().fit(*load_iris(return_X_y=True)).save(f"{folder}/model.json")
-        ...     load(f"{folder}/model.json").classes_.tolist()
-        [0, 1, 2]
-        """
-        check_is_fitted(self)
-        save_auto_classifier(self, path)
+        return self._by_row(partial(_probabilities, self._calibration_), table)

@@ -1,6 +1,5 @@
 """`AutoMixture`: a table's groups, without being told anything. See docs/auto-mixture.md."""
 
-import os
 from copy import copy
 from typing import Any
 
@@ -8,22 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from mixtures._auto.findings import Clustering, Treatment
-from mixtures._auto.search import find_clusterings
+from mixtures._clustering.clusterings import find_clusterings
+from mixtures._clustering.findings import Clustering
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
 from mixtures._input import settings
 from mixtures._input.tables import check_table, column_names, is_dask
+from mixtures._preprocessing.treatment import Treatment
 from mixtures._records.auto_mixture import save_auto_mixture
 from mixtures._report.auto_mixture import summarise_auto_mixture
-from mixtures._report.tables import Summary
 from mspe_dist._checks import whole_number
 
-from .base import DensityEstimator, cluster_labels
+from .base import Clusterer, DensityEstimator, cluster_labels
 from .progress import progress_bar
 
 
-class AutoMixture(DensityEstimator):
+class AutoMixture(Clusterer, DensityEstimator):
     """Find the groups in a table: how many there are, and which rows are in each.
 
     Clusters are parted by dips in density, and may be skewed, heavy-tailed or bent. Skewed columns
@@ -85,6 +84,7 @@ class AutoMixture(DensityEstimator):
     """
 
     missing = "marginalize"
+    _summary, _save = summarise_auto_mixture, save_auto_mixture
 
     def __init__(
         self,
@@ -150,19 +150,6 @@ class AutoMixture(DensityEstimator):
         if answer.labels is not None:
             self.labels_ = answer.labels.astype(np.int64)
 
-    def fit_predict(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> Any:
-        """Fit, and return `labels_`. The arguments are those of `fit`.
-
-        Examples
-        --------
-        >>> X = np.random.default_rng(0).normal([0, 0, 9] * 30)[:, None]
-        >>> AutoMixture().fit_predict(X)[:6].tolist()
-        [0, 0, 1, 0, 0, 1]
-        """
-        return self.fit(X, sample_weight=sample_weight).labels_
-
     def with_clusters(self, k: int) -> "AutoMixture":
         """Another of the `alternatives_`, without a new search.
 
@@ -193,42 +180,3 @@ class AutoMixture(DensityEstimator):
         other = copy(self).set_params(n_clusters=int(k))
         other._adopt(self._answers_, self._treatment_, offered.index(k))
         return other
-
-    def summary(self) -> Summary:
-        """What was done to the table and why, the clusters, and the other answers.
-
-        Returns
-        -------
-        str
-            Text for a terminal, which a notebook shows as tables.
-
-        Examples
-        --------
-        >>> from sklearn.datasets import load_wine
-        >>> AutoMixture().fit(load_wine().data).summary().splitlines()[0]
-        'AutoMixture: 3 clusters in 178 rows of 13 columns'
-        """
-        check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", None)
-        return summarise_auto_mixture(self._answers_, self._treatment_, self._chosen_, names)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model and its alternatives to a JSON file, for `mixtures.load`.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file is replaced whole, or not at all.
-
-        Examples
-        --------
-        >>> import tempfile
-        >>> from sklearn.datasets import load_wine
-        >>> from mixtures import load
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     AutoMixture().fit(load_wine().data).save(f"{folder}/model.json")
-        ...     load(f"{folder}/model.json").n_clusters_
-        3
-        """
-        check_is_fitted(self)
-        save_auto_mixture(self, path)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixtures._data.threads import in_threads
 from mixtures._input import settings
 from mixtures._input.tables import check_table, check_weights, is_dask
-from mixtures._laws.gaps import by_pattern
+from mixtures._laws.missing import by_pattern
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
 from mixtures._records.estimators import save_estimator
@@ -69,6 +69,8 @@ class DensityEstimator(BaseEstimator):
     distribution_: Mixture
     # An argument of some subclasses. One that always takes gaps sets it to "marginalize".
     missing: str = "raise"
+    _summary: ClassVar[Callable[[Any], Summary]]
+    _save: ClassVar[Callable[[Any, Any], None]]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "distribution_")
@@ -299,9 +301,53 @@ class DensityEstimator(BaseEstimator):
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
         return x, _noise_as_minus_one(self.distribution_, labels)
 
+    def summary(self) -> Summary:
+        """The model in words and tables: what was done, how well it fits, and its groups.
+
+        Returns
+        -------
+        str
+            Text for a terminal, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> "BIC" in model.summary()
+        True
+        """
+        check_is_fitted(self)
+        return self._summary()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a JSON file, which `mixtures.load` reads back exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced whole, or not at all.
+
+        Examples
+        --------
+        >>> from mixtures import MSPEMixture
+        >>> X = [[-1], [0], [1], [9], [10], [11]]
+        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
+        >>> import tempfile
+        >>> from mixtures import load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/model.json")
+        ...     load(f"{folder}/model.json").predict([[8]]).tolist()
+        [1]
+        """
+        check_is_fitted(self)
+        self._save(path)
+
 
 class MixtureEstimator(DensityEstimator, FittedAttributes):
     """The base of the estimators whose components are the clusters, fitted by likelihood."""
+
+    _summary, _save = summarise, save_estimator
 
     def _matrix_shapes(self) -> list[tuple[int, int]]:
         """The shapes that observations may have as matrices. `check_table` asks for them."""
@@ -419,44 +465,22 @@ class MixtureEstimator(DensityEstimator, FittedAttributes):
         """
         return bootstrap(self, self._checked(X), None, n_resamples, sample_weight, random_state)
 
-    def summary(self) -> Summary:
-        """The model, its criteria, and each cluster's size, mean, tail weight and skewness.
 
-        Returns
-        -------
-        str
-            Text for a terminal, which a notebook shows as tables.
+class Clusterer:
+    """An estimator whose fit leaves `labels_`."""
 
-        Examples
-        --------
-        >>> from mixtures import MSPEMixture
-        >>> X = [[-1], [0], [1], [9], [10], [11]]
-        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
-        >>> "BIC" in model.summary()
-        True
-        """
-        check_is_fitted(self)
-        return summarise(self)
+    fit: Callable[..., Any]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to a JSON file, which `mixtures.load` reads back exactly.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file is replaced whole, or not at all.
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **more: Any
+    ) -> Any:
+        """Fit, and return `labels_`. The arguments are those of `fit`.
 
         Examples
         --------
         >>> from mixtures import MSPEMixture
         >>> X = [[-1], [0], [1], [9], [10], [11]]
-        >>> model = MSPEMixture(2, beta=1, skew=False, penalty=None).fit(X)
-        >>> import tempfile
-        >>> from mixtures import load
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/model.json")
-        ...     load(f"{folder}/model.json").predict([[8]]).tolist()
-        [1]
+        >>> MSPEMixture(2, beta=1, skew=False).fit_predict(X).tolist()
+        [0, 0, 0, 1, 1, 1]
         """
-        check_is_fitted(self)
-        save_estimator(self, path)
+        return self.fit(X, sample_weight=sample_weight, **more).labels_

@@ -9,7 +9,8 @@ from joblib import delayed
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
 from mixtures._data.threads import in_workers
-from mixtures._gem.model import Model
+from mixtures._families.model import Model
+from mixtures._families.registry import parameters_of
 from mixtures._input import settings
 from mixtures._input.settings import Control
 from mixtures._input.tables import check_weights, is_dask
@@ -84,7 +85,8 @@ class _Refit:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return "mu", "Sigma", *self.model.family.parameters
+        known = StandardErrors.__dataclass_fields__
+        return tuple(name for name in parameters_of(self.model.family) if name in known)
 
     def __call__(
         self, table: Any, weights: FloatArray | None, labels: IntArray | None, seed: list[int]
@@ -142,7 +144,7 @@ def bootstrap(
                 roots[k] = np.hypot(roots[k], (value - means[k]) * np.sqrt(1 - 1 / count))
                 means[k] = means[k] + (value - means[k]) / count
     _report_failures(n_resamples - count, n_resamples)
-    errors: dict[str, Any] = {"beta": None, "psi": None}
+    errors: dict[str, Any] = dict.fromkeys(("mu", "Sigma", "beta", "psi"))
     errors |= {
         n: read_only(root / np.sqrt(count - 1)) for n, root in zip(names, roots, strict=True)
     }

@@ -8,15 +8,15 @@ import numpy as np
 
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._gem.diagnostics import accept, advice, check_classes, check_piles
-from mixtures._gem.families import checked_name, family_of
-from mixtures._gem.model import Model
-from mixtures._gem.wide import is_compact_quicker
+from mixtures._families.model import Model
+from mixtures._families.power_exponential.wide import is_compact_quicker
+from mixtures._families.registry import checked_name, family_of
 from mixtures._input import settings
 from mixtures._input.limits import check_candidates, check_size
 from mixtures._records.estimators import FITTED
 from mixtures._selection.criteria import CRITERIA, criteria
-from mixtures._selection.search import Outcome, Plan, run_search
+from mixtures._selection.model_search import Outcome, Plan, run_search
+from mixtures._starts.diagnostics import accept, advice, check_classes, check_piles
 from mixtures._starts.screening import is_wide
 from mixtures._starts.sharpening import sharpened
 from mixtures.structures._guard import as_argument, guarded
@@ -118,7 +118,11 @@ class SearchingEstimator(MixtureEstimator):
         check_candidates(len(sizes) * len(structures) * len(families))
         for structure in structures:
             structure.n_parameters(1, dim)  # A structure may refuse this many columns.
-        return [Model(*parts, noise) for parts in product(sorted(sizes), structures, families)]
+        return [
+            Model(size, structure, family, noise)
+            for size, structure, family in product(sorted(sizes), structures, families)
+            if family.has_scale or structure is structures[0]
+        ]
 
     def _single(self, model: Model, seed: int) -> MSPEMixture:
         """The estimator of one model, with this one's settings and columns."""

@@ -5,26 +5,20 @@ from typing import Any
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
-from mixtures._data.rows import Rows
+from mixtures._data.rows import Block, Rows, make_block
 from mixtures._data.sample import draw_sample
-from mixtures._gem.fit import Fit
-from mixtures._gem.model import Model
-from mixtures._gem.steps import COLLAPSED, GEM
+from mixtures._families.model import Model
+from mixtures._gem.groups import Groups
+from mixtures._gem.steps import GEM, NOISE_WEIGHT
 from mixtures._input.labels import encode_labels
 from mixtures._input.settings import Control
 from mixtures._laws.noise import UniformNoise
 from mixtures._mixture import Mixture
-from mixtures._starts.completion import finish
 from mixtures._starts.convert import to_point
+from mixtures._starts.finishing import finish
+from mixtures._starts.fit import Fit
 from mixtures._starts.from_laws import fit_from
 from mixtures._starts.partitions import one_hot
-from mixtures._starts.points import (
-    NOISE_WEIGHT,
-    Groups,
-    gaussian_start,
-    in_family,
-    with_skewness,
-)
 from mspe_dist._checks import finite_array
 from mspe_dist._engine import Point
 from mspe_dist._types import FloatArray
@@ -39,15 +33,10 @@ def fit_given(
     gem = model.gem(data, data.rows)
     if isinstance(init, Mixture):
         return fit_from(gem, model, _from_mixture(init, model, gem), control)
-    x, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
-    x = data.in_units(x)
-    plain = gaussian_start(gem, Groups(x, z, data))
-    if plain is None:
-        return Fit(model, COLLAPSED)
-    skewed = with_skewness(gem, plain, x, z) if model.skew else None
+    block, z = _weighted_groups(init, model.n_components, rows, np.random.default_rng(seed))
+    starts = gem.starts_from(Groups(data.in_units(block.x), z, data, block))
     # A second run is cheap in a small table.
-    starts = [plain] if skewed is None else [skewed, plain] if data.complete else [skewed]
-    starts = [in_family(gem, start) for start in starts]
+    starts = starts if data.complete else starts[:1]
     return max((finish(gem, model, start, control) for start in starts), key=Fit.merit)
 
 
@@ -64,12 +53,12 @@ def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
         weights = np.append(weights, init.weights[is_noise].sum() or NOISE_WEIGHT)
     elif is_noise.any():
         raise ValueError("init has a noise component, but noise is False. Pass noise=True.")
-    return to_point(gem, laws, weights)
+    return to_point(gem, model.family, laws, weights)
 
 
 def _weighted_groups(
     init: Any, n_groups: int, rows: Rows, rng: np.random.Generator
-) -> tuple[FloatArray, FloatArray]:
+) -> tuple[Block, FloatArray]:
     """Enough rows of every group, and their memberships times their weights, (G, n)."""
     try:
         shape = np.shape(init)
@@ -104,4 +93,4 @@ def _weighted_groups(
             f"init gives component {z.any(axis=1).argmin()} no row with any weight. "
             "Give every component some rows."
         )
-    return rows.take(index), z
+    return make_block(rows.take(index), *rows.companions(index)), z

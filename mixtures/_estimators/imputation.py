@@ -7,7 +7,7 @@ import numpy as np
 
 from mixtures._input.same_kind import same_kind
 from mixtures._input.tables import as_frame, check_table, is_dask
-from mixtures._laws.gaps import impute
+from mixtures._laws.missing import impute
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
 

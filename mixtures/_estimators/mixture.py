@@ -6,25 +6,25 @@ from numpy.typing import ArrayLike
 
 from mixtures._data.prepared import Preparation, PreparedData, prepared
 from mixtures._data.source import as_rows
-from mixtures._gem.diagnostics import accept, check_support
-from mixtures._gem.families import family_of
-from mixtures._gem.fit import Fit
-from mixtures._gem.model import Model
+from mixtures._families.model import Model
+from mixtures._families.registry import family_of
 from mixtures._input import settings
 from mixtures._input.tables import check_table, column_names
 from mixtures._mixture import Mixture
 from mixtures._selection.criteria import criteria
 from mixtures._starts.convert import fitted_laws
+from mixtures._starts.diagnostics import accept, check_support
+from mixtures._starts.fit import Fit
 from mixtures._starts.fitter import Fitter
 from mixtures._starts.sharpening import sharpened
 from mixtures.structures._guard import guarded
 
-from .base import MixtureEstimator, cluster_labels
+from .base import Clusterer, MixtureEstimator, cluster_labels
 from .given_start import fit_given
 from .progress import progress_bar
 
 
-class MSPEMixture(MixtureEstimator):
+class MSPEMixture(Clusterer, MixtureEstimator):
     """A mixture of multivariate skew power exponential distributions.
 
     Parameters
@@ -214,16 +214,3 @@ class MSPEMixture(MixtureEstimator):
         scores = criteria(fit, data.rows.dim, self.n_samples_)
         self.bic_, self.icl_ = scores["bic"], scores["icl"]
         self.labels_ = self._by_row(cluster_labels, table)
-
-    def fit_predict(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> Any:
-        """Fit, and return `labels_`. The arguments are those of `fit`.
-
-        Examples
-        --------
-        >>> X = [[-1], [0], [1], [9], [10], [11]]
-        >>> MSPEMixture(2, beta=1, skew=False).fit_predict(X).tolist()
-        [0, 0, 0, 1, 1, 1]
-        """
-        return self.fit(X, sample_weight=sample_weight).labels_

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from mixtures._input import settings
 from mixtures._input.tables import check_table, column_names
 
+from .base import Clusterer
 from .candidates import PAPER_PROTOCOL, SearchingEstimator
 
 
-class MSPESearch(SearchingEstimator):
+class MSPESearch(Clusterer, SearchingEstimator):
     """Fit a family of mixtures, keep the best, and predict as it does.
 
     The candidates are every combination of `n_components`, `structures`, `family`, `beta` and
@@ -146,17 +147,3 @@ class MSPESearch(SearchingEstimator):
         )
         self.labels_ = self.best_estimator_.labels_
         return self
-
-    def fit_predict(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> Any:
-        """Fit, and return `labels_`. The arguments are those of `fit`.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> X = np.random.default_rng(0).normal([0, 9] * 30)[:, None]
-        >>> np.bincount(MSPESearch([1, 2], structures="EII").fit_predict(X)).tolist()
-        [30, 30]
-        """
-        return self.fit(X, sample_weight=sample_weight).labels_

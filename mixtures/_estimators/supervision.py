@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mixtures._auto.classes.sample import LabelledSample, labelled_sample
-from mixtures._auto.classes.subclasses import folds
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.rows import ArrayRows
 from mixtures._data.source import as_rows
+from mixtures._discriminant.sample import LabelledSample, labelled_sample
+from mixtures._discriminant.subclasses import folds
 from mixtures._input import settings
 from mixtures._input.warn import held_warnings, warn
 from mixtures._mixture import Mixture

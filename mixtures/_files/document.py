@@ -71,4 +71,6 @@ def _check_header(document: Any) -> None:
             "that this mspe-dist reads. Upgrade mspe-dist."
         )
     if type(version) is not int or version < 1:
-        raise ValueError(f"its format_version is {brief(version)}, but must be 1 or 2.")
+        raise ValueError(
+            f"its format_version is {brief(version)}, but must be 1 to {NEWEST_VERSION}."
+        )

@@ -1,7 +1,7 @@
 """Checks of parsed JSON, with errors that say where in the file the fault lies."""
 
 import reprlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -31,14 +31,23 @@ def at(key: str | int) -> Iterator[None]:
         raise PlacedError(str(key), str(error)) from None
 
 
+def each(items: Iterable[Any], function: Callable[[Any], Kind]) -> list[Kind]:
+    """The function of each item, with its index in the place of any error."""
+    found = []
+    for index, item in enumerate(items):
+        with at(index):
+            found.append(function(item))
+    return found
+
+
 def brief(value: Any) -> str:
     """A value in a few words, however large it is."""
     return reprlib.repr(value)
 
 
 def typed(value: Any, kind: type[Kind]) -> Kind:
-    """The value, which must be of exactly this JSON type."""
-    if type(value) is not kind:
+    """The value, which must be of this JSON type."""
+    if not isinstance(value, kind) or isinstance(value, bool):
         raise ValueError(f"found {brief(value)}, but {_WORDS[kind]} is needed.")
     return value
 

@@ -11,39 +11,36 @@ from math import prod
 
 import numpy as np
 
-from mspe_dist._engine import Sums, sums_shapes
+from mspe_dist._engine import Sums
 from mspe_dist._jit import compiled, subroutine
 from mspe_dist._types import FloatArray, IntArray
+
+Shapes = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True)
 class Layout:
     """The sums and the totals of a pass as one flat array."""
 
-    n_components: int
-    dim: int
+    shapes: Shapes
     n_totals: int
-    n_rows: int | None = None  # Of each matrix, if they are compact.
-
-    def shapes(self) -> tuple[tuple[int, ...], ...]:
-        return sums_shapes(self.n_components, self.dim, self.n_rows)
 
     def zeros(self) -> tuple[FloatArray, Sums, FloatArray]:
         """The flat array, and the sums and totals that are views of it."""
-        shapes = self.shapes()
-        ends = list(accumulate(map(prod, shapes)))
+        ends = list(accumulate(map(prod, self.shapes)))
         flat = np.zeros(ends[-1] + self.n_totals)
-        spans = zip([0, *ends], ends, shapes, strict=False)
+        spans = zip([0, *ends], ends, self.shapes, strict=False)
         return flat, Sums(*(flat[a:b].reshape(shape) for a, b, shape in spans)), flat[ends[-1] :]
 
     def entries(self, diagonal: bool) -> IntArray:
         """The positions that hold sums: of the matrices, the lower triangles or the diagonals."""
         flat, sums, totals = self.zeros()
         sums.scalars[:] = sums.vectors[:] = totals[:] = 1.0
-        if sums.matrices.shape[2] < self.dim:
+        n_rows, dim = sums.matrices.shape[2:]
+        if n_rows < dim:
             sums.matrices[:, :2] = 1.0
         else:
-            sums.matrices[:] = np.eye(self.dim) if diagonal else np.tri(self.dim)
+            sums.matrices[:] = np.eye(dim) if diagonal else np.tri(dim)
         return np.flatnonzero(flat)
 
     def rounded(self, compensated: FloatArray, entries: IntArray) -> tuple[Sums, FloatArray]:
@@ -51,6 +48,12 @@ class Layout:
         flat, sums, totals = self.zeros()
         flat[entries] = rounded(compensated)
         return sums, totals
+
+
+def flattened(sums: Sums, totals: FloatArray) -> FloatArray:
+    """A pass's results as a compensated sum of one term."""
+    flat = np.concatenate([*(part.ravel() for part in sums), totals])
+    return np.stack([flat, np.zeros(len(flat))])
 
 
 def rounded(compensated: FloatArray) -> FloatArray:

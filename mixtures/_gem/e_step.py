@@ -1,38 +1,30 @@
 """The E-step: memberships, and the sums that they weight, in one pass over the rows."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from itertools import accumulate
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixtures._data.rows import SEGMENT, Block, Rows
+from mixtures._data.rows import Block, Rows
 from mspe_dist._engine import (
-    Components,
-    Factors,
-    Rules,
     Sums,
-    accumulate_block,
-    evaluate_block,
     exp,
-    lay_out,
     log,
-    new_sums,
-    new_workspace,
-    read_block,
-    records,
 )
 from mspe_dist._jit import compiled, subroutine
 from mspe_dist._jit import lanes as L
 from mspe_dist._types import FloatArray, IntArray
 
-from .compensated_sums import Layout, add_compensated, carry
+from .compensated_sums import Shapes, add_compensated, flattened, rounded
 
 # Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
-# component; and from COUNTS on, each component's weight of rows.
+# component; and from COUNTS on, each component's weight of rows, and after those whatever the
+# `Weights` add up.
 LOG_LIKELIHOOD, ENTROPY, COUNTS = range(3)
 
-_IMPOSSIBLE = -1e300
-_NO_MEMBERSHIPS = np.empty((0, 0))
-_NO_CARRY = np.empty(0), np.empty(0, dtype=np.int64), np.empty((2, 0))
+IMPOSSIBLE = -1e300
 
 
 @subroutine
@@ -40,23 +32,27 @@ def read_companions(
     weights: FloatArray,
     labels: IntArray,
     fixed: FloatArray,
+    offsets: FloatArray,
     start: int,
     rows: int,
     size: int,
     z: FloatArray,
 ) -> None:
-    """Complete z: the fixed components, none for a labelled row's other classes, then weights."""
+    """Complete z: fixed components, offsets, none for a labelled row's other classes, weights."""
     n_components = z.shape[0] - 1
     for i in range(size):
         z[n_components, i] = 0.0 if i >= rows else weights[start + i] if len(weights) else 1.0
     for k in range(fixed.shape[1]):
         for i in range(size):
             value = fixed[min(start + i, len(fixed) - 1), k]
-            z[n_components - fixed.shape[1] + k, i] = max(value, _IMPOSSIBLE)
+            z[n_components - fixed.shape[1] + k, i] = max(value, IMPOSSIBLE)
+    for g in range(len(offsets)):
+        for i in range(rows):
+            z[g, i] = max(z[g, i] + offsets[g, start + i], IMPOSSIBLE)
     for i in range(rows if len(labels) else 0):
         for g in range(n_components if labels[start + i] >= 0 else 0):
             if g != labels[start + i]:
-                z[g, i] = _IMPOSSIBLE
+                z[g, i] = IMPOSSIBLE
 
 
 @subroutine
@@ -89,112 +85,73 @@ def to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: Fl
         totals[COUNTS + g] += L.total(count)
 
 
-@compiled
-def _pass(
-    block: Block,
-    units: FloatArray,
-    log_weights: FloatArray,
-    components: Components,
-    factors: Factors,
-    rules: Rules,
-    minorise: bool,
-    memory: FloatArray,
-    sums: Sums,
-    totals: FloatArray,
-    flat: FloatArray,
-    entries: IntArray,
-    compensated: FloatArray,
-    segment: int,
-    memberships: FloatArray,
-) -> None:
-    """Add the block's rows to `sums` and `totals`; or, if it has room, fill in `memberships`.
-
-    Where they are views of `flat`, its `entries` move on to `compensated` after each segment.
-    """
-    n_fitted, dim = components.mu.shape
-    work = lay_out(memory, n_fitted, dim)
-    z = work.z
-    step = memory.shape[1]
-    for start in range(0, len(block.x), step):
-        rows, size = read_block(block.x, start, units, work.block)
-        for g in range(n_fitted):
-            evaluate_block(work, size, components, factors, rules, g, z)
-        read_companions(block.weights, block.labels, block.fixed, start, rows, size, z)
-        to_memberships(z, size, log_weights, totals)
-        for g in range(n_fitted):
-            if len(memberships):
-                for i in range(rows):
-                    memberships[g, start + i] = z[g, i]
-            else:
-                accumulate_block(work, size, components, factors, rules, g, z, minorise, sums)
-        if (start // step + 1) % segment == 0 or start + step >= len(block.x):
-            carry(flat, entries, compensated)
+@subroutine
+def copy_memberships(z: FloatArray, start: int, rows: int, out: FloatArray) -> None:
+    for g in range(len(out)):
+        for i in range(rows):
+            out[g, start + i] = z[g, i]
 
 
-def _block_sums(
-    block: Block,
-    units: FloatArray,
-    log_weights: FloatArray,
-    components: Components,
-    factors: Factors,
-    rules: Rules,
-    minorise: bool,
-    z: FloatArray = _NO_MEMBERSHIPS,
-) -> tuple[Sums, FloatArray]:
-    n_fitted, n_rows, dim = components.Sigma.shape
-    memory = new_workspace(n_fitted, dim, len(log_weights) + 1)
-    sums, totals = new_sums(n_fitted, dim, n_rows), np.zeros(COUNTS + len(log_weights))
-    outputs = sums, totals, *_NO_CARRY, SEGMENT, z
-    _pass(block, units, log_weights, components, factors, rules, minorise, memory, *outputs)
-    return sums, totals
+class At(NamedTuple):
+    """The point of a pass. Rows are seen as (x − units[0]) / units[1]."""
+
+    units: FloatArray
+    log_weights: FloatArray
+    components: Any
+    factors: Any
+    rules: Any
+    minorise: bool = False
 
 
-def _block_compensated(
-    block: Block, layout: Layout, entries: IntArray, arguments: Any
-) -> FloatArray:
-    memory = new_workspace(layout.n_components, layout.dim, layout.n_totals - COUNTS + 1)
-    (flat, sums, totals), compensated = layout.zeros(), np.zeros((2, len(entries)))
-    arguments += memory, sums, totals, flat, entries, compensated, SEGMENT, _NO_MEMBERSHIPS
-    _pass(block, *arguments)
-    return compensated
+class Passes(ABC):
+    """How a family's components meet the rows. It is sent to wherever the rows lie."""
+
+    @abstractmethod
+    def of_block(
+        self, block: Block, at: At, with_sums: bool = True
+    ) -> tuple[Sums, FloatArray, FloatArray]:
+        """The components' sums, the totals, and memberships times the row weights, (K, n)."""
+
+    def sum_over_rows(self, rows: Rows, at: At) -> tuple[Sums, FloatArray]:
+        """The sums and the totals."""
+        return add_up(rows, self.of_block, at)
 
 
-def _block_memberships(block: Block, n_components: int, *arguments: Any) -> FloatArray:
-    z = np.empty((n_components, len(block.x)))
-    _block_sums(block, *arguments, False, z)  # type: ignore[call-arg]
-    return z
-
-
-def sum_over_rows(
-    rows: Rows,
-    units: FloatArray,
-    log_weights: FloatArray,
-    components: Components,
-    factors: Factors,
-    rules: Rules,
-    minorise: bool,
-) -> tuple[Sums, FloatArray]:
-    """The components' sums and the totals."""
-    arguments = units, log_weights, components, factors, rules, minorise
+def add_up(rows: Rows, function: Any, *arguments: Any) -> tuple[Sums, FloatArray]:
+    """The sums and the totals that come first in `function(block, *arguments)`, over all blocks."""
     if rows.is_never_cut:
-        return rows.map(_block_sums, *arguments)[0]
-    size, n_rows, dim = components.Sigma.shape
-    layout = Layout(size, dim, COUNTS + len(log_weights), n_rows)
-    skewed = (rules.free[:, records.SKEWNESS] != records.FIXED).any() or components.eta.any()
-    entries = layout.entries(rules.diagonal and not skewed)
-    return layout.rounded(
-        rows.sum(add_compensated, _block_compensated, layout, entries, arguments), entries
+        return rows.map(function, *arguments)[0][:2]
+    total, shapes = rows.sum(_add, _flattened, function, arguments)
+    *parts, totals = np.split(rounded(total), list(accumulate(map(prod, shapes))))
+    return Sums(*map(np.reshape, parts, shapes)), totals
+
+
+def _flattened(block: Block, function: Any, arguments: Any) -> tuple[FloatArray, Shapes]:
+    sums, totals, *_ = function(block, *arguments)
+    return flattened(sums, totals), tuple(part.shape for part in sums)
+
+
+def _add(first: Any, second: Any) -> tuple[FloatArray, Shapes]:
+    return add_compensated(first[0], second[0]), first[1]
+
+
+class OffsetsAlone(Passes):
+    """For components whose whole log-density is in the block's offsets."""
+
+    def of_block(
+        self, block: Block, at: At, with_sums: bool = True
+    ) -> tuple[Sums, FloatArray, FloatArray]:
+        n_rows, size = len(block.x), len(at.log_weights)
+        z, totals = np.zeros((size + 1, n_rows + -n_rows % L.WIDTH)), np.zeros(COUNTS + size)
+        _posterior(block, at.log_weights, z, totals)
+        counts = totals[COUNTS : COUNTS + size - block.fixed.shape[1], None]
+        return Sums(counts, np.empty(0), np.empty(0)), totals, z[:size, :n_rows]
+
+
+@compiled
+def _posterior(block: Block, log_weights: FloatArray, z: FloatArray, totals: FloatArray) -> None:
+    size = z.shape[1]
+    read_companions(
+        block.weights, block.labels, block.fixed, block.offsets, 0, len(block.x), size, z
     )
-
-
-def weighted_memberships(
-    rows: Rows,
-    units: FloatArray,
-    log_weights: FloatArray,
-    components: Components,
-    factors: Factors,
-    rules: Rules,
-) -> FloatArray:
-    """Memberships of the fitted components times the row weights, (G, n)."""
-    arguments = len(components.beta), units, log_weights, components, factors, rules
-    return np.hstack(list(rows.map(_block_memberships, *arguments)))
+    to_memberships(z, size, log_weights, totals)

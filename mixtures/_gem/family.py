@@ -1,31 +1,27 @@
-"""What the GEM, the starts and the search ask of a family of laws. See docs/families.md.
-
-A family's `components` are a named tuple of arrays with a row for each component. Other code reads
-only their `mu` and `Sigma`.
-"""
+"""What the starts, the search, summaries and files ask of a family. See docs/families.md."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import numpy as np
-
+from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
-from mspe_dist._engine import Components, Factors, Rules, Sums, records
-from mspe_dist._engine.compact import algebra
-from mspe_dist._types import FloatArray, IntArray
+from mixtures.structures import Structure
+from mspe_dist._engine import Point
+from mspe_dist._types import FloatArray
 
-from .gaps.records import Conditionals
+from .steps import GEM
+
+Laws = Sequence[Any]  # Frozen ones.
 
 
 class Family(ABC):
-    """The laws that a model's components follow. A subclass is a frozen dataclass."""
+    """The laws that a model's components follow. Equal instances are the same model."""
 
     name: ClassVar[str]  # The estimators' `family`.
-    titles: ClassVar[tuple[str, str]]  # What summaries call it: symmetric, and skewed.
-    frozen: ClassVar[Any]  # The class of its frozen laws.
-    parameters: ClassVar[tuple[str, ...]]  # Their attributes besides `mu` and `Sigma`.
-    accelerator: ClassVar[Any]  # An `Accelerator`, made of (start, rules, scale_step).
+    # The classes of its frozen laws, the most general first. Each declares its `_form`.
+    frozen: ClassVar[tuple[Any, ...]]
+    has_scale: ClassVar[bool] = False  # Whether a `Structure` applies.
     # Whether zero skewness is a stationary point, and the likelihood has maxima in several
     # directions of skewness, so that fits must be restarted in others.
     restarts_skewness: ClassVar[bool] = False
@@ -33,168 +29,92 @@ class Family(ABC):
 
     # The model.
 
-    @property
-    def is_gaussian(self) -> bool:
-        return False
-
-    @property
-    def free_shape(self) -> bool:
-        """Whether the tails are fitted."""
-        return True
-
+    @classmethod
     @abstractmethod
-    def rank(self) -> tuple[bool, int, str]:
-        """Sorts the families so that each comes after those that it contains."""
-
-    @abstractmethod
-    def contains(self, other: "Family") -> bool:
-        """Whether the components of `other`, as they stand, are components of this family."""
-
-    @abstractmethod
-    def n_shapes(self, n_components: int) -> int:
-        """The number of free parameters of the tails."""
-
-    def at_one_component(self) -> "Family":
-        """The simplest family that this one coincides with when there is one component."""
-        return self
+    def of(cls, beta: Any, skew: bool) -> "Family":
+        """The family that an estimator's arguments ask for."""
 
     def arguments(self) -> dict[str, Any]:
         """The arguments of `MSPEMixture` that ask for this family."""
         return {"family": self.name, "skew": self.skew}
 
     def title(self) -> str:
-        return self.titles[self.skew]
+        """What summaries call it."""
+        return self.name
 
-    def freedom(self, n_components: int, volume: str | None) -> IntArray:
-        """Which parameters move, and which components share them: the engine's `Rules.free`."""
-        free = np.empty((n_components, 4), dtype=np.int64)
-        free[:, records.LOCATION] = free[:, records.SHAPE] = sharing("variable", n_components)
-        free[:, records.SKEWNESS] = sharing("variable" if self.skew else None, n_components)
-        free[:, records.VOLUME] = sharing(volume, n_components)
-        return free
-
-    # An iteration.
-
-    @abstractmethod
-    def factorise(self, components: Any, rules: Rules) -> tuple[Factors, float]:
-        """What a pass over the rows needs, and the penalty: NaN if there is no density."""
-
-    @abstractmethod
-    def sum_over_rows(
-        self,
-        rows: Rows,
-        units: FloatArray,
-        log_weights: FloatArray,
-        components: Any,
-        factors: Factors,
-        rules: Rules,
-        minorise: bool,
-    ) -> tuple[Sums, FloatArray]:
-        """The E-step: the components' sums, and the totals that `e_step` lists."""
-
-    @abstractmethod
-    def memberships(
-        self,
-        rows: Rows,
-        units: FloatArray,
-        log_weights: FloatArray,
-        components: Any,
-        factors: Factors,
-        rules: Rules,
-    ) -> FloatArray:
-        """Memberships of the fitted components times the row weights, (G, n)."""
-
-    @abstractmethod
-    def conditionals(
-        self, components: Any, factors: Factors, rules: Rules, minorise: bool
-    ) -> Conditionals:
-        """The family's part in the E-step for rows with gaps."""
-
-    @abstractmethod
-    def component_steps(
-        self,
-        components: Any,
-        factors: Factors,
-        sums: Sums,
-        rules: Rules,
-        length: float,
-        minorise: bool,
-    ) -> tuple[Any, FloatArray, FloatArray]:
-        """The M-step up to the scale: moved components, and the (scatter, counts) of a structure.
-
-        A `length` below 1 shortens the step, and `minorise` asks for one that cannot fall.
-        """
-
-    @abstractmethod
-    def weakest(
-        self, components: Any, factors: Factors, sums: Sums, yardstick: FloatArray
-    ) -> tuple[float, float]:
-        """The least count, and the greatest tr(Σ⁻¹ yardstick) over a typical δ/p."""
-
-    def has_spike(self, factors: Factors, sums: Sums) -> bool:
-        """Whether a component owes its likelihood to a pole of its density on a row."""
+    @property
+    def free_shape(self) -> bool:
+        """Whether the tails are fitted."""
         return False
 
-    # Starts.
+    def rank(self) -> tuple[bool, int, str]:
+        """Sorts the families so that each comes after those that it contains."""
+        return self.skew, 9, self.name
+
+    def contains(self, other: "Family") -> bool:
+        """Whether the components of `other`, as they stand, are components of this family."""
+        return self == other
+
+    def at_one_component(self) -> "Family":
+        """The simplest family that this one coincides with when there is one component."""
+        return self
 
     @abstractmethod
-    def start(self, skew_normal: Components) -> Any:
-        """Components that resemble these normal or skew-normal ones."""
+    def n_parameters(self, n_components: int, dim: int) -> int:
+        """The number that are free, besides the weights and the scale matrices."""
 
-    def precursor(self) -> "Family | None":
-        """A family within this one whose fits are better starts than new partitions are."""
-        return None
-
-    def other_starts(self, normal: Components) -> list[Any]:
-        """Further starts from the best Gaussian fit."""
-        return []
+    # A fit.
 
     @abstractmethod
-    def heavy_starts(self, normal: Components) -> list[Any]:
-        """These components with ever heavier tails, for a table with outlying rows."""
+    def gem(
+        self, data: PreparedData, rows: Rows, structure: Structure, size: int, like: Laws = ()
+    ) -> GEM:
+        """The likelihood on some rows. Components stay in the special cases of the laws `like`."""
 
-    def for_more_rows(self, components: Any, rules: Rules) -> Any:
+    @property
+    def starts_from_groups(self) -> bool:
+        """Whether runs start from partitions of the rows, and not from Gaussian fits."""
+        return True
+
+    def for_more_rows(self, components: Any, rules: Any) -> Any:
         """Components that were fitted to a sample, as a start on more rows."""
         return components
 
-    @abstractmethod
-    def conformed(self, components: Any, free: IntArray) -> Any:
-        """A user's start brought within the family's constraints and the bounds of a fit."""
-
-    @abstractmethod
     def has_heaviest_tails(self, components: Any) -> bool:
         """Whether a component's tails are at the bound of a fit."""
+        return False
 
-    # Frozen laws, in the user's units. The fit's are (x − units[0]) / units[1].
-
-    @abstractmethod
-    def laws(self, components: Any, units: FloatArray) -> list[Any]:
-        """The components as frozen laws."""
+    # Frozen laws, in the user's units.
 
     @abstractmethod
-    def components(self, laws: Sequence[Any], units: FloatArray) -> Any:
-        """The inverse of `laws`. It is a `ValueError` if they are of another family."""
+    def laws(self, gem: GEM, point: Point, like: Laws = ()) -> list[Any]:
+        """A point's components as frozen laws, of the classes of any laws `like`."""
 
+    @abstractmethod
+    def point(self, gem: GEM, laws: Laws, log_weights: FloatArray) -> Point:
+        """The inverse of `laws`, for laws of this family."""
 
-def sharing(setting: object, n_components: int) -> IntArray:
-    """A column of `Rules.free`: a parameter is "variable", "equal", or else fixed."""
-    if setting == "variable":
-        return np.arange(n_components)
-    return np.full(n_components, 0 if setting == "equal" else records.FIXED)
+    @classmethod
+    def check_law(cls, law: Any) -> None:
+        """Raise a `ValueError` if a law's parameters are beyond the bounds of any fit."""
+        return
 
+    @classmethod
+    def law_title(cls, law: Any) -> str:
+        """What summaries call one law."""
+        return cls.name
 
-def location_and_scale(laws: Sequence[Any], units: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The laws' μ and Σ in the fit's units."""
-    origin, scale = units
-    shape = len(laws), len(scale)
-    mu = (np.reshape([law.mu for law in laws], shape) - origin) / scale
-    Sigma = np.reshape([law.Sigma for law in laws], (*shape, len(scale))) / np.outer(scale, scale)
-    return mu, Sigma
+    @classmethod
+    def shape_table(cls, laws: Laws) -> tuple[list[str], list[list[str]], list[str]]:
+        """For a summary: a header, a row for each law, and notes on how to read them."""
+        return [], [[] for _ in laws], []
 
+    @classmethod
+    def centre_and_variances(cls, law: Any) -> tuple[FloatArray, FloatArray]:
+        """Each column's mean and variance, or something typical where it has none."""
+        return law.mean(), law.cov().diagonal()
 
-def in_users_units(components: Any, units: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The inverse of `location_and_scale`."""
-    origin, scale = units
-    Sigma = algebra.square(components.Sigma)
-    Sigma = (Sigma + Sigma.transpose(0, 2, 1)) / 2
-    return origin + scale * components.mu, Sigma * np.outer(scale, scale)
+    @classmethod
+    def skewness(cls, laws: Laws) -> FloatArray | None:
+        """Each column's third standardised moment, a row for each law; None to show none."""
+        return None

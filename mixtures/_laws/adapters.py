@@ -7,7 +7,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, partial, singledispatch
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,11 +15,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import linalg, special, stats
 
-from mspe_dist._frozen import FrozenMSPE
-from mspe_dist._hyperbolic.frozen import FrozenVarianceMean
-from mspe_dist._hyperbolic.gaps import GivenHyperbolic
 from mspe_dist._law import Law
-from mspe_dist._margins.frozen import FrozenMargin
 from mspe_dist._margins.rows import GivenCells, GivenMSPE
 from mspe_dist._margins.student import GivenStudent
 from mspe_dist._types import FloatArray
@@ -31,7 +27,7 @@ CellCDF = Callable[[FloatArray], FloatArray]
 
 SciPyNormal = type(stats.multivariate_normal())
 SciPyStudent = type(stats.multivariate_t())
-_LOG_2 = math.log(2)
+LOG_2 = math.log(2)
 
 
 class Adapter(ABC):
@@ -106,17 +102,20 @@ class Adapter(ABC):
 class PlainLaw(Adapter):
     """A component that is not itself a mixture."""
 
-    @abstractmethod
     def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
         """Pairs of points (2, n, dim) with a probability `levels` of the law further out.
 
         The shares (2, n) of a pair sum to 1. With uniform levels, the points weighted by their
-        shares have this law, so small levels sample its tails.
+        shares have this law, so small levels sample its tails. By default they are plain draws.
         """
+        points = self.draw(2 * len(levels), rng).reshape(2, len(levels), self.dim)
+        return points, np.full((2, len(levels)), 0.5)
 
 
-class _Elliptical(PlainLaw):
+class Elliptical(PlainLaw):
     """A law whose density falls with δ = (x − centre)′ scale⁻¹ (x − centre), up to skewing."""
+
+    has_gamma_radius = False  # Whether `radial_law` is that of δ^β.
 
     def __init__(self, law: Any, centre: FloatArray, scale: FloatArray) -> None:
         self.law, self.centre, self.scale = law, centre, scale
@@ -130,11 +129,15 @@ class _Elliptical(PlainLaw):
     def _log_radii(self, levels: FloatArray) -> FloatArray:
         """log R such that P(δ > R²) = levels."""
 
+    def radial_law(self) -> tuple[float, Callable[[FloatArray], FloatArray]]:
+        """The power of δ that a Q–Q plot shows, and its quantile function."""
+        return 1.0, lambda levels: np.exp(2 * self._log_radii(1 - levels))
+
     def _shrunk_residuals(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """(x − centre) / c and log c, with a c for each row that keeps products finite."""
         half = np.nan_to_num(x / 2 - self.centre / 2)  # A gap adds nothing to a row's remoteness.
         size = np.maximum(np.abs(half).max(axis=1), np.finfo(float).tiny)
-        return half / size[:, None], np.log(size) + _LOG_2
+        return half / size[:, None], np.log(size) + LOG_2
 
     def _log_delta(self, x: FloatArray) -> FloatArray:
         """log δ, right also where δ overflows."""
@@ -158,92 +161,17 @@ class _Elliptical(PlainLaw):
         return np.reshape(self.law.rvs(size=size, random_state=rng), (size, self.dim))
 
 
-def _power_exponential_log_radii(levels: FloatArray, dim: int, beta: float) -> FloatArray:
+def power_exponential_log_radii(levels: FloatArray, dim: int, beta: float) -> FloatArray:
     """log R at upper-tail probabilities `levels`, where R^(2β) ~ Gamma(dim / 2β, scale 2)."""
     shape = dim / (2 * beta)
     quantiles = special.gammainccinv(shape, levels)
     # For a large β the quantile underflows, and there P(G ≤ g) = g^shape / Γ(shape + 1).
     log_quantiles = (np.log1p(-levels) + special.gammaln(shape + 1)) / shape
     np.log(quantiles, out=log_quantiles, where=quantiles > 1e-100)
-    return (log_quantiles + _LOG_2) / (2 * beta)
+    return (log_quantiles + LOG_2) / (2 * beta)
 
 
-class _SkewPowerExponential(_Elliptical):
-    """One of the frozen laws of `mspe_dist`."""
-
-    def __init__(self, law: FrozenMSPE) -> None:
-        super().__init__(law, law.mu, law.Sigma)
-
-    def log_density(self, x: FloatArray) -> FloatArray:
-        return np.reshape(self.law.logpdf(x), len(x))
-
-    def given(self, x: FloatArray) -> GivenCells:
-        return GivenMSPE(self.law._law, x)
-
-    def remoteness(self, x: FloatArray) -> FloatArray:
-        # Far out, −log f is δ^β / 2, plus s² / 2 on the side where s = η′(x − μ) is negative.
-        residuals, log_size = self._shrunk_residuals(x)
-        with np.errstate(divide="ignore"):
-            log_s = np.log(np.maximum(-(residuals @ self.law.eta), 0)) + log_size
-        return np.logaddexp(self.law.beta * self._log_delta(x), 2 * log_s) - _LOG_2
-
-    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
-        return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
-
-    def log_cdf(self, upper: FloatArray) -> FloatArray:
-        return np.reshape(self.law.logcdf(upper), len(upper))
-
-    def mean(self) -> FloatArray:
-        return np.reshape(self.law.mean(), self.dim)
-
-    def cov(self) -> FloatArray:
-        return np.reshape(self.law.cov(), (self.dim, self.dim))
-
-    def _log_radii(self, levels: FloatArray) -> FloatArray:
-        return _power_exponential_log_radii(levels, self.dim, self.law.beta)
-
-    def _shares(self, residuals: FloatArray) -> FloatArray:
-        s = residuals @ self.law.eta
-        return special.ndtr(np.stack([s, -s]))
-
-
-class _Hyperbolic(_Elliptical):
-    """A skew-t or generalised hyperbolic law of `mspe_dist`."""
-
-    def __init__(self, law: FrozenVarianceMean) -> None:
-        super().__init__(law, law.mu, law.Sigma)
-        self._law = law._law
-
-    def log_density(self, x: FloatArray) -> FloatArray:
-        return self._law.log_density(x)
-
-    def given(self, x: FloatArray) -> GivenCells:
-        return GivenHyperbolic(self._law, x)
-
-    def remoteness(self, x: FloatArray) -> FloatArray:
-        return self._law.remoteness(np.where(np.isnan(x), self.centre, x))
-
-    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
-        return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
-
-    def mean(self) -> FloatArray:
-        return self._law.mean()
-
-    def cov(self) -> FloatArray:
-        return self._law.cov()
-
-    def _log_radii(self, levels: FloatArray) -> FloatArray:
-        return self._law.log_radii(levels)
-
-    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
-        if not self._law.alpha.any():
-            return super().opposite_points(levels, rng)
-        log_w, z = self._law.mixing.log_quantiles(levels), rng.normal(size=(len(levels), self.dim))
-        points = np.stack([self._law.at(log_w, z), self._law.at(log_w, -z)])
-        return points, self._shares(z)
-
-
-class _SciPyElliptical(_Elliptical):
+class _SciPyElliptical(Elliptical):
     """What SciPy's normal and t laws share: they need help with rows far out."""
 
     df = math.inf
@@ -291,13 +219,13 @@ class _Normal(_SciPyElliptical):
         super().__init__(law, law.mean, law.cov, law.cov_object.rank)
 
     def _far_log_density(self, log_delta: FloatArray) -> FloatArray:
-        return -np.exp(log_delta - _LOG_2)
+        return -np.exp(log_delta - LOG_2)
 
     def given(self, x: FloatArray) -> GivenCells:
         return GivenMSPE(Law.of(self.centre.copy(), self.scale.copy(), 1.0, np.zeros(self.dim)), x)
 
     def remoteness(self, x: FloatArray) -> FloatArray:
-        return self._log_delta(x) - _LOG_2
+        return self._log_delta(x) - LOG_2
 
     def mean(self) -> FloatArray:
         return self.centre
@@ -306,7 +234,7 @@ class _Normal(_SciPyElliptical):
         return self.scale
 
     def _log_radii(self, levels: FloatArray) -> FloatArray:
-        return _power_exponential_log_radii(levels, self.dim, 1.0)
+        return power_exponential_log_radii(levels, self.dim, 1.0)
 
 
 class _Student(_SciPyElliptical):
@@ -412,50 +340,6 @@ class _Univariate(PlainLaw):
         return points[..., None], np.full(points.shape, 0.5)
 
 
-class _Margin(PlainLaw):
-    """A margin or a conditional of an MSPE law. Its rows are rows of that law, with gaps."""
-
-    def __init__(self, law: FrozenMargin) -> None:
-        self.law, self.dim = law, law.dim
-        self._whole, self._columns = adapt(law._whole), law._columns
-
-    def log_density(self, x: FloatArray) -> FloatArray:
-        return np.reshape(self.law.logpdf(x), len(x))
-
-    def log_score(self, x: FloatArray) -> FloatArray:
-        return self._whole.log_score(self.law._rows(x)) - self.law._log_evidence
-
-    def remoteness(self, x: FloatArray) -> FloatArray:
-        return self._whole.remoteness(self.law._rows(x))
-
-    def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
-        return self._whole.fill(self.law._rows(x), rng)[:, self._columns]
-
-    def cell_cdf(self, x: FloatArray) -> CellCDF:
-        cdf = self._whole.cell_cdf(self.law._rows(x))
-        return lambda values: cdf(self.law._rows(values))[:, self._columns]
-
-    def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
-        return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
-
-    def draw(self, size: int, rng: Generator) -> FloatArray:
-        return np.reshape(self.law.rvs(size, rng), (size, self.dim))
-
-    def mean(self) -> FloatArray:
-        return self.law.mean()
-
-    def cov(self) -> FloatArray:
-        return self.law.cov()
-
-    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
-        if self.law._is_conditional:
-            points = self.draw(2 * len(levels), rng).reshape(2, len(levels), self.dim)
-            return points, np.full((2, len(levels)), 0.5)
-        assert isinstance(self._whole, PlainLaw)
-        points, shares = self._whole.opposite_points(levels, rng)
-        return points[..., self._columns], shares
-
-
 def _is_random_variable(law: Any) -> bool:
     """Whether it is continuous and of SciPy's newer kind, whose base class is not public."""
     bases = {base.__name__ for base in type(law).__mro__ if base.__module__.startswith("scipy.")}
@@ -478,16 +362,11 @@ def _sample(law: Any, size: tuple[int, ...], random_state: Generator) -> FloatAr
     return law.sample(size, rng=random_state)
 
 
+@singledispatch
 def adapt(law: Any) -> Adapter:
-    """The `Adapter` that stands for a frozen law. An `Adapter` stands for itself."""
+    """The `Adapter` that stands for a frozen law. Each family registers those of its own."""
     if isinstance(law, Adapter):
         return law
-    if isinstance(law, FrozenMSPE):
-        return _SkewPowerExponential(law)
-    if isinstance(law, FrozenVarianceMean):
-        return _Hyperbolic(law)
-    if isinstance(law, FrozenMargin):
-        return _Margin(law)
     # Mixture and UniformNoise are checking wrappers around a component of their own.
     if isinstance(getattr(law, "_adapter", None), Adapter):
         return law._adapter

@@ -1,10 +1,10 @@
-"""What `Mixture` and `UniformNoise` share: SciPy's conventions around one component."""
+"""What this package's own laws share: SciPy's conventions around one component."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NoReturn, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 from numpy.random import Generator, RandomState
@@ -18,6 +18,7 @@ from mspe_dist._checks import (
     random_source,
     sample_shape,
 )
+from mspe_dist._declared import Form, arguments_of
 from mspe_dist._draws import fast_generator
 from mspe_dist._types import FloatArray, IntArray
 
@@ -43,6 +44,10 @@ class FrozenLaw:
     """An immutable law that checks its input and leaves the arithmetic to an `Adapter`."""
 
     _adapter: Adapter
+    _form: ClassVar[Form]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(arguments_of(self).values())
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")

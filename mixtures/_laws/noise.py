@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from mixtures._input.limits import check_size
 from mspe_dist._checks import real_array
+from mspe_dist._declared import Form
 from mspe_dist._types import FloatArray, IntArray
 
 from .adapters import CellCDF, PlainLaw, show
@@ -61,11 +60,6 @@ class _Box(PlainLaw):
         with np.errstate(over="ignore"):
             return np.diag(self.widths**2 / 12)
 
-    def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
-        # The law has no tails, so the levels say nothing about where a point lies.
-        points = self.draw(2 * len(levels), rng).reshape(2, len(levels), self.dim)
-        return points, np.full((2, len(levels)), 0.5)
-
 
 class UniformNoise(FrozenLaw):
     """The uniform law on a box: the component of a `Mixture` that takes the outliers.
@@ -105,6 +99,7 @@ class UniformNoise(FrozenLaw):
     """
 
     _adapter: _Box
+    _form = Form("noise", 1, {"lower": "p", "upper": "p"})
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         corners = np.atleast_1d(real_array(lower, "lower"), real_array(upper, "upper"))
@@ -141,9 +136,6 @@ class UniformNoise(FrozenLaw):
 
     def _conditional(self, row: FloatArray) -> UniformNoise:
         return self._marginal(np.flatnonzero(np.isnan(row)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.lower, self.upper)
 
     def __repr__(self) -> str:
         return f"UniformNoise(lower={show(self.lower)}, upper={show(self.upper)})"

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from mspe_dist._checks import real_array
+from mspe_dist._declared import Form
 from mspe_dist._types import FloatArray, IntArray
 
 from .adapters import Adapter, CellCDF, PlainLaw, adapt, describe, show
@@ -44,9 +45,6 @@ class Powers:
     def changed(self) -> list[int]:
         """The columns that are transformed."""
         return np.flatnonzero(self.powers != 1).tolist()
-
-    def of_columns(self, columns: Any) -> Powers:
-        return Powers(self.powers[columns], self.units[columns])
 
     def _angle(self, x: FloatArray, column: int) -> FloatArray:
         """asinh(x / c), right also where x / c overflows."""
@@ -196,6 +194,7 @@ class PowerTransformed(FrozenLaw):
 
     _adapter: _Transformed
     _law: Any
+    _form = Form("transformed", 2, {"law": "law", "powers": "p", "units": "p"})
 
     def __init__(self, law: Any, powers: ArrayLike, units: ArrayLike = 1.0) -> None:
         try:
@@ -235,9 +234,6 @@ class PowerTransformed(FrozenLaw):
     def _conditional(self, row: FloatArray) -> PowerTransformed:
         law = conditional_of(self.law, self._adapter.powers.forward(row[None])[0])
         return PowerTransformed(law, self.powers[np.isnan(row)], self.units[np.isnan(row)])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.law, self.powers, self.units)
 
     def __repr__(self) -> str:
         columns = f"powers={show(self.powers)}, units={show(self.units)}"

@@ -1,171 +1,162 @@
-"""Fitted estimators as JSON: their arguments, and what a fit recorded."""
+"""The keys of a fitted `MSPEMixture`, `MSPESearch` or `MSPEClassifier`."""
 
-import inspect
 import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from mixtures._files.document import refuse_subclass, write_file
-from mixtures._files.fields import at, check_keys, choice, field, typed
-from mixtures._files.versions import FIRST_PARAMETERS
-from mixtures._input.tables import is_dask
+from mixtures._families.registry import family_of, kind_of
+from mixtures._files.document import Record, write_file
+from mixtures._files.fields import at, choice, each, field
+from mixtures._input import settings
+from mixtures._input.limits import check_size
+from mixtures._mixture import Mixture
 
-from .validity import check_arguments, check_fitted
-from .values import ValueReader, write_value
+from . import validity
+from .arguments import read_model, write_model
+from .keys import OPTIONAL, OTHERS, REQUIRED, Key, Keys, Known, read_keys, write_keys
+from .validity import check_texts, check_vector, is_whole, n_groups, number, require
+from .values import ValueReader
 
-# What a fit records, besides the labels and the input's columns.
-FITTED = (
-    "distribution_",
-    "log_likelihood_",
-    "n_parameters_",
-    "n_iter_",
-    "converged_",
-    "history_",
-    "n_samples_",
-    "bic_",
-    "icl_",
-)
 
-_SEARCHED = ("best_index_", "results_", "best_estimator_")
-_OWN = {
-    "MSPEMixture": ("labels_",),
-    "MSPESearch": ("labels_", *_SEARCHED),
-    "MSPEClassifier": ("classes_", "transduction_", *_SEARCHED),
+def _check_distribution(value: Any, known: Known) -> None:
+    require(isinstance(value, Mixture), value, "a mixture")
+    laws = value.components[: n_groups(value)]
+    if len(kinds := set(map(kind_of, laws))) != 1 or None in kinds:
+        raise ValueError(
+            "an estimator's components must be laws of mspe_dist, of one family, and noise last."
+        )
+    check_size(len(laws), value.dim)
+    with at("components"):
+        each(laws, kinds.pop().check_law)
+
+
+def _check_width(width: Any, known: Known) -> None:
+    dim = known["distribution_"].dim
+    require(is_whole(width) and width == dim, width, f"the dimension, {dim}")
+
+
+# What a fit records. A search has the same from its best estimator, and need not write them again.
+_FIT: Keys = {
+    "distribution_": Key(1, _check_distribution),
+    "n_features_in_": Key(1, _check_width),
+    "feature_names_in_": Key(1, lambda v, known: check_texts(v, known["n_features_in_"]), OPTIONAL),
+    "log_likelihood_": Key(1, number()),
+    "n_parameters_": Key(1, validity.count),
+    "n_iter_": Key(1, validity.count),
+    "converged_": Key(1, lambda value, _: settings.flag(value, "converged_")),
+    "history_": Key(1, lambda value, known: check_vector(value, "f", known["n_iter_"])),
+    "n_samples_": Key(1, number(5e-324)),
+    "bic_": Key(1, number()),
+    "icl_": Key(1, number()),
+    "labels_": Key(1, validity.labels("distribution_")),
 }
-# Attributes that version 1 lacks, and that are left out when they have these values.
-_DEFAULTS = {"MSPEClassifier": {"unlabelled_weight_": 1.0}}
-_FOR_EACH_ROW = ("labels_", "transduction_")
 
 
-def _attributes(kind: str) -> tuple[str, ...]:
-    return ("n_features_in_", "feature_names_in_", *FITTED, *_OWN[kind], *_DEFAULTS.get(kind, ()))
+def _column(since: int, kinds: str, absent: Any = REQUIRED, each_cell: Any = None) -> Key:
+    def check(value: Any, known: Known) -> None:
+        cells = check_vector(value, kinds)
+        check_vector(cells, kinds, len(known["n_components"]))
+        if each_cell is str:
+            check_texts(cells, len(cells))
+        elif each_cell is not None:
+            each_cell(cells, known)
+
+    return Key(since, check, absent)
 
 
-def _shared(kind: str) -> list[str]:
-    """The attributes that a search has from its best estimator, and that are written once."""
-    return [name for name in _attributes(kind) if name in _attributes("MSPEMixture")]
+def _check_shapes(shapes: Any, known: Known) -> None:
+    for family, beta in zip(known["family"], shapes, strict=True):
+        if "beta" in family_of(family, 1, False).arguments():
+            settings.shape_setting(beta)
+
+
+_RESULTS: Keys = {
+    "n_components": _column(1, "iu"),
+    "structure": _column(1, "OU", each_cell=str),
+    "family": _column(2, "OU", lambda known: np.full(len(known["structure"]), "mspe", object), str),
+    "beta": _column(1, "OUf", each_cell=_check_shapes),
+    "skew": _column(1, "b"),
+    "log_likelihood": _column(1, "f"),
+    "n_parameters": _column(1, "iu"),
+    "bic": _column(1, "f"),
+    "icl": _column(1, "f"),
+    "criterion": _column(1, "f"),
+    "surplus_components": _column(1, "iu", OPTIONAL),
+    "surplus_gain": _column(1, "f", OPTIONAL),
+    "n_iter": _column(1, "iu"),
+    "converged": _column(1, "b"),
+    "status": _column(1, "OU", each_cell=str),
+    OTHERS: _column(1, "biufUSO", OPTIONAL),  # A user may have added columns.
+}
+
+
+def _check_best_index(index: Any, known: Known) -> None:
+    status = known["results_"]["status"]
+    is_row = is_whole(index) and not isinstance(index, bool) and 0 <= index < len(status)
+    require(is_row and status[index] == "ok", index, "a row of results_ whose status is 'ok'")
+
+
+_SEARCH: Keys = {
+    **{name: key._replace(absent=OPTIONAL) for name, key in _FIT.items()},
+    "results_": Key(1, _RESULTS),
+    "best_index_": Key(1, _check_best_index),
+}
+_KEYS: dict[str, Keys] = {
+    "MSPEMixture": _FIT,
+    "MSPESearch": _SEARCH,
+    "MSPEClassifier": {
+        **{name: key for name, key in _SEARCH.items() if name != "labels_"},
+        "classes_": Key(1, validity.classes),
+        "transduction_": Key(1, validity.transduction),
+        "unlabelled_weight_": Key(2, number(0, 1), 1.0),
+    },
+}
+FITTED = [name for name in _FIT if name not in ("labels_", "n_features_in_", "feature_names_in_")]
 
 
 def save_estimator(model: Any, path: str | os.PathLike[str]) -> None:
     """Write a fitted estimator to a file."""
     parts = model, getattr(model, "best_estimator_", model)
     classes = {type(part).__name__: type(part) for part in parts}
-    write_file(
-        path,
-        lambda: write_estimator(model),
-        lambda record: read_estimator(record, ValueReader(), classes),
-    )
+    write_file(path, lambda: _write(model), lambda r: read_estimator(r, ValueReader(), classes))
 
 
-def write_estimator(model: Any) -> dict[str, Any]:
-    """The class's name, the constructor's arguments and the fitted attributes."""
-    refuse_subclass(model)
-    kind = type(model).__name__
-    with at("parameters"):
-        parameters, fitted = write_each(_arguments(model)), {}
-    best = vars(model).get("best_estimator_")
-    for name in _attributes(kind):
-        value = vars(model).get(name)
-        if best is not None and name in _shared(kind) and value is vars(best).get(name):
-            continue
-        if name in _DEFAULTS.get(kind, ()) and value == _DEFAULTS[kind][name]:
-            continue
-        with at(f"fitted/{name}"):
-            if value is not None or name in _FOR_EACH_ROW:
-                fitted[name] = _write_attribute(name, value)
-    return {"kind": kind, "parameters": parameters, "fitted": fitted}
+def _write(model: Any) -> Record:
+    return write_model(model, 1, lambda: _fitted(model))
 
 
-def _arguments(model: Any) -> dict[str, Any]:
-    """Without those that version 1 lacks, where they have their defaults."""
-    defaults = inspect.signature(type(model)).parameters
-    return {
-        name: value
-        for name, value in model.get_params(deep=False).items()
-        if name in FIRST_PARAMETERS or repr(value) != repr(defaults[name].default)
-    }
-
-
-def _write_attribute(name: str, value: Any) -> Any:
-    if name == "best_estimator_":
-        return write_estimator(value)
-    if name == "results_":
-        # Version 1 has no column of families, and needs none if all are MSPE.
-        implied = ["family"] * all(family == "mspe" for family in value.get("family", ()))
-        return {
-            typed(k, str): write_value(column) for k, column in value.items() if k not in implied
-        }
-    # Lazy labels are a recipe over the training rows, which may be vast or no longer there.
-    return None if is_dask(value) else write_value(value)
-
-
-def read_estimator(record: Any, values: ValueReader, classes: Mapping[str, type]) -> Any:
-    """The inverse of `write_estimator`. An argument that the file lacks has its default."""
-    kind = choice(record, "kind", classes)
-    model, fitted = read_model(record, values, classes[kind]), field(record, "fitted", dict)
-    with at("fitted"):
-        inherited = _shared(kind) if "best_estimator_" in _OWN[kind] else ()
-        check_keys(fitted, [n for n in _OWN[kind] if n not in inherited], _attributes(kind))
-        attributes = _DEFAULTS.get(kind, {}) | _read_attributes(fitted, values, classes)
-        best = vars(attributes["best_estimator_"]) if inherited else {}
-        attributes = {name: best[name] for name in inherited if name in best} | attributes
-        for name, value in attributes.items():
-            if value is not None or name not in _FOR_EACH_ROW:
-                setattr(model, name, value)
-        check_fitted(model)
-    return model
-
-
-def read_model(record: Any, values: ValueReader, kind: type) -> Any:
-    """The estimator of a record, with its arguments and not yet fitted."""
-    check_keys(record, ("kind", "parameters", "fitted"))
-    parameters = field(record, "parameters", dict)
-    with at("parameters"):
-        check_keys(parameters, (), inspect.signature(kind).parameters)
-        model = kind(**read_each(parameters, values))
-        check_arguments(model)
-    return model
-
-
-def _read_attributes(
-    fitted: dict[str, Any], values: ValueReader, classes: Mapping[str, type]
-) -> dict[str, Any]:
-    attributes: dict[str, Any] = {}
-    for name, value in fitted.items():
-        with at(name):
-            if name == "best_estimator_":
-                single = {"MSPEMixture": classes["MSPEMixture"]}
-                attributes[name] = read_estimator(value, values, single)
-            elif name == "results_":
-                attributes[name] = _with_families(read_each(typed(value, dict), values))
-            else:
-                attributes[name] = values.read(value)
-    return attributes
-
-
-def _with_families(results: dict[str, Any]) -> dict[str, Any]:
-    """The table with its column of families, which goes before that of β."""
-    if "family" in results or not isinstance(results.get("beta"), np.ndarray):
-        return results
-    columns = list(results.items())
-    families = np.full(results["beta"].shape, "mspe", dtype=object)
-    columns.insert(list(results).index("beta"), ("family", families))
-    return dict(columns)
-
-
-def write_each(values: Mapping[str, Any]) -> dict[str, Any]:
-    record = {}
-    for name, value in values.items():
-        with at(name):
-            record[name] = write_value(value)
+def _fitted(model: Any) -> Record:
+    values = {"labels_": None, "transduction_": None} | vars(model)
+    if (best := values.get("best_estimator_")) is None:
+        return write_keys(_FIT, values)
+    values = {k: v for k, v in values.items() if k not in _FIT or v is not vars(best).get(k)}
+    if (values["results_"]["family"] == "mspe").all():
+        values["results_"] = {k: v for k, v in values["results_"].items() if k != "family"}
+    record = write_keys(_KEYS[type(model).__name__], values)
+    with at("best_estimator_"):
+        record["best_estimator_"] = _write(best)
     return record
 
 
-def read_each(record: dict[str, Any], values: ValueReader) -> dict[str, Any]:
-    found = {}
-    for name, value in record.items():
-        with at(name):
-            found[name] = values.read(value)
-    return found
+def read_estimator(record: Any, reader: ValueReader, classes: Mapping[str, type]) -> Any:
+    """The inverse of `save_estimator`, for a record of one of these classes."""
+    kind = choice(record, "kind", classes)
+    model, fitted = read_model(record, reader, classes[kind]), dict(field(record, "fitted", dict))
+    keys, inherited = _KEYS[kind], {}
+    with at("fitted"):
+        if "results_" in keys:
+            field(fitted, "best_estimator_", dict)
+            with at("best_estimator_"):
+                single = {"MSPEMixture": classes["MSPEMixture"]}
+                model.best_estimator_ = read_estimator(
+                    fitted.pop("best_estimator_"), reader, single
+                )
+            inherited = vars(model.best_estimator_)
+        values = {k: v for k, v in inherited.items() if k in keys} | read_keys(
+            keys, fitted, reader, inherited
+        )
+        _check_width(values["n_features_in_"], values)
+    vars(model).update({name: value for name, value in values.items() if value is not None})
+    return model

@@ -4,28 +4,27 @@ from typing import Any
 
 from scipy import special
 
-from mixtures._auto.classes.findings import Findings
+from mixtures._discriminant.findings import Findings
 from mixtures._laws.transformed import untransformed_parts
 from mixtures._mixture import Mixture
 
 from .auto_mixture import column_notes
-from .names import column_labels, counted, printable
+from .names import column_labels, counted, made_of, printable
 from .tables import Section, Summary
 
 
-def summarise_auto_classifier(
-    distribution: Mixture, findings: Findings, classes: Any, feature_names: Any
-) -> Summary:
+def summarise_auto_classifier(model: Any) -> Summary:
+    distribution, findings, classes = model.distribution_, model._findings_, model.classes_
     n_rows = findings.labelled.sum() + findings.n_unlabelled
     title = (
         f"AutoClassifier: {len(classes)} class{'es' * (len(classes) > 1)} in "
         f"{counted(n_rows, 'row')} of {counted(distribution.dim, 'column')}"
     )
-    names = column_labels(feature_names, distribution.dim)
+    names = column_labels(getattr(model, "feature_names_in_", None), distribution.dim)
     return Summary.of(
         [
             Section(title, notes=[_accuracy(findings), _unlabelled_rows(findings)]),
-            Section("What was done", notes=_what_was_done(distribution, findings, names)),
+            Section("What was done", notes=_what_was_done(model, names)),
             _classes(distribution, findings, classes),
         ]
     )
@@ -58,10 +57,10 @@ def _unlabelled_rows(findings: Findings) -> str:
     )
 
 
-def _what_was_done(distribution: Mixture, findings: Findings, names: list[str]) -> list[str]:
-    powers = untransformed_parts(distribution.components[0])[0].powers
-    notes = [f"The fit saw a draw of {findings.n_sampled:,} rows."] * bool(findings.n_sampled)
-    notes += column_notes(findings, powers, names)
+def _what_was_done(model: Any, names: list[str]) -> list[str]:
+    treatment, findings = model._treatment_, model._findings_
+    notes = [f"The fit saw a draw of {treatment.n_sampled:,} rows."] * bool(treatment.n_sampled)
+    notes += column_notes(treatment, names)
     if findings.n_outliers:
         notes.append(
             f"Outliers, which were classified but left out of the fit: {findings.n_outliers:,}."
@@ -70,8 +69,8 @@ def _what_was_done(distribution: Mixture, findings: Findings, names: list[str]) 
         *notes,
         f"Covariance matrices were shrunk {findings.pooled:.0%} of the way to the pooled one, and "
         f"then {findings.shrinkage:.1%} of the way to its diagonal.",
-        f"Probabilities were calibrated, with the sharpness {findings.sharpness:.2f}. Below 1, the "
-        "model alone is too sure.",
+        f"Probabilities were calibrated, with the sharpness {model._calibration_.sharpness:.2f}. "
+        "Below 1, the model alone is too sure.",
     ]
 
 
@@ -82,7 +81,7 @@ def _classes(distribution: Mixture, findings: Findings, classes: Any) -> Section
             f"{findings.labelled[g]:,.10g}",
             f"{distribution.weights[g]:.3f}",
             f"{findings.right[g] / findings.tested[g]:.0%}" if findings.tested[g] else "",
-            counted(len(untransformed_parts(distribution.components[g])[1]), "normal law"),
+            made_of(untransformed_parts(distribution.components[g])[1]),
         ]
         for g, label in enumerate(classes)
     ]

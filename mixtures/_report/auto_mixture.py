@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._auto.classes.findings import Findings
-from mixtures._auto.findings import Clustering, Treatment
+from mixtures._clustering.findings import Clustering
 from mixtures._laws.transformed import untransformed_parts
+from mixtures._preprocessing.treatment import Treatment
 from mspe_dist._types import FloatArray
 
-from .names import column_labels, counted
+from .names import column_labels, counted, made_of
 from .separation import telling_columns
 from .summary import SHOWN_COLUMNS, to_precision
 from .tables import Section, Summary
@@ -19,12 +19,11 @@ _NAMED_COLUMNS = 12
 DOUBTFUL = 0.6  # Below this stability, most clusters of the real tables match no known class.
 
 
-def summarise_auto_mixture(
-    answers: Sequence[Clustering], treatment: Treatment, chosen: int, feature_names: Any
-) -> Summary:
+def summarise_auto_mixture(model: Any) -> Summary:
+    answers, treatment, chosen = model._answers_, model._treatment_, model._chosen_
     answer = answers[chosen]
     size, dim = answer.quartiles.shape[1:]
-    names = column_labels(feature_names, dim)
+    names = column_labels(getattr(model, "feature_names_in_", None), dim)
     title = (
         f"AutoMixture: {counted(size, 'cluster')} in {counted(answer.sizes.sum(), 'row')} of "
         f"{counted(dim, 'column')}"
@@ -48,11 +47,9 @@ def listed(names: Sequence[str], chosen: Any) -> str:
     )
 
 
-def column_notes(
-    treatment: Treatment | Findings, powers: FloatArray, names: list[str]
-) -> list[str]:
+def column_notes(treatment: Treatment, names: list[str]) -> list[str]:
     """What either of the two estimators did with the columns."""
-    notes = []
+    notes, powers = [], treatment.powers
     if n_missing := treatment.n_missing.sum():
         notes.append(
             f"Missing: {counted(n_missing, 'cell')}, in {listed(names, treatment.n_missing)}. "
@@ -75,7 +72,7 @@ def column_notes(
 
 
 def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -> list[str]:
-    notes = column_notes(treatment, treatment.powers, names)
+    notes = column_notes(treatment, names)
     if treatment.n_sampled:
         notes.append(
             f"The search saw {treatment.n_sampled:,} rows, since more would only find slighter "
@@ -95,10 +92,9 @@ def _clusters(answer: Clustering) -> Section:
     rows, distribution = [], answer.distribution
     for g, stability in enumerate(answer.stability):
         laws = untransformed_parts(distribution.components[g])[1]
-        kind = "normal" if all(law.beta == 1 and not law.psi.any() for law in laws) else "MSPE"
         cells = f"{answer.sizes[g]:,.10g}", f"{distribution.weights[g]:.3f}", f"{stability:.2f}"
         doubt = "doubtful" * bool(stability < DOUBTFUL)
-        rows.append([str(g), *cells, counted(len(laws), f"{kind} law"), doubt])
+        rows.append([str(g), *cells, made_of(laws), doubt])
     return Section(
         "Clusters",
         [["cluster", "rows", "weight", "stability", "made of", ""], *rows],

@@ -1,8 +1,9 @@
 """What summaries and plots call a model, its clusters and its columns."""
 
+from collections import Counter
 from typing import Any
 
-from mixtures._gem.families import family_of
+from mixtures._families.registry import family_of, kind_of
 from mixtures._laws.noise import UniformNoise
 
 NOISE = "noise"
@@ -37,6 +38,12 @@ def family_name(results: dict[str, Any], row: int) -> str:
     """A candidate's family, such as "skew-normal" or "MSPE, equal beta"."""
     family, beta, skew = (results[key][row] for key in ("family", "beta", "skew"))
     return family_of(family, beta, bool(skew)).title()
+
+
+def made_of(laws: Any) -> str:
+    """Words such as "1 MSPE law, 2 normal laws"."""
+    titles = Counter(kind_of(law).law_title(law) for law in laws)
+    return ", ".join(counted(count, f"{title} law") for title, count in titles.items())
 
 
 def criterion_name(criterion: str) -> str:

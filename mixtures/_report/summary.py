@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._gem.families import family_of
-from mixtures._gem.fit import OK
+from mixtures._families.registry import family_of, kind_of
+from mixtures._starts.fit import OK
 from mixtures.structures._registry import as_structure
 from mspe_dist._types import FloatArray
 
@@ -21,7 +21,6 @@ from .names import (
     printable,
 )
 from .separation import telling_columns
-from .shapes import centre_and_variances, shape_table, skewness_of
 from .tables import Section, Summary
 
 __all__ = ["Summary", "summarise"]
@@ -42,12 +41,14 @@ def _kind(model: Any) -> str:
 
 def _model(model: Any) -> Section:
     chosen = getattr(model, "best_estimator_", model)
-    size, dim = model.mu_.shape
+    size, dim = len(model.weights_), model.distribution_.dim
     kind = _kind(model)
     groups = f"{size} classes" if kind == "class" and size > 1 else counted(size, kind)
     noise = " and noise" * (size < len(model.distribution_.components))
     setting = chosen.structure
     structure = printable(setting if isinstance(setting, str) else as_structure(setting).name)
+    if chosen.standardize and as_structure(setting).standardizable:
+        structure += " on standardised columns"
     family = family_of(chosen.family, chosen.beta, bool(chosen.skew))
     weight = getattr(model, "unlabelled_weight_", 1)
     iterations = counted(model.n_iter_, "iteration")
@@ -55,9 +56,7 @@ def _model(model: Any) -> Section:
         f"{type(model).__name__}: {groups}{noise} in {counted(model.n_samples_, 'row')} of "
         f"{counted(dim, 'column')}",
         notes=[
-            f"Model: {family.title()}, structure {structure}"
-            + " on standardised columns"
-            * bool(chosen.standardize and as_structure(setting).standardizable),
+            f"Model: {family.title()}" + f", structure {structure}" * family.has_scale,
             f"Log-likelihood {model.log_likelihood_:.2f} with "
             f"{counted(model.n_parameters_, 'parameter')}, by "
             f"{'plain' if chosen.penalty is None else 'penalised'} maximum likelihood",
@@ -130,11 +129,12 @@ def _sizes(model: Any) -> tuple[str, list[str]]:
 
 def _clusters(model: Any, labels: list[str]) -> Section:
     heading, sizes = _sizes(model)
-    header, shapes, note = shape_table(model.distribution_.components[: len(model.weights_)])
+    laws = model.distribution_.components[: len(model.weights_)]
+    header, shapes, notes = kind_of(laws[0]).shape_table(laws)
     shapes += [[""] * len(header)] * (len(labels) - len(shapes))
     parts = zip(labels, sizes, model.distribution_.weights, shapes, strict=True)
     rows = [[label, size, f"{weight:.3f}", *shape] for label, size, weight, shape in parts]
-    return Section("Sizes and shapes", [[_kind(model), heading, "weight", *header], *rows], [note])
+    return Section("Sizes and shapes", [[_kind(model), heading, "weight", *header], *rows], notes)
 
 
 def to_precision(means: FloatArray, spread: float) -> list[str]:
@@ -149,9 +149,10 @@ def to_precision(means: FloatArray, spread: float) -> list[str]:
 
 def _columns(model: Any, labels: list[str]) -> list[Section]:
     """The means and the skewness coefficients, with a row for each column of the data."""
-    size, dim = model.mu_.shape
+    size, dim = len(model.weights_), model.distribution_.dim
     laws = model.distribution_.components[:size]
-    means, variances = map(np.array, zip(*map(centre_and_variances, laws), strict=True))
+    family = kind_of(laws[0])
+    means, variances = map(np.array, zip(*map(family.centre_and_variances, laws), strict=True))
     names = column_labels(getattr(model, "feature_names_in_", None), dim)
     shown = telling_columns(model.weights_, means, variances, SHOWN_COLUMNS)
     header = [_kind(model), *labels[:size]]
@@ -165,7 +166,7 @@ def _columns(model: Any, labels: list[str]) -> list[Section]:
         notes.append("Where the tails are too heavy for a mean to exist, a typical value is shown.")
     sections = [Section("Means", [header, *rows], notes)]
 
-    if (skewness := skewness_of(laws)) is not None:
+    if (skewness := family.skewness(laws)) is not None:
         skewness = skewness.round(2) + 0.0
         rows = [
             [names[j], *(f"{v:.2f}".replace("nan", "none") for v in skewness[:, j])] for j in shown

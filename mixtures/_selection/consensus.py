@@ -11,8 +11,8 @@ from scipy.special import softmax
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import DrawnRows
-from mixtures._gem.fit import Fit
 from mixtures._gem.steps import GEM
+from mixtures._starts.fit import Fit
 from mspe_dist._types import FloatArray
 
 from .criteria import bic

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mixtures._gem.fit import Fit
+from mixtures._starts.fit import Fit
 
 CRITERIA = ("auto", "bic", "icl", "aic")
 # Frühwirth-Schnatter's choice for mixtures whose components are all meant to be in use.

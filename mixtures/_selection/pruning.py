@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from mixtures._gem.fit import Fit
-from mixtures._gem.model import Model
+from mixtures._families.model import Model
+from mixtures._starts.fit import Fit
 from mixtures._starts.screening import REFERENCES
 from mixtures.structures import Structure
 from mixtures.structures._base import is_built_in
@@ -120,7 +120,8 @@ def next_models(
         second = beside(next((model for model in ranked if model in plain), leader))
     elif not (second := untried(guide.is_like)) and score(fits[leader]) > guide.bar:
         return []
-    return second or untried(lambda model: model.structure == leader.structure) or beside(leader)
+    alike = untried(lambda model: model.structure == leader.structure or not model.family.has_scale)
+    return second or alike or beside(leader)
 
 
 def last_models(models: Sequence[Model], fits: dict[Model, Fit]) -> list[Model]:

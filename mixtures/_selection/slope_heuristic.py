@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from mixtures._gem.model import Model
+from mixtures._families.model import Model
 
 
 class Surplus(NamedTuple):
@@ -22,7 +22,7 @@ class Surplus(NamedTuple):
     n_parameters: int
 
 
-class Candidate(NamedTuple):
+class Rival(NamedTuple):
     """A sound fit's criterion before the surcharge. `flexible` is skewed with fitted tails."""
 
     n_components: int
@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
 
 
 def surcharges(
-    candidates: Sequence[Candidate], surplus: Surplus, n_rows: float
+    candidates: Sequence[Rival], surplus: Surplus, n_rows: float
 ) -> Callable[[int], float]:
     """What a model pays beyond BIC's price for its parameters, by its number of components."""
     scores = _best_by_size(candidates)
@@ -54,7 +54,7 @@ def surcharges(
     return lambda size: slope * (size - 1) + last * (size >= leader)
 
 
-def _best_by_size(candidates: Iterable[Candidate]) -> dict[int, float]:
+def _best_by_size(candidates: Iterable[Rival]) -> dict[int, float]:
     best: dict[int, float] = {}
     for size, score, _ in candidates:
         best[size] = min(score, best.get(size, math.inf))

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
-from mixtures._gem.fit import Fit, memberships_of
+from mixtures._gem.family import Family
 from mixtures._gem.steps import GEM
 from mixtures._laws.noise import UniformNoise
 from mspe_dist._engine import Point
 from mspe_dist._types import FloatArray
 
-from .points import constrained
+from .fit import Fit, memberships_of
 
 
 def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[Any], FloatArray]:
     """The laws and their weights. `renumber` puts larger clusters first, in any order of rows."""
     model, point = fit.model, fit.point
     assert point is not None
-    laws = model.family.laws(point.components, data.units)
-    order = np.arange(len(point.log_weights))
+    laws = model.family.laws(model.gem(data, data.sample), point)
+    order = np.arange(len(laws) + model.noise)
     if renumber:
         z = memberships_of(data, fit)
         wins = z > 0.5 * np.asarray(data.sample.weights)
@@ -32,10 +32,15 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
     return [laws[g] for g in order], weights / weights.sum()
 
 
-def to_point(gem: GEM, laws: Sequence[Any], weights: FloatArray) -> Point | None:
+def to_point(gem: GEM, family: Family, laws: Sequence[Any], weights: FloatArray) -> Point | None:
     """The start nearest to these laws that the structure allows. Fixed weights come last."""
-    components = gem.family.components(laws, gem.data.units)
+    if not all(isinstance(law, family.frozen) for law in laws):
+        raise ValueError(
+            f"init holds a component that is not of the family {family.name!r}. Pass laws of "
+            f"mspe_dist.{family.frozen[0]._public_name}, or labels. A normal law is "
+            "mpe(mean, cov). Mixture.fit takes other components, and keeps them as they are."
+        )
     # A component with less than a row's weight would be taken for one that has emptied.
     weights = np.maximum(weights / weights.sum(), 1e-100)
     weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)
-    return constrained(gem, Point(components, np.log(weights)))
+    return gem.constrained(family.point(gem, laws, np.log(weights)))

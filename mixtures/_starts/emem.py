@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from mixtures._gem.fit import OK, is_tied, standing, status_of
 from mspe_dist._engine import Ascent
+
+from .fit import OK, is_tied, standing, status_of
 
 # Runs this close in the objective are taken to be on one path. The earlier one is kept, so that
 # rounding does not choose between them.

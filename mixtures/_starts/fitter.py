@@ -13,18 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
-from mixtures._gem.fit import Fit, conclude
-from mixtures._gem.model import Model
+from mixtures._families.location_scale.steps import LocationScaleGEM
+from mixtures._families.model import Model
+from mixtures._gem.groups import Groups
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input.settings import Control
 from mixtures.structures import VII, Structure
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray
 
-from .completion import best_nested, complete, handed_on, merit_on_all_rows
 from .emem import long_runs, short_runs
+from .finishing import best_nested, complete, handed_on, merit_on_all_rows
+from .fit import Fit, conclude
 from .partitions import Partitioner
-from .points import constrained, gaussian_start, in_family, with_skewness
 from .screening import Screening
 
 
@@ -98,10 +99,11 @@ class Fitter:
         gem, plan = model.gem(self.data, self.data.sample), self.schedule
         tol, max_iter = self.control.tolerance(gem.rows.total_weight), self.control.max_iter
         runs: Iterable[Ascent | None]
-        if model.is_gaussian:
+        if model.family.starts_from_groups:
             runs = self.screening.start_runs(gem, self.screening.best_partitions())
             runs = short_runs(runs, tol, min(plan.first_iterations, max_iter), plan.first_kept)
         else:
+            assert isinstance(gem, LocationScaleGEM)
             runs = map(gem.start_run, self._starts(gem, model))
         runs = chain(runs, self._from_nested(gem, model))
         runs = short_runs(runs, tol, min(plan.short_iterations, max_iter), plan.short_kept)
@@ -109,7 +111,7 @@ class Fitter:
         if fits:
             return [replace(fit, converged=False) for fit in fits] if self.control.trial else fits
         # There was no start, since the Gaussian fit failed. Its reason is the true one.
-        failed = [] if model.is_gaussian else self._fit_sample(model.gaussian())
+        failed = [] if model.family.starts_from_groups else self._fit_sample(model.gaussian())
         return [Fit(model, next((fit.status for fit in failed if not fit.ok), COLLAPSED))]
 
     def _sound_fits(self) -> list[Fit]:
@@ -119,18 +121,18 @@ class Fitter:
         if nested := best_nested(self._sound_fits(), model):
             yield gem.start_run(handed_on(nested, model))
 
-    def _starts(self, gem: GEM, model: Model) -> Iterator[Point | None]:
+    def _starts(self, gem: LocationScaleGEM, model: Model) -> Iterator[Point | None]:
         """Starts for a model that is not Gaussian."""
         gaussian = [fit.point for fit in self._fit_sample(model.gaussian()) if fit.point]
         normal = model.gaussian().gem(self.data, self.data.sample)
         guesses = [(point, normal.memberships(point)) for point in gaussian]
-        if precursor := model.family.precursor():
+        if precursor := gem.family.precursor():
             yield from (fit.point for fit in self._fit_sample(replace(model, family=precursor)))
         elif self.size > 1:
             # This structure's Gaussian fit may have cut a group in two where others have not.
             # Skewness mends such cuts most often, so it gets more partitions.
             for labels in self.screening.varied_partitions(3 if model.skew else 1):
-                if point := gaussian_start(gem, self.screening.groups(labels), *gaussian[:1]):
+                if point := gem.start_from(self.screening.groups(labels), *gaussian[:1]):
                     guesses.append((point, self.screening.memberships(labels)))
 
         for point, z in guesses:
@@ -139,21 +141,23 @@ class Fitter:
             # The third moments of a group that is flat-topped, or really two, can mislead.
             yield self._from_gaussian(gem, model, *guesses[0], -1.0)
         for point, _ in guesses[:1]:
-            for components in model.family.other_starts(point.components):
+            for components in gem.family.other_starts(point.components):
                 yield point._replace(components=components)
         if model.free_shape and not self.data.inlying.all():
             yield self._heavy_start(gem, model)
         siblings = [fit for fit in self._sound_fits() if fit.model.family == model.family]
         for sibling in sorted(siblings, key=lambda fit: -fit.objective)[: self.schedule.siblings]:
             if not model.contains(sibling.model):
-                yield constrained(gem, handed_on(sibling, model))
+                yield gem.constrained(handed_on(sibling, model))
 
     def _from_gaussian(
-        self, gem: GEM, model: Model, point: Point, z: FloatArray, sign: float
+        self, gem: LocationScaleGEM, model: Model, point: Point, z: FloatArray, sign: float
     ) -> Point | None:
         """A Gaussian point in the model's family, with skewness from its groups z."""
-        start = with_skewness(gem, point, self.screening.x, z, sign) if model.skew else point
-        return None if start is None else in_family(gem, start)
+        start: Point | None = point
+        if model.skew:
+            start = gem.with_skewness(point, Groups(self.screening.x, z, self.data), sign)
+        return None if start is None else gem.in_family(start)
 
     @cached_property
     def _inlier_fitter(self) -> "Fitter":
@@ -162,12 +166,12 @@ class Fitter:
             structures, control = [VII()], replace(control, n_init=1)
         return Fitter(self.data.without_outlying_rows(), self.size, structures, control, self.seed)
 
-    def _heavy_start(self, gem: GEM, model: Model) -> Point | None:
+    def _heavy_start(self, gem: LocationScaleGEM, model: Model) -> Point | None:
         """The Gaussian fit to the inlying rows, with tails heavy enough for the outlying ones."""
         point = self._inlier_fitter.fit(model.gaussian()).point
         if point is None:
             return None
-        starts = model.family.heavy_starts(point.components)
+        starts = gem.family.heavy_starts(point.components)
         states = (gem.e_step(point._replace(components=components)) for components in starts)
         best = max(filter(None, states), key=lambda state: state.objective, default=None)
         return None if best is None else best.point

@@ -7,27 +7,26 @@ import numpy as np
 
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._gem.diagnostics import accept, check_support
-from mixtures._gem.families import FAMILIES, family_of, kind_of
-from mixtures._gem.fit import Fit
-from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential, laws_of_kinds
+from mixtures._families.location_scale.steps import LocationScaleGEM
+from mixtures._families.model import Model
+from mixtures._families.registry import FAMILIES, kind_of
+from mixtures._gem.groups import Groups
 from mixtures._gem.steps import COLLAPSED, GEM
-from mixtures._gem.ties import as_sharp_as
-from mixtures._gem.wide import new_gem
 from mixtures._input import settings
 from mixtures._input.settings import Control
 from mixtures._input.tables import check_table, column_names, is_dask
+from mixtures._input.warn import warn
 from mixtures._laws.weighted_sum import log_densities
 from mixtures.structures import VVV
 from mixtures.structures._guard import guarded
-from mspe_dist import FrozenMSPE
+from mspe_dist import FitWarning
 from mspe_dist._engine import Components, Point, records
 from mspe_dist._types import BoolArray, FloatArray
 
-from .completion import finish
 from .convert import to_point
-from .points import with_skewness
+from .diagnostics import accept, check_support
+from .finishing import finish
+from .fit import Fit
 from .sharpening import sharpened
 
 
@@ -56,7 +55,14 @@ def refit(
         )
     # One family is fitted: the first in `FAMILIES` that has a component.
     kinds = list(map(kind_of, components))
-    kind = next((kind for kind in FAMILIES.values() if kind in kinds), PowerExponential)
+    kind = next((kind for kind in FAMILIES.values() if kind in kinds), FAMILIES["mspe"])
+    if held := [k for k, other in enumerate(kinds) if other not in (None, kind)]:
+        warn(
+            f"A fit moves one family, here {kind.name!r}, so component {held[0]}, of the family "
+            f"{kinds[held[0]].name!r}, stays as it is{', as do others' * (len(held) > 1)}. "
+            "Only its weight moves. To fit it too, give all the components one family.",
+            FitWarning,
+        )
     is_ours = np.array([other is kind for other in kinds])
     order = np.argsort(~is_ours, kind="stable")
     laws = [components[k] for k in order]
@@ -79,51 +85,42 @@ def refit(
             )
         rows = rows.with_fixed(densities)
 
-    model = Model(len(ours), structure if ours else VVV(), family_of(kind.name, "variable", True))
-    free = model.freedom()
-    free[list(map(_is_symmetric, ours)), records.SKEWNESS] = records.FIXED
-    free[[law.family == "skewnorm" for law in ours], records.SHAPE] = records.FIXED
+    model = Model(len(ours), structure if ours else VVV(), kind.of("variable", True))
     how = Preparation(len(ours), settings.is_penalised(penalty), names=names)
     with prepared(rows, how, seed=0) as data:
         check_support(data, model)
-        gem = new_gem(data, data.rows, model.family, model.structure, free)
-        fit = fit_from(gem, model, to_point(gem, ours, weights[order]), control)
+        gem = model.family.gem(data, data.rows, model.structure, len(ours), like=ours)
+        fit = fit_from(gem, model, to_point(gem, model.family, ours, weights[order]), control)
         fit = sharpened(gem, fit, control)
     accept(fit, data, control)
     assert fit.point is not None
-    if kind is PowerExponential:
-        laws[: len(ours)] = laws_of_kinds(list(map(type, ours)), fit.point.components, data.units)
-    else:
-        laws[: len(ours)] = model.family.laws(fit.point.components, data.units)
-    weights, back = np.exp(fit.point.log_weights), np.argsort(order)
+    laws[: len(ours)] = model.family.laws(gem, fit.point, like=ours)
+    weights, back = np.exp(fit.point.log_weights[: len(laws)]), np.argsort(order)
     return [laws[k] for k in back], weights[back] / weights.sum()
-
-
-def _is_symmetric(law: Any) -> bool:
-    """Whether a refit keeps it so. Only MSPE has a class for its symmetric laws."""
-    return law.family == "mpe" if isinstance(law, FrozenMSPE) else not law.alpha.any()
 
 
 def fit_from(gem: GEM, model: Model, start: Point | None, control: Control) -> Fit:
     """The fit from a point. ψ = 0 is stationary, so a run from there gets a second try."""
     if start is None:
         return Fit(model, COLLAPSED)
-    free = gem.rules.free
-    start = start._replace(components=gem.family.conformed(start.components, free))
-    gem = as_sharp_as(gem, start)
+    gem, start = gem.for_start(start)
     fit = finish(gem, model, start, control)
-    if not gem.family.restarts_skewness:
+    if not model.family.restarts_skewness:
         return fit
-    level = (free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(axis=1)
+    assert isinstance(gem, LocationScaleGEM)
+    level = (gem.rules.free[:, records.SKEWNESS] != records.FIXED) & ~start.components.eta.any(
+        axis=1
+    )
     if fit.point is None or not (fit.converged and level.any()):
         return fit
     second = finish(gem, model, _skewed_in(level, gem, fit.point), control)
     return second if second.ok >= fit.ok and second.objective > fit.objective + control.tol else fit
 
 
-def _skewed_in(chosen: BoolArray, gem: GEM, point: Point) -> Point | None:
+def _skewed_in(chosen: BoolArray, gem: LocationScaleGEM, point: Point) -> Point | None:
     """The point with the chosen components moved to where their third moments put them."""
-    skewed = with_skewness(gem, point, gem.data.sample_x(), gem.sample_memberships(point))
+    groups = Groups(gem.data.sample_x(), gem.sample_memberships(point), gem.data)
+    skewed = gem.with_skewness(point, groups)
     if skewed is None:
         return None
     mu, eta, beta, Sigma = point.components

@@ -1,12 +1,13 @@
 """First guesses at the groups: k-means, hierarchical trees and random memberships."""
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from mixtures._data.prepared import PreparedData
 from mspe_dist._types import BoolArray, FloatArray, IntArray
+
+from .ward import WardTree, nearest
 
 _TREE_ROWS = 600
 _LLOYD_STEPS = 12
@@ -26,7 +27,7 @@ class Partitioner:
         centred = standard - np.average(standard, axis=0, weights=weights)
         values, vectors = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
         live = values > 1e-9 * max(values[-1], 1.0)
-        self._trees: list[tuple[IntArray, FloatArray]] = []
+        self._trees: list[WardTree] = []
         self.views = [centred]
         if live.sum() > 1:
             scores = centred @ vectors[:, live]
@@ -39,28 +40,12 @@ class Partitioner:
 
     def hierarchical(self, n_groups: int) -> list[IntArray]:
         """Cuts of Ward's tree in each view."""
-        self.grow_trees()
-        found = []
-        for view, (chosen, tree) in zip(self.views, self._trees, strict=True):
-            labels = fcluster(tree, n_groups, "maxclust") - 1
-            if len(chosen) < len(view):
-                centres = np.array(
-                    [view[chosen[labels == g]].mean(axis=0) for g in np.unique(labels)]
-                )
-                labels = _nearest(view, centres)
-            found.append(labels)
-        return found
+        return [tree.cut(n_groups) for tree in self.grow_trees()]
 
-    def grow_trees(self) -> None:
+    def grow_trees(self) -> list[WardTree]:
         """Make Ward's trees, once. Copies that are sent to workers afterwards have them too."""
-        size = len(self.weights)
-        if size > 1 and not self._trees:
-            chosen = np.linspace(0, size - 1, min(size, _TREE_ROWS)).astype(np.int64)
-            self._trees = [(chosen, linkage(view[chosen], "ward")) for view in self.views]
-
-
-def _nearest(x: FloatArray, centres: FloatArray) -> IntArray:
-    return np.asarray(np.argmax(x @ centres.T - 0.5 * np.square(centres).sum(axis=1), axis=1))
+        self._trees = self._trees or [WardTree(view, _TREE_ROWS) for view in self.views]
+        return self._trees
 
 
 def _k_means(
@@ -80,13 +65,13 @@ def _k_means(
         best = np.argmin(trials @ weights)
         seeds.append(drawn[best])
         distances = trials[best]
-    labels = _nearest(x, x[seeds])
+    labels = nearest(x, x[seeds])
     for _ in range(_LLOYD_STEPS):
         z = one_hot(labels, n_groups) * weights
         counts = z.sum(axis=1, keepdims=True)
         if not counts.all():
             break
-        labels, before = _nearest(x, z @ x / counts), labels
+        labels, before = nearest(x, z @ x / counts), labels
         if (labels == before).all():
             break
     return labels

@@ -9,7 +9,8 @@ from itertools import combinations
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
-from mixtures._gem.model import Model
+from mixtures._families.model import Model
+from mixtures._gem.groups import Groups
 from mixtures._gem.steps import GEM
 from mixtures._input.settings import Control
 from mixtures.structures import EEE, VII, VVI, VVV, Structure
@@ -18,7 +19,6 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .emem import short_runs
 from .partitions import Partitioner, agreeing_with, distinct, halves, one_hot, random_memberships
-from .points import Groups, gaussian_start
 
 # Between them, these four favour most groupings that the other structures do.
 REFERENCES = (VII(), VVI(), EEE(), VVV())
@@ -53,11 +53,8 @@ class Screening:
         self.x, self.weights = data.sample_x(), np.asarray(data.sample.weights)
         if len(structures) >= len(REFERENCES):
             structures = [s for s in REFERENCES if s.diagonal or not is_wide(*self.x.shape)]
-        self._references = [
-            Model(n_components, structure).gem(data, data.sample)
-            for structure in structures
-            if data.supports(structure, n_components)
-        ]
+        models = (Model(n_components, structure) for structure in structures)
+        self._references = [m.gem(data, data.sample) for m in models if m.is_supported_by(data)]
         self._moments: dict[bytes, Groups] = {}
         self._initial: list[IntArray] = []
         self._best: list[IntArray] = []
@@ -99,7 +96,7 @@ class Screening:
         """Gaussian runs from these partitions, not yet begun."""
         near = None
         for labels in partitions:
-            start = gaussian_start(gem, self.groups(labels), near)
+            start = gem.start_from(self.groups(labels), near)
             near = near or start
             yield gem.start_run(start)
 
@@ -115,7 +112,7 @@ class Screening:
         for turn in range(self.control.n_init // 2 if gems else 0):
             gem = gems[turn % len(gems)]
             z = random_memberships(self.size, len(self.x), self.rng) * self.weights
-            run = gem.start_run(gaussian_start(gem, Groups(self.x, z, self.data)))
+            run = gem.start_run(gem.start_from(Groups(self.x, z, self.data)))
             if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).degeneracy:
                 found.append(_labels(gem, run))
         found = distinct(found, self.size)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from mixtures._gem.fit import Fit, conclude
+from mixtures._families.location_scale.steps import LocationScaleGEM
+from mixtures._families.location_scale.ties import with_sharp_piles
 from mixtures._gem.steps import GEM
-from mixtures._gem.ties import with_sharp_piles
 from mixtures._input.settings import Control
 from mspe_dist._engine import Point, records
 from mspe_dist._types import BoolArray
+
+from .fit import Fit, conclude
 
 # A gap parts a component's rows from the others' when those begin this many times as far out.
 _GAP = 1.5
@@ -19,13 +21,14 @@ def sharpened(gem: GEM, fit: Fit, control: Control) -> Fit:
         return fit
     if not fit.ties.owned.any():
         return fit
+    assert isinstance(gem, LocationScaleGEM)
     chosen = fit.ties.owned & ~_has_rows_of_its_own(gem, fit.point)
     run = with_sharp_piles(gem, chosen).start_run(fit.point) if chosen.any() else None
     sharp = fit if run is None else conclude(fit.model, run.run(control.tol, control.max_iter))
     return sharp if sharp.ok else fit
 
 
-def _has_rows_of_its_own(gem: GEM, point: Point) -> BoolArray:
+def _has_rows_of_its_own(gem: LocationScaleGEM, point: Point) -> BoolArray:
     """For each pile, whether its component has other values too, and then a gap: ones by zeros."""
     piles, x = gem.data.piles, gem.data.sample_x()
     on, z = piles.holds(x), gem.sample_memberships(point)

@@ -13,9 +13,9 @@ import numpy as np
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import DrawnRows
 from mixtures._data.threads import in_threads
-from mixtures._gem.fit import OK, Fit, conclude, status_of
-from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential
+from mixtures._families.location_scale.steps import LocationScaleGEM
+from mixtures._families.model import Model
+from mixtures._gem.groups import Groups
 from mixtures._gem.steps import GEM
 from mixtures._input.settings import Control
 from mixtures.structures import VVV
@@ -26,7 +26,7 @@ from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray
 
 from .emem import overtakes, short_runs
-from .points import Groups, constrained
+from .fit import OK, Fit, conclude, status_of
 
 # Directions from which the search for an edge sets out.
 _SAMPLE_TRIALS, _STAGE_TRIALS = 16, 48
@@ -44,6 +44,7 @@ _NARROW = 30
 def turned_on_sample(data: PreparedData, model: Model, fit: Fit, control: Control) -> Fit:
     """The best fit to the sample after each component is turned; `fit` itself if none is better."""
     gem, x = model.gem(data, data.sample), data.sample_x()
+    assert isinstance(gem, LocationScaleGEM)
     tol, max_iter = control.tol, control.max_iter
     for g in range(model.n_components):
         state = None if fit.point is None else gem.e_step(fit.point)
@@ -62,6 +63,7 @@ def turned_on_stage(gem: GEM, model: Model, state: State, control: Control) -> S
 
     Each component is tried alone on its own rows, at about 1/G² of the cost of a pass.
     """
+    assert isinstance(gem, LocationScaleGEM)
     light = np.flatnonzero(state.point.components.beta > 1)
     if not light.size or model.n_components * gem.rows.n_rows > _MOST_MEMBERSHIPS:
         return state
@@ -76,27 +78,27 @@ def turned_on_stage(gem: GEM, model: Model, state: State, control: Control) -> S
         components = Components(*(values.copy() for values in state.point.components))
         for values, new in zip(components, rival, strict=True):
             values[g] = new[0]
-        if _shares_shape(model):
-            # An earlier rival's run may have moved it.
+        if gem.family.alone(rival, model.n_components) != gem.family:
+            # The shape is shared, and an earlier rival's run may have moved it.
             components = components._replace(beta=state.point.components.beta)
-        run = gem.start_run(constrained(gem, state.point._replace(components=components)))
+        run = gem.start_run(gem.constrained(state.point._replace(components=components)))
         if run and _beats(run, state.objective, control) and status_of(run) == OK:
             state = run.state
     return state
 
 
 def _rival(
-    gem: GEM, model: Model, own: Components, z: FloatArray, control: Control
+    gem: LocationScaleGEM, model: Model, own: Components, z: FloatArray, control: Control
 ) -> Components | None:
     """A component that fits the rows with weights z clearly better than `own` can, if any does."""
     members = np.flatnonzero(z > _LEAST_MEMBERSHIP * z.max())
     members = members[:: len(members) // _MOST_MEMBERS + 1]
     x, z = gem.rows.take(members), z[members]
-    beta = float(own.beta[0]) if _shares_shape(model) else None
-    family = model.family if beta is None else PowerExponential(beta, True)
+    family = gem.family.alone(own, model.n_components)
     # A user's structure may be written for its own number of components alone.
     structure = model.structure if is_built_in(model.structure) else VVV()
     alone = Model(1, structure, family).simplest().gem(gem.data, DrawnRows(x, z))
+    assert isinstance(alone, LocationScaleGEM)
     n_iter = min(_HEAT, control.max_iter)
     holder = alone.start_run(Point(own, np.zeros(1)))
     if holder is None or holder.run(control.tol, n_iter).degeneracy:
@@ -109,17 +111,13 @@ def _rival(
     return None
 
 
-def _shares_shape(model: Model) -> bool:
-    return model.family == PowerExponential("equal", True) and model.n_components > 1
-
-
 def _beats(run: Ascent, lead: float, control: Control) -> bool:
     run.run(control.tol, min(_HEAT, control.max_iter))
     return overtakes(run, lead, control.tol, control.max_iter) and not run.degeneracy
 
 
 def _turns(
-    gem: GEM, state: State, g: int, x: FloatArray, z: FloatArray, n_trials: int
+    gem: LocationScaleGEM, state: State, g: int, x: FloatArray, z: FloatArray, n_trials: int
 ) -> Iterator[Point | None]:
     """The state's point with component g, whose rows have weights z, skewed in other directions."""
     members = z > 0.05 * np.median(z[z > 0.5 * z.max()])
@@ -144,4 +142,4 @@ def _turns(
             widened = algebra.scaled(algebra.plus_outer(covariance, shift), 1 / spread)
             Sigma[g] = gem.in_form(widened[None])[0]
             turned = Components(mu, eta, beta, Sigma)
-            yield constrained(gem, state.point._replace(components=turned))
+            yield gem.constrained(state.point._replace(components=turned))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mixtures._gem.fit import OK
 from mixtures._report.names import counted, criterion_name, family_name, printable, shortened
 from mixtures._selection.criteria import aic
+from mixtures._starts.fit import OK
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray
 

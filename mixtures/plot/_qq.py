@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from mixtures._gem.families import kind_of
 from mixtures._input.limits import MAX_MAGNITUDE
+from mixtures._laws.adapters import Elliptical, adapt
 from mixtures._laws.transformed import untransformed_parts
 from mixtures._mixture import Mixture
 from mixtures._report.names import counted, shortened
-from mspe_dist import FrozenMSPE
 
 from ._scene import Scene, scene_of
 from ._style import AS_TYPED, INK, caption, figure, marker_area, scatter
@@ -60,14 +59,13 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
     """
     scene = _by_law(scene_of(model, X, max_rows), hasattr(model, "powers_"))
     laws = scene.mixture.components
-    ours = [g for g, law in enumerate(laws) if kind_of(law)]
+    ours = [g for g, law in enumerate(laws) if hasattr(law, "mahalanobis")]
     if not ours:
         raise ValueError(
             "model has no component from mspe_dist, and only those have the Gamma law of this "
             "plot. Pass a fitted estimator, or laws such as mspe(mu, Sigma, beta, psi)."
         )
-    is_mspe = [isinstance(laws[g], FrozenMSPE) for g in ours]
-    all_mspe, any_mspe = all(is_mspe), any(is_mspe)
+    is_gamma = [_elliptical(laws[g]).has_gamma_radius for g in ours]
     across = len(ours) if len(ours) <= 3 else math.ceil(math.sqrt(len(ours)))
     down = math.ceil(len(ours) / across)
     canvas = figure(fig, max(4.4, _PANEL_INCHES * across), max(3.6, _PANEL_INCHES * down))
@@ -75,9 +73,9 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
         ax = canvas.add_subplot(down, across, index + 1)
         _panel(ax, scene, g)
         if index + across >= len(ours):
-            ax.set_xlabel("Gamma quantile" if all_mspe else "Model's quantile")
+            ax.set_xlabel("Gamma quantile" if all(is_gamma) else "Model's quantile")
         if index % across == 0:
-            ax.set_ylabel(r"$\delta^{\,\beta}$" if any_mspe else r"$\delta$", parse_math=True)
+            ax.set_ylabel(r"$\delta^{\,\beta}$" if any(is_gamma) else r"$\delta$", parse_math=True)
     others = [label for g, label in enumerate(scene.labels) if g not in ours]
     omitted = [f"No Gamma law for: {shortened(', '.join(others), 40)}."] * bool(others)
     caption(canvas, ["The band holds 95% at each point.", *omitted, *scene.notes])
@@ -103,11 +101,10 @@ def _by_law(scene: Scene, is_auto: bool) -> Scene:
     return replace(scene, mixture=mixture, labels=labels, x=x, memberships=mixture._memberships(x))
 
 
-def _reference(law: Any) -> tuple[float, Any]:
-    """The power of δ that is plotted, and its quantile function."""
-    if isinstance(law, FrozenMSPE):
-        return law.beta, stats.gamma(law.dim / (2 * law.beta), scale=2).ppf
-    return 1.0, lambda levels: np.exp(2 * law._law.log_radii(1 - levels))
+def _elliptical(law: Any) -> Elliptical:
+    adapter = adapt(law)
+    assert isinstance(adapter, Elliptical)
+    return adapter
 
 
 def _panel(ax: Axes, scene: Scene, g: int) -> None:
@@ -121,7 +118,7 @@ def _panel(ax: Axes, scene: Scene, g: int) -> None:
         return
     total = weights.sum()
     ranks = (np.cumsum(weights) - weights / 2)[own]
-    power, quantiles = _reference(law)
+    power, quantiles = _elliptical(law).radial_law()
     expected = quantiles(ranks / total)
     # Under a large β the power of an outlying row overflows.
     with np.errstate(over="ignore", under="ignore"):

@@ -20,7 +20,7 @@ from .kernel import (
 )
 from .lbfgs import Accelerator
 from .matrices import cholesky, invert, invert_lower, log_determinant, trace_of_product
-from .moments import moment_start, skew_from_moments, weakest
+from .moments import moment_start, skew_from_moments, weakest, with_shape
 from .records import Components, Factors, Point, Rules, State, Step, Sums
 from .single import log_density, stack_of_one, weighted_sums
 from .special import exp, log
@@ -63,4 +63,5 @@ __all__ = [
     "trace_of_product",
     "weakest",
     "weighted_sums",
+    "with_shape",
 ]

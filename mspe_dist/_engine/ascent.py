@@ -4,10 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from .._types import FloatArray
-from .acceleration import PowerExponentialAccelerator
 from .lbfgs import Accelerator
-from .records import Point, Rules, State, Step
+from .records import Point, State, Step
 
 # Lengths of a step after the full one has failed. Newton's direction gets one more try. That of
 # the minoriser gains if it is short enough, so its lengths fall quickly.
@@ -20,8 +18,6 @@ _ROUNDING = 1e-13
 class Problem(ABC):
     """A likelihood to climb."""
 
-    rules: Rules
-
     @abstractmethod
     def e_step(self, point: Point, minorise: bool = False) -> State | None:
         """Pass over the rows; None if the point has no density."""
@@ -31,18 +27,12 @@ class Problem(ABC):
         """Step from a state; None if the scale step fails."""
 
     @abstractmethod
-    def scale_step(
-        self, moved: Point, scatter: FloatArray, counts: FloatArray, current: FloatArray
-    ) -> Point | None:
-        """`moved` with the scale matrices that the constraint makes of the scatter."""
-
-    @abstractmethod
     def degeneracy(self, state: State) -> str | None:
         """Why the state is degenerate, if it is."""
 
-    def accelerator(self, start: State) -> Accelerator:
-        """The quasi-Newton method for one run."""
-        return PowerExponentialAccelerator(start, self.rules, self.scale_step)
+    @abstractmethod
+    def accelerator(self, start: State) -> Accelerator | None:
+        """The quasi-Newton method for one run, if it is to have one."""
 
 
 def aitken_gap(history: list[float], end: int) -> float:
@@ -83,7 +73,8 @@ class Ascent:
         if len(history) < 4 or not history[-1] - history[-3] < tol:
             return False
         stuck = history[-1] == history[-3]
-        gap = max(aitken_gap(history, -1), aitken_gap(history, -2), self._accelerator.slope)
+        promised = self._accelerator.slope if self._accelerator else 0.0
+        gap = max(aitken_gap(history, -1), aitken_gap(history, -2), promised)
         return stuck or gap < tol
 
     def _iterate(self) -> State:
@@ -93,14 +84,16 @@ class Ascent:
         for trial in self._proposals(state, rounding):
             if trial is not None and trial.objective - state.objective > rounding:
                 return trial
-        self._accelerator.forget()
+        if self._accelerator:
+            self._accelerator.forget()
         return state
 
     def _proposals(self, state: State, rounding: float) -> Iterator[State | None]:
         """Quasi-Newton points, the M-step, a shorter M-step, then minorise-maximise steps."""
         e_step, m_step = self.problem.e_step, self.problem.m_step
         if step := m_step(state):
-            for point in self._accelerator.proposals(state, step, rounding):
+            bold = self._accelerator.proposals(state, step, rounding) if self._accelerator else ()
+            for point in bold:
                 yield e_step(point) if point else None
             yield (plain := e_step(step.point))
             if plain and abs(plain.objective - state.objective) <= rounding:

@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from .._jit import compiled
 from .._types import FloatArray
 from . import records as R
 from .compact import algebra
 from .matrices import trace_of_product
-from .records import Factors, Sums
+from .records import Components, Factors, Sums
 
 # A skew-normal law's mean lies at most √(2/π) from μ in whitened units. Starts stay short of that.
 _LONGEST_SHIFT = 0.93 * math.sqrt(2 / math.pi)
@@ -83,3 +84,14 @@ def weakest(
         least = min(least, count)
         thinnest = max(thinnest, trace_of_product(factors.precision[g], yardstick) / typical)
     return least, thinnest
+
+
+def with_shape(components: Components, beta: float) -> Components:
+    """The components with this β throughout, and all volumes rescaled to keep the median δ."""
+    mu, eta, old, Sigma = components
+    factor = np.exp(np.mean(_log_median(old, mu.shape[1]) - _log_median(beta, mu.shape[1])))
+    return Components(mu, eta, np.full(len(old), float(beta)), algebra.scaled(Sigma, factor))
+
+
+def _log_median(beta: FloatArray | float, dim: int) -> FloatArray:
+    return np.asarray(np.log(2 * gammaincinv(dim / (2 * beta), 0.5)) / beta)

@@ -82,7 +82,10 @@ class Sums(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Parameters: the components, their log weights, and what `Structure.update` remembers."""
+    """Parameters: the components, their log weights, and what `Structure.update` remembers.
+
+    In a mixture, the coordinates of whatever else bears on a row's weights follow the log weights.
+    """
 
     components: Any  # A named tuple of the family's, such as `Components`.
     log_weights: FloatArray

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mspe_dist import _checks
+from mspe_dist._fit.climbs import best_climb
 from mspe_dist._fit.problem import FitProblem
 from mspe_dist._fit.result import FitResult
-from mspe_dist._fit.search import best_climb
 from mspe_dist._frozen import FrozenMSPE
 from mspe_dist._warnings import FitWarning
 

@@ -17,7 +17,7 @@ from mspe_dist._normaliser import log_moment
 from mspe_dist._types import FloatArray
 
 
-class Coordinates:
+class LocalCoordinates:
     """Where each parameter lies in a vector of local coordinates."""
 
     def __init__(self, dim: int) -> None:
@@ -62,7 +62,7 @@ def has_rough_peak(law: Law) -> bool:
 
 def gradient_and_hessian(problem: FitProblem, law: Law) -> tuple[FloatArray, FloatArray]:
     """Both at `law`, in every coordinate, free or fixed."""
-    at = Coordinates(law.dim)
+    at = LocalCoordinates(law.dim)
     gradient, hessian = np.zeros(at.size), np.zeros((at.size, at.size))
     # Only the upper blocks of the Hessian are filled until the end of the pass.
     for rows in row_blocks(len(problem.x), at.size):
@@ -82,7 +82,7 @@ def _add_power_term(
     weights: FloatArray,
     law: Law,
     n_rows: int,
-    at: Coordinates,
+    at: LocalCoordinates,
     gradient: FloatArray,
     hessian: FloatArray,
 ) -> None:
@@ -127,7 +127,7 @@ def _add_skew_term(
     z: FloatArray,
     weights: FloatArray,
     law: Law,
-    at: Coordinates,
+    at: LocalCoordinates,
     gradient: FloatArray,
     hessian: FloatArray,
 ) -> None:
@@ -144,7 +144,7 @@ def _add_skew_term(
 
 
 def _add_constant_term(
-    count: float, law: Law, at: Coordinates, gradient: FloatArray, hessian: FloatArray
+    count: float, law: Law, at: LocalCoordinates, gradient: FloatArray, hessian: FloatArray
 ) -> None:
     """log k + ½ log |I + E|."""
     gradient[at.Sigma] += 0.5 * count * (at.rows == at.columns)
@@ -156,7 +156,7 @@ def _add_constant_term(
 
 
 def _from_slant_to_psi(
-    law: Law, at: Coordinates, gradient: FloatArray, hessian: FloatArray
+    law: Law, at: LocalCoordinates, gradient: FloatArray, hessian: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The chain rule through a = L′ W ψ, where W = Σ^(−½) moves with E.
 
@@ -187,7 +187,7 @@ def _from_slant_to_psi(
 
 
 def _subtract_penalty(
-    problem: FitProblem, law: Law, at: Coordinates, gradient: FloatArray, hessian: FloatArray
+    problem: FitProblem, law: Law, at: LocalCoordinates, gradient: FloatArray, hessian: FloatArray
 ) -> None:
     from mspe_dist._engine.penalties import SHAPE_PRECISION, skew_slope
 
@@ -219,7 +219,7 @@ def _log_variance(dim: int, beta: float) -> float:
 
 def parameter_jacobian(law: Law) -> FloatArray:
     """The derivative of (μ, the lower triangle of Σ, β, ψ) in the local coordinates."""
-    at = Coordinates(law.dim)
+    at = LocalCoordinates(law.dim)
     jacobian = np.eye(at.size)
     jacobian[at.mu, at.mu] = law.cholesky
     d_Sigma = -law.cholesky @ at.basis() @ law.cholesky.T

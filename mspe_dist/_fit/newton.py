@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mspe_dist._fit.derivatives import Coordinates, gradient_and_hessian, objective
+from mspe_dist._fit.derivatives import LocalCoordinates, gradient_and_hessian, objective
 from mspe_dist._fit.problem import GREATEST_BETA, LEAST_BETA, FitProblem
 from mspe_dist._law import Law
 from mspe_dist._types import BoolArray, FloatArray
@@ -15,7 +15,7 @@ _LONGEST_STEP = 3.0
 
 def maximise(problem: FitProblem, law: Law, tol: float, max_iter: int) -> tuple[Law, int, bool]:
     """The end of a monotone climb from `law`, its iterations, and whether it converged."""
-    at = Coordinates(law.dim)
+    at = LocalCoordinates(law.dim)
     value = objective(problem, law)
     # A cusp can hold μ to a row and spoil every joint step. The rest then climb without μ.
     without_mu = problem.free_mask
@@ -53,7 +53,7 @@ def _uphill_step(gradient: FloatArray, hessian: FloatArray, free: BoolArray) -> 
 
 
 def _line_search(
-    problem: FitProblem, law: Law, value: float, step: FloatArray, at: Coordinates
+    problem: FitProblem, law: Law, value: float, step: FloatArray, at: LocalCoordinates
 ) -> tuple[Law, float, float]:
     """The first better law among ever shorter steps, its objective, and the share of the step."""
     change, axes = np.linalg.eigh(at.matrices(step[at.Sigma]))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mspe_dist import _checks
-from mspe_dist._fit.derivatives import Coordinates, gradient_and_hessian, parameter_jacobian
+from mspe_dist._fit.derivatives import LocalCoordinates, gradient_and_hessian, parameter_jacobian
 from mspe_dist._fit.problem import FitProblem
 from mspe_dist._frozen import FrozenMSPE
 from mspe_dist._types import FloatArray
@@ -88,7 +88,7 @@ class FitResult:
         root = self._covariance_root
         largest = np.abs(root).max(axis=1, initial=1e-300)
         errors = largest * np.linalg.norm(root / largest[:, None], axis=1)
-        at = Coordinates(self.distribution.dim)
+        at = LocalCoordinates(self.distribution.dim)
         Sigma = at.matrices(errors[at.Sigma])
         return Parameters(errors[at.mu], Sigma, float(errors[at.beta]), errors[at.psi])
 

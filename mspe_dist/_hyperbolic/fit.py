@@ -88,7 +88,7 @@ class _Climber:
         """One monotone climb."""
         from mspe_dist._engine import Ascent, Point, Rules, records
 
-        from .engine.records import LOWER, Components, log_mode, named_tails, tails_of
+        from .engine.records import LOWER, HyperbolicComponents, log_mode, named_tails, tails_of
         from .engine.single import Likelihood
         from .engine.steps import has_spike
 
@@ -101,7 +101,9 @@ class _Climber:
         likelihood = Likelihood(problem.x, weights, units, rules)
         start = tails_of(**tails)
         mu, alpha, Sigma = self._start(units, math.exp(log_mode(start)))
-        state = likelihood.e_step(Point(Components(mu, alpha, start[None], Sigma), np.empty(0)))
+        state = likelihood.e_step(
+            Point(HyperbolicComponents(mu, alpha, start[None], Sigma), np.empty(0))
+        )
         if state is None:
             return _End(-math.inf, {}, ["a row has no density"])
         run = Ascent(likelihood, state).run(self.tol, self.max_iter)

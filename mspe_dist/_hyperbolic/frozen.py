@@ -2,34 +2,33 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from mspe_dist import _checks
-from mspe_dist._frozen import call_text
-from mspe_dist._seeded import Seeded, squeeze
+from mspe_dist._declared import DeclaredLaw, Form, arguments_of
+from mspe_dist._seeded import squeeze
 from mspe_dist._types import FloatArray
 
 from .gig import GIG
-from .law import Law
+from .law import HyperbolicLaw
 
 
-class FrozenVarianceMean(Seeded):
+class FrozenVarianceMean(DeclaredLaw):
     """The law of X = μ + Wα + √W Σ^½ Z, where Z is standard normal. A subclass gives W's law."""
 
-    __slots__ = ("__weakref__", "_law", "_tails")
+    __slots__ = ("_tails",)
 
-    family: ClassVar[str]
-    _public_name: ClassVar[str]
+    _law: HyperbolicLaw
 
     def __init__(
         self, mu: Any, Sigma: Any, alpha: Any, tails: dict[str, float], mixing: GIG, seed: Any
     ) -> None:
         dim = _checks.dimension(mu, Sigma, alpha, ("mu", "Sigma", "alpha"))
-        self._law = Law(
+        self._law = HyperbolicLaw(
             _checks.vector(mu, dim, "mu"),
             _checks.scale_matrix(Sigma, dim),
             _checks.vector(alpha, dim, "alpha"),
@@ -38,37 +37,13 @@ class FrozenVarianceMean(Seeded):
         self._tails = tails
         self.random_state = seed
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"mu": self.mu, "Sigma": self.Sigma, "alpha": self.alpha, **self._tails}
-
     def _with(self, **changes: Any) -> Any:
-        return type(self)(**self._arguments() | changes, seed=self._seed)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (*self._arguments().values(), self._seed)
-
-    def __repr__(self) -> str:
-        return call_text(self._public_name, self._arguments())
-
-    @property
-    def mu(self) -> FloatArray:
-        """The location μ. It is the mean only if α = 0."""
-        return self._law.mu
-
-    @property
-    def Sigma(self) -> FloatArray:
-        """The scale matrix Σ. It is not the covariance."""
-        return self._law.Sigma
+        return type(self)(**arguments_of(self) | changes, seed=self._seed)
 
     @property
     def alpha(self) -> FloatArray:
         """The skewness α, in the units of x. The long tail points along it."""
         return self._law.alpha
-
-    @property
-    def dim(self) -> int:
-        """The number of coordinates."""
-        return self._law.dim
 
     def logpdf(self, x: ArrayLike) -> Any:
         """The log density.
@@ -91,11 +66,6 @@ class FrozenVarianceMean(Seeded):
         """
         x = _checks.points(x, self.dim)
         return squeeze(self._law.log_density(x.reshape(-1, self.dim)).reshape(x.shape[:-1]))
-
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density. See `logpdf`."""
-        with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self.logpdf(x))
 
     def mahalanobis(self, x: ArrayLike) -> Any:
         """The distance √δ, where δ = (x − μ)′ Σ⁻¹ (x − μ). Shapes are as for `logpdf`."""
@@ -232,6 +202,7 @@ class FrozenGenHyperbolic(FrozenVarianceMean):
     __slots__ = ()
 
     family = "gh"
+    _form = Form(family, 2, {"mu": "p", "Sigma": "pp", "alpha": "p", "omega": "", "lam": ""})
     _public_name = "multivariate_genhyperbolic"
 
     def __init__(
@@ -270,6 +241,7 @@ class FrozenSkewT(FrozenVarianceMean):
     __slots__ = ()
 
     family = "t"
+    _form = Form(family, 2, {"mu": "p", "Sigma": "pp", "alpha": "p", "df": ""})
     _public_name = "multivariate_skew_t"
 
     def __init__(

@@ -19,7 +19,7 @@ _CDF_POINTS_LOG2 = 15  # Sobol points for a box in several dimensions: an error 
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class HyperbolicLaw:
     """The arrays become the law's own, and read-only. `mixing` is the law of W."""
 
     mu: FloatArray

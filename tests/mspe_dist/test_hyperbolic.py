@@ -13,7 +13,7 @@ from scipy import integrate, optimize, stats
 from mspe_dist import FitWarning
 from mspe_dist import multivariate_genhyperbolic as gh
 from mspe_dist import multivariate_skew_t as skew_t
-from mspe_dist._hyperbolic.gaps import GivenHyperbolic
+from mspe_dist._hyperbolic.missing import GivenHyperbolic
 
 MU, ALPHA = np.array([0, 0.1, 0.2]), np.array([1, -0.5, 0.3])
 SIGMA = np.array([[2, 0.6, 0.3], [0.6, 1, 0.2], [0.3, 0.2, 1.5]])

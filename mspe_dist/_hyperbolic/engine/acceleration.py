@@ -19,7 +19,7 @@ from mspe_dist._jit import compiled, subroutine
 from mspe_dist._types import FloatArray
 
 from . import records as R
-from .records import Components
+from .records import HyperbolicComponents
 from .steps import drift_weight, scatter_about
 from .tails import has_own_volumes, tail_bounds, tail_gradient, volume_gradient
 
@@ -46,7 +46,7 @@ class HyperbolicAccelerator(Accelerator):
     def point_at(self, target: FloatArray, state: State, step: Step) -> Point | None:
         stepped, log_weights, memory = step.point
         mu, alpha, tails, Sigma = stepped
-        moved = Components(mu.copy(), alpha.copy(), tails.copy(), np.zeros(Sigma.shape))
+        moved = HyperbolicComponents(mu.copy(), alpha.copy(), tails.copy(), np.zeros(Sigma.shape))
         scatter, at = np.empty(Sigma.shape), len(log_weights)
         known = state.point.components.tails, state.factors, step.counts, self._rules
         if not _unpack(target[at:], *known, self._scratch[0], moved, scatter):
@@ -59,11 +59,11 @@ class HyperbolicAccelerator(Accelerator):
 def _record_location(
     out: FloatArray,
     at: int,
-    components: Components,
+    components: HyperbolicComponents,
     factors: Factors,
     sums: Sums,
     rules: Rules,
-    stepped: Components,
+    stepped: HyperbolicComponents,
     g: int,
     vectors: FloatArray,
 ) -> None:
@@ -88,11 +88,11 @@ def _record_location(
 def _record(
     out: FloatArray,
     at: int,
-    components: Components,
+    components: HyperbolicComponents,
     factors: Factors,
     sums: Sums,
     rules: Rules,
-    stepped: Components,
+    stepped: HyperbolicComponents,
     scatter: FloatArray,
     counts: FloatArray,
     matrices: FloatArray,
@@ -134,7 +134,7 @@ def _unpack(
     counts: FloatArray,
     rules: Rules,
     matrices: FloatArray,
-    moved: Components,
+    moved: HyperbolicComponents,
     scatter: FloatArray,
 ) -> bool:
     """Write the point over the M-step's in `moved`. False unless positive definite."""

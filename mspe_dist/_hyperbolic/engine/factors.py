@@ -15,14 +15,14 @@ from mspe_dist._types import FloatArray
 from . import records as R
 from .kernel import posterior
 from .quadrature import moments
-from .records import Components
+from .records import HyperbolicComponents
 
 # log κ and m have normal priors. Two standard deviations reach df = 0.5 and 200, and |m| = 3.
 PRIOR_MEAN, PRIOR_PRECISION = (math.log(5.0), 0.0), 1 / 1.5**2
 _LOG_2PI = math.log(2 * math.pi)
 
 
-def factorise(components: Components, rules: Rules) -> tuple[Factors, float]:
+def factorise(components: HyperbolicComponents, rules: Rules) -> tuple[Factors, float]:
     """The factors and the total penalty, which is NaN if a scale matrix is singular."""
     shape = size, dim, _ = components.Sigma.shape
     factors = Factors(np.zeros(shape), np.zeros(shape), np.zeros((size, R.SLANT + dim)))
@@ -48,7 +48,7 @@ def _describe_mixing(tails: FloatArray, out: FloatArray) -> float:
 
 
 @compiled
-def _factorise(components: Components, rules: Rules, factors: Factors) -> float:
+def _factorise(components: HyperbolicComponents, rules: Rules, factors: Factors) -> float:
     n_components, dim = components.mu.shape
     paid = 0.0
     for g in range(n_components):

@@ -25,7 +25,7 @@ from mspe_dist._types import FloatArray
 
 from . import records as R
 from .quadrature import LEAST_RATE, moments, sides
-from .records import Components
+from .records import HyperbolicComponents
 
 # What is left for each row, in rows 5g + these of Workspace.terms: δ, b = r′Σ⁻¹α, and the
 # expectations of 1/W, W and log W.
@@ -79,7 +79,7 @@ def _students_posterior(scalars: FloatArray, dim: int, delta: Lanes, at_mu: Post
 def evaluate_block(
     work: Workspace,
     size: int,
-    components: Components,
+    components: HyperbolicComponents,
     factors: Factors,
     rules: Rules,
     g: int,
@@ -165,7 +165,7 @@ def _add_mixing_sums(
 def accumulate_block(
     work: Workspace,
     size: int,
-    components: Components,
+    components: HyperbolicComponents,
     factors: Factors,
     rules: Rules,
     g: int,

@@ -14,7 +14,7 @@ from mspe_dist._engine import records
 from mspe_dist._jit import subroutine
 from mspe_dist._types import FloatArray
 
-# Columns of Components.tails. The t has only the first.
+# Columns of HyperbolicComponents.tails. The t has only the first.
 LOG_CURVATURE, LOG_MODE = range(2)
 # The bounds of a fit. df runs from 0.2 to 2,000, beyond which rounding would hide what is left to
 # gain. At m = 7, B is a millionth of C, which is as good as the variance-gamma limit. The skew-t
@@ -22,7 +22,7 @@ LOG_CURVATURE, LOG_MODE = range(2)
 LOWER, UPPER = (math.log(0.1), -30.0), (math.log(1000.0), 7.0)
 
 
-class Components(NamedTuple):
+class HyperbolicComponents(NamedTuple):
     mu: FloatArray
     alpha: FloatArray
     tails: FloatArray
@@ -57,7 +57,7 @@ def log_mode(tails: FloatArray) -> float:
 
 
 def tails_of(df: Any = None, omega: Any = None, lam: Any = None) -> FloatArray:
-    """A row of `Components.tails`, from df or else from ω and λ."""
+    """A row of `HyperbolicComponents.tails`, from df or else from ω and λ."""
     if df is not None:
         return np.array([math.log(df) - math.log(2)])
     return np.array([math.log(math.hypot(omega, lam)), math.asinh(lam / omega)])

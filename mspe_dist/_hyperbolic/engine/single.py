@@ -14,7 +14,7 @@ from . import records as R
 from .acceleration import HyperbolicAccelerator
 from .factors import factorise
 from .kernel import accumulate_block, evaluate_block, lay_out, new_workspace
-from .records import Components
+from .records import HyperbolicComponents
 from .steps import component_steps, weakest
 
 # A fit is singular once its spread in some direction is this small a part of a robust variance.
@@ -66,7 +66,7 @@ def _add_rows(
     x: FloatArray,
     weights: FloatArray,
     units: FloatArray,
-    components: Components,
+    components: HyperbolicComponents,
     factors: Factors,
     rules: Rules,
     memory: FloatArray,

@@ -10,7 +10,7 @@ from mspe_dist._jit import compiled, subroutine
 from mspe_dist._types import FloatArray
 
 from . import records as R
-from .records import Components
+from .records import HyperbolicComponents
 from .tails import SYSTEM_SHAPE, tail_step
 
 # A spike has B below the first figure, which is under half that of the heaviest t allowed, and
@@ -68,15 +68,15 @@ def _location_step(
 
 
 def component_steps(
-    components: Components, factors: Factors, sums: Sums, rules: Rules, length: float
-) -> tuple[Components, FloatArray, FloatArray]:
+    components: HyperbolicComponents, factors: Factors, sums: Sums, rules: Rules, length: float
+) -> tuple[HyperbolicComponents, FloatArray, FloatArray]:
     """Step location with skewness, and tails with volume, and pose the scale step.
 
     Each is a step up the gradient, so a `length` that is short enough gains.
     """
     size, dim = components.mu.shape
     mu, alpha, tails, Sigma = components
-    moved = Components(mu.copy(), alpha.copy(), tails.copy(), Sigma.copy())
+    moved = HyperbolicComponents(mu.copy(), alpha.copy(), tails.copy(), Sigma.copy())
     scatter, counts = np.zeros(Sigma.shape), np.empty(size)
     scratch = np.zeros((size, *SYSTEM_SHAPE)), np.zeros((size, 6)), np.empty(size + dim)
     _steps(components, factors, sums, rules, length, *scratch, moved, scatter, counts)
@@ -85,7 +85,7 @@ def component_steps(
 
 @compiled
 def _steps(
-    components: Components,
+    components: HyperbolicComponents,
     factors: Factors,
     sums: Sums,
     rules: Rules,
@@ -93,7 +93,7 @@ def _steps(
     systems: FloatArray,
     pools: FloatArray,
     vectors: FloatArray,
-    moved: Components,
+    moved: HyperbolicComponents,
     scatter: FloatArray,
     counts: FloatArray,
 ) -> None:

@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
 from mixtures import AutoClassifier, MSPEClassifier
-from mixtures._auto.classes.discriminant import Setting, Start, Training, fit_discriminant
+from mixtures._discriminant.discriminant import Setting, Start, Training, fit_discriminant
 
 GAUSSIAN = {"structures": "EEE", "beta": 1, "skew": False, "random_state": 0}
 

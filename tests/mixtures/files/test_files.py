@@ -294,7 +294,7 @@ def test_a_file_cut_short_anywhere_says_so(path):
         (gzip.compress(b"{}"), "gzip"),
         ([1, 2], "not a model file"),
         ({"format_version": 1}, "not a model file"),
-        ({"format": "mspe-dist", "format_version": 3}, "newer.*Upgrade"),
+        ({"format": "mspe-dist", "format_version": 99}, "newer.*Upgrade"),
         ({"format": "mspe-dist", "format_version": True}, "must be 1"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

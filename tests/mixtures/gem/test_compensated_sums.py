@@ -9,7 +9,7 @@ from mixtures._gem.compensated_sums import Layout, add_compensated
 
 def tallied(terms):
     tally = reduce(add_compensated, (np.array([[term], [0.0]]) for term in terms))
-    _, totals = Layout(0, 1, 1).rounded(tally, np.array([0]))
+    _, totals = Layout(((0,), (0,), (0,)), 1).rounded(tally, np.array([0]))
     return totals[0]
 
 

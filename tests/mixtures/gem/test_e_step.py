@@ -8,11 +8,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
 from mixtures._data.rows import ArrayRows, DrawnRows
-from mixtures._gem import e_step
-from mixtures._gem.e_step import sum_over_rows, weighted_memberships
+from mixtures._families.power_exponential.e_step import PowerExponentialKernel
+from mixtures._gem.e_step import At
 from mspe_dist._engine import factorise
 from mspe_dist._jit import compiler
 from tests.mspe_dist.engine import twin
+
+KERNEL = PowerExponentialKernel()
+
+
+def sum_over_rows(rows, *at):
+    return KERNEL.sum_over_rows(rows, At(*at))
+
+
+def weighted_memberships(rows, *at):
+    return np.hstack([z for *_, z in rows.map(KERNEL.of_block, At(*at), False)])
 
 
 class Case:
@@ -55,7 +65,7 @@ class Case:
     def check(self):
         z, expected = self.twin()
         found = weighted_memberships(*self.arguments())
-        assert_allclose(found, z[: len(self.components.beta)], atol=1e-12)
+        assert_allclose(found, z, atol=1e-12)
         for kind in ArrayRows, DrawnRows:
             sums, totals = sum_over_rows(*self.arguments(kind=kind), False)
             assert_allclose(totals, expected, rtol=1e-11, atol=1e-11)
@@ -122,13 +132,15 @@ def test_several_blocks_give_numpys_sums_and_the_same_bits_on_any_number_of_thre
 def test_a_blocks_work_can_be_sent_to_another_process():
     rows, *arguments = Case(50, 3).arguments()
     (block,) = rows.map(lambda block: block)
-    function, *copies = pickle.loads(pickle.dumps((e_step._block_sums, block, *arguments)))
-    assert_array_equal(function(*copies, False)[1], sum_over_rows(rows, *arguments, False)[1])
+    function, *copies = pickle.loads(pickle.dumps((KERNEL.block_sums, block, At(*arguments))))
+    assert_array_equal(function(*copies)[1], sum_over_rows(rows, *arguments, False)[1])
 
 
 def test_the_pass_is_vector_arithmetic_that_calls_no_maths_library(monkeypatch):
-    function, calls = e_step._pass.__wrapped__, []
-    monkeypatch.setattr(e_step, "_pass", lambda *arguments: calls.append(arguments))
+    function, calls = KERNEL.run.__wrapped__, []
+    monkeypatch.setattr(
+        PowerExponentialKernel, "run", lambda _, *arguments: calls.append(arguments)
+    )
     sum_over_rows(*Case(20, 2).arguments(), False)
     signature = tuple(map(compiler._numba_type, function.__annotations__.values(), calls[0]))
     # Code that was loaded from the cache cannot be inspected.

@@ -11,8 +11,8 @@ from scipy import optimize, stats
 from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch
 from mixtures._data.prepared import Preparation, prepare
 from mixtures._data.rows import ArrayRows
-from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential
+from mixtures._families.model import Model
+from mixtures._families.power_exponential.family import PowerExponential
 from mixtures._starts.convert import to_point
 from mixtures.structures import VVV
 from mixtures.structures._registry import ALL_STRUCTURES
@@ -42,7 +42,7 @@ def test_a_pass_gives_the_observed_likelihood_and_its_gradient(beta, size):
     x = hidden(law.rvs(60, random_state=0), 0.4)
     data = prepare(ArrayRows(x), Preparation(1, False, gaps=True), np.random.default_rng(0))
     gem = Model(1, VVV(), PowerExponential("variable", True)).gem(data, data.rows)
-    state = gem.e_step(to_point(gem, [law], np.ones(1)))
+    state = gem.e_step(to_point(gem, gem.family, [law], np.ones(1)))
     scalars, vectors, matrices = (part[0] for part in state.sums)
 
     def likelihood(t=0.0, mu=0, Sigma=0, shape=0, eta=0):

@@ -13,10 +13,10 @@ from sklearn.mixture import GaussianMixture
 from mixtures import MSPEMixture
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
-from mixtures._gem import wide
-from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential
-from mixtures._starts.points import Groups, gaussian_start, with_skewness
+from mixtures._families.model import Model
+from mixtures._families.power_exponential import wide
+from mixtures._families.power_exponential.family import PowerExponential
+from mixtures._gem.groups import Groups
 from mixtures.structures import VVI, FactorAnalytic
 from mspe_dist import mspe
 
@@ -105,7 +105,7 @@ def test_a_start_and_its_iterations_make_no_square_matrix(structure):
         z = np.array([y[data.sampled] == g for g in (0, 1)], float)
         for _ in range(2):  # The first round compiles.
             tracemalloc.start()
-            start = with_skewness(gem, gaussian_start(gem, Groups(x, z, data)), x, z)
+            start = gem.starts_from(Groups(x, z, data))[0]
             run = gem.start_run(start).run(0.0, 3)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from mixtures import Mixture, PowerTransformed, UniformNoise
 from mixtures._laws.adapters import adapt
-from mixtures._laws.gaps import impute
+from mixtures._laws.missing import impute
 from mspe_dist import mpe, mspe, multivariate_skewnorm
 
 SCALE = np.array([[1, 0.5, 0.2], [0.5, 2, -0.3], [0.2, -0.3, 0.7]])

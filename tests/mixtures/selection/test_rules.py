@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from mixtures._gem.fit import OK, Fit
-from mixtures._gem.model import Model
-from mixtures._gem.power_exponential import PowerExponential
+from mixtures._families.model import Model
+from mixtures._families.power_exponential.family import PowerExponential
 from mixtures._selection import pruning
 from mixtures._selection.criteria import criteria, score
-from mixtures._selection.slope_heuristic import Candidate, Surplus, surcharges
+from mixtures._selection.slope_heuristic import Rival, Surplus, surcharges
+from mixtures._starts.fit import OK, Fit
 from mixtures.structures import EEE, EEI, EII, VII, VVI, VVV
 
 N = math.exp(5)
@@ -29,7 +29,7 @@ def test_the_criteria_of_two_spherical_components_in_one_column():
     ("gain", "slope"), [(10, 0), (30, (120 - 50) / 2), (900, (1000 - 600) / 2 / 2)]
 )
 def test_a_cluster_pays_what_surplus_ones_gain_up_to_half_of_the_leaders_mean_gain(gain, slope):
-    candidates = [Candidate(*pair, True) for pair in enumerate([1000, 700, 600, 620], 1)]
+    candidates = [Rival(*pair, True) for pair in enumerate([1000, 700, 600, 620], 1)]
     extra = surcharges(candidates, Surplus(None, 2, gain, 10), N)
     assert [extra(size) for size in (1, 2, 3)] == pytest.approx([0, slope, 2 * slope])
 

@@ -1,0 +1,62 @@
+"""The rows that the classifier sees: distinct, labelled ones first, in an order of their own."""
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from mixtures._data.rows import Rows
+from mixtures._data.sample import draw_sample
+from mixtures._preprocessing.sample import distinct_rows
+from mspe_dist._types import FloatArray, IntArray
+
+# Of labelled rows, and of unlabelled ones. An accuracy is then known to within 0.01.
+MOST_ROWS = 5_000
+
+
+class LabelledSample(NamedTuple):
+    """`columns` are those of x that vary. `held` is the weight that leaves with a row's label."""
+
+    x: FloatArray
+    labels: IntArray
+    weights: FloatArray
+    held: FloatArray
+    columns: IntArray
+    n_drawn: int  # 0 if no row was left out.
+
+
+def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
+    """It does not depend on the order or the scale of the columns.
+
+    If the table is short, nor does it depend on `rng`, or on the order of the rows, and a row of
+    weight 2 is the same as that row twice.
+    """
+    assert rows.labels is not None
+    index, weights, is_whole = _draw(rows, rows.labels, rng)
+    x, labels = rows.take(index), rows.labels[index]
+    first, weights, columns, ranks = distinct_rows(x, weights, labels)
+    # On a grid, equal rows are separate observations. Elsewhere they are copies, which add no
+    # evidence, and must be held back together.
+    are_copies = ranks.max() > len(first) / 2
+    if are_copies or weights.mean() < 1:
+        weights /= weights.mean()
+    held = weights if are_copies else np.minimum(weights, 1)
+    n_drawn = 0 if is_whole else len(index)
+    return LabelledSample(x[first], labels[first], weights, held, columns, n_drawn)
+
+
+def _draw(rows: Rows, labels: IntArray, rng: Generator) -> tuple[IntArray, FloatArray, bool]:
+    """Positions, their weights, and whether they are all. Few labels are never lost in a draw."""
+    given = np.ones(rows.n_rows) if rows.weights is None else rows.weights
+    totals, drawn, stratum = np.bincount(labels + 1, given), np.zeros(rows.n_rows), copy(rows)
+    for members in (labels >= 0, labels < 0):
+        stratum.weights = given * members
+        index, weights = draw_sample(stratum, labels, MOST_ROWS, rng)
+        if 0 < len(index) < (count := np.count_nonzero(stratum.weights)):
+            # The draw favours rare classes, so each is given back its share.
+            places = labels[index] + 1
+            weights *= totals[places] / np.bincount(places, weights)[places] * len(index) / count
+        drawn[index] = weights
+    index = np.flatnonzero(drawn)
+    return index, drawn[index], len(index) == np.count_nonzero(given)

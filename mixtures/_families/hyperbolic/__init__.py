@@ -1,0 +1,1 @@
+"""The t and generalised hyperbolic families, symmetric or skewed."""

@@ -1,0 +1,1 @@
+"""What the families with a location μ and a scale matrix Σ share."""

@@ -1,0 +1,1 @@
+"""The MSPE family, with its Gaussian, symmetric and skew-normal cases."""

@@ -1,0 +1,86 @@
+"""Groups of rows, from which a run starts."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mixtures._data.prepared import PreparedData
+from mixtures._data.rows import Block, make_block
+from mspe_dist._engine.compact import algebra
+from mspe_dist._types import FloatArray
+
+NARROW = 32  # Up to this many columns, square matrices are as quick as compact ones.
+START_STEPS = 8  # EM steps that bring a start down to k factors.
+# Compact moments leave out the rows with less than this share of a group's greatest weight.
+_NEGLIGIBLE = 1e-8
+
+
+class Groups:
+    """The first two moments of the rows x under weights z, (G, n). Any structure can start there.
+
+    Each group's scatter gets one more row's worth of the pooled one, and each row's floor. Without
+    that of the piles, a group on one value would start too thin to hold its own blurred rows.
+    """
+
+    def __init__(
+        self, x: FloatArray, z: FloatArray, data: PreparedData, block: Block | None = None
+    ) -> None:
+        self.x, self.z, self._ridge, self._sample, self._block = (
+            x,
+            z,
+            data.ridge,
+            data.sample,
+            block,
+        )
+        self._blur = data.piles.by_column(z @ data.piles.holds(x), x.shape[1]) * data.penalised
+        self.counts = np.maximum(z.sum(axis=1), 1e-100)
+        self.means = z @ x / self.counts[:, None]
+        self._pooled_share = min(z.sum() / np.count_nonzero(z.any(axis=0)), 1.0) / self.counts.sum()
+        self._compact: dict[int, FloatArray] = {}
+
+    @property
+    def block(self) -> Block:
+        """The rows as they were recorded. They are the sample's, unless others were given."""
+        return self._block or make_block(self._sample.x, *self._sample.companions(slice(None)))
+
+    def members(self, g: int) -> tuple[FloatArray, FloatArray]:
+        """The residuals of the rows that count in a group, and their weights."""
+        rows = np.flatnonzero(self.z[g] > _NEGLIGIBLE * self.z[g].max())
+        residuals = self.x[rows]
+        residuals -= self.means[g]
+        return residuals, self.z[g, rows]
+
+    def scatter(self, n_factors: int | None = None) -> FloatArray:
+        """Square matrices, or the compact ones with this many factors that fit them."""
+        if n_factors is None:
+            return self._square
+        if n_factors not in self._compact:
+            roots = [r * np.sqrt(z)[:, None] for r, z in map(self.members, range(len(self.z)))]
+            pooled = self._pooled_share * sum(np.einsum("ij,ij->j", r, r) for r in roots)
+            bases = pooled + self._blur + self.counts[:, None] * self._ridge.diagonal()
+            fits = zip(bases, roots, strict=True)
+            self._compact[n_factors] = np.array(
+                [algebra.factor_analysis(*parts, n_factors, START_STEPS) for parts in fits]
+            )
+        return self._compact[n_factors]
+
+    def pooled_distances(self, gaps: FloatArray) -> FloatArray:
+        """Squared lengths under the pooled covariance, or in a wide table under its diagonal."""
+        if gaps.shape[1] > NARROW:
+            return np.asarray(gaps**2 @ (self.counts.sum() / self.scatter(0).sum(axis=(0, 1))))
+        pooled = self._square.sum(axis=0) / self.counts.sum()
+        pooled += 1e-12 * np.diag(pooled.diagonal())  # An outlier leaves it singular to rounding.
+        return np.asarray(np.einsum("kj,jk->k", gaps, np.linalg.solve(pooled, gaps.T)))
+
+    @cached_property
+    def _square(self) -> FloatArray:
+        scatter = np.empty((len(self.z), *self._ridge.shape))
+        for g, weights in enumerate(self.z):
+            rows = np.flatnonzero(weights)
+            residuals = (self.x[rows] - self.means[g]) * np.sqrt(weights[rows])[:, None]
+            scatter[g] = residuals.T @ residuals
+        scatter += (
+            self._pooled_share * scatter.sum(axis=0) + self.counts[:, None, None] * self._ridge
+        )
+        np.einsum("gjj->gj", scatter)[...] += self._blur
+        return scatter

@@ -1,0 +1,85 @@
+"""The rows that the search sees: unweighted, at most 4,000, and in an order of their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from mixtures._data.rows import Rows
+from mixtures._data.sample import draw_sample
+from mspe_dist._types import FloatArray, IntArray
+
+# More rows would find slighter and slighter dips, so that the answer would grow with the table.
+MOST_ROWS = 4_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`x` has the `columns` of the table that vary in it. Each row stands for `shares` of it."""
+
+    x: FloatArray
+    columns: IntArray
+    shares: FloatArray
+    is_whole: bool
+
+
+def search_sample(rows: Rows, rng: Generator) -> Sample:
+    """A sample that does not depend on the order or the scale of the columns.
+
+    If the table is short, nor does it depend on `rng`, or on the order of the rows, and a row of
+    weight 2 is the same as that row twice.
+    """
+    index, weights = draw_sample(rows, None, MOST_ROWS, rng)
+    x = rows.take(index)
+    n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
+    is_whole = len(index) == n_counted
+    if (has_cells := ~np.isnan(x).all(axis=1)).any():
+        x, weights = x[has_cells], weights[has_cells]
+    first, weights, columns, ranks = distinct_rows(x, weights, np.zeros(len(x), dtype=np.int64))
+    size = _size(ranks[:, columns], weights)
+    # Systematic resampling, which repeats each row exactly by its weight if it can.
+    ends = np.cumsum(weights / weights.sum()) * size
+    drawn = first[np.searchsorted(ends, np.arange(size) + 0.5)]
+    x = x[drawn]
+    columns = columns[np.fmin.reduce(x[:, columns]) < np.fmax.reduce(x[:, columns])]
+    is_whole = is_whole and len(np.unique(drawn)) == len(first)
+    return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole)
+
+
+def distinct_rows(
+    x: FloatArray, weights: FloatArray, labels: IntArray
+) -> tuple[IntArray, FloatArray, IntArray, IntArray]:
+    """Where each first occurs, its summed weight, the columns that vary, and every cell's rank.
+
+    Labelled rows come first. Neither order depends on that of the table, or on its units.
+    """
+    ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in x.T])
+    columns = _column_order(x, weights, ranks)
+    keys = np.column_stack([labels < 0, ranks[:, columns], labels])
+    _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return first, np.bincount(same.ravel(), weights).astype(float), columns, ranks
+
+
+def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArray:
+    """The columns that vary, sorted by what no change of scale alters."""
+    varying = np.flatnonzero(np.fmin.reduce(x) < np.fmax.reduce(x))
+
+    def key(j: int) -> tuple[float, float, bytes]:
+        seen = ~np.isnan(x[:, j])
+        values, shares = x[seen, j], weights[seen] / weights[seen].sum()
+        values = (values - values.min()) / np.ptp(values)
+        return round(shares @ values, 7), round(shares @ values**2, 7), ranks[:, j].tobytes()
+
+    return np.array(sorted(varying.tolist(), key=key), dtype=np.int64)
+
+
+def _size(ranks: IntArray, weights: FloatArray) -> int:
+    """How many rows the distinct rows with these weights are worth as evidence.
+
+    On a grid, equal rows are ordinary. Where two columns are continuous, many equal rows are
+    copies, as are survey weights, and would make every chance dip look certain.
+    """
+    n_distinct, total = len(weights), round(min(weights.sum(), MOST_ROWS))
+    is_continuous = np.count_nonzero(ranks.max(axis=0, initial=0) > n_distinct / 2) >= 2
+    are_copies = is_continuous and total > 1.5 * n_distinct > 30
+    return n_distinct if are_copies else max(total, n_distinct)

@@ -1,0 +1,71 @@
+"""Fit Gaussian mixtures of several structures at each size, from starts that are not random."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mixtures.structures import EEE, EII, VEE, VVI, VVV, Structure
+from mspe_dist._types import FloatArray, IntArray
+
+from .gaussian import GaussianFit, GaussianRuns
+from .partitions import Partitioner
+from .ward import WardTree
+
+STRUCTURES: tuple[Structure, ...] = (EII(), VVI(), EEE(), VEE(), VVV())
+_SHORT_RUN, _LONG_RUN = 5, 30  # The iterations of emEM.
+
+
+def growing_fits(
+    em: GaussianRuns, structures: Sequence[Structure] = STRUCTURES
+) -> Iterator[list[GaussianFit]]:
+    """The best fit of each structure with 1, 2, 3… components, for as long as they are wanted."""
+    fits = [em.run(s, np.zeros(em.n_rows, dtype=np.int64), 1) for s in structures]
+    yield fits
+    trees = [WardTree(view) for view in Partitioner(em.data).views]
+    for size in range(2, em.n_rows + 1):
+        cuts = [tree.cut(size, 4) for tree in trees]
+        smaller, fits = fits, []
+        for structure, parent in zip(structures, smaller, strict=True):
+            # Diagonal structures cannot hold what is found in turned coordinates.
+            starts: list[GaussianFit | IntArray] = [*cuts[: 1 if structure.diagonal else None]]
+            starts += [*_splits(em.x, parent.labels), *fits[-1:]]
+            runs = [em.run(structure, start, _SHORT_RUN) for start in starts]
+            best = max(runs, key=lambda run: (run.size, run.log_likelihood))
+            fits.append(em.run(structure, best, _LONG_RUN))
+        yield fits
+
+
+def _splits(x: FloatArray, labels: IntArray) -> list[IntArray]:
+    """The partitions with one more group that gain most from a cut across a principal axis."""
+    options = []
+    for label in np.unique(labels):
+        members = np.flatnonzero(labels == label)
+        if len(members) < 4:
+            continue
+        centred = x[members] - x[members].mean(axis=0)
+        scores = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -3:]
+        gain, side = _best_cut(scores)
+        options.append((gain, members[side]))
+    options.sort(key=lambda option: -option[0])
+    largest = max(options, key=lambda option: len(option[1]), default=None)
+    chosen = options[:1] + ([largest] if largest is not None and largest is not options[0] else [])
+    splits = [labels.copy() for _ in chosen]
+    for split, (_, moved) in zip(splits, chosen, strict=True):
+        split[moved] = labels.max() + 1
+    return splits
+
+
+def _best_cut(scores: FloatArray) -> tuple[float, IntArray]:
+    """Otsu's cut of each centred column; the best one's gain in classification likelihood, and
+    the rows on its smaller side."""
+    n, order = len(scores), np.argsort(scores, axis=0)
+    left = np.arange(1, n)[:, None]
+    between = np.cumsum(np.take_along_axis(scores, order, axis=0), axis=0)[:-1] ** 2
+    between *= n / (left * (n - left)) / ((scores**2).sum(axis=0) + 1e-12)
+    cuts = between.argmax(axis=0) + 1
+    share = cuts / n
+    entropy = -share * np.log(share) - (1 - share) * np.log1p(-share)
+    gains = -n * (np.log1p(1e-9 - between.max(axis=0)) / 2 + entropy)
+    best = gains.argmax()
+    sides = np.split(order[:, best], [cuts[best]])
+    return float(gains[best]), min(sides, key=len)
