@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
@@ -65,17 +65,20 @@ def test_a_weight_outside_its_range_is_refused(weight):
         MSPEClassifier(unlabelled_weight=weight).fit(*plain_classes(2))
 
 
-def test_probabilities_and_the_expected_accuracy_are_near_the_truth_on_average():
-    classes, losses, optimism = np.arange(4000) % 2, [], []
+def test_probabilities_and_the_expected_accuracy_are_near_the_truth_on_most_tables():
+    classes, losses, errors = np.arange(4000) % 2, [], []
     for seed in range(6):
         x = np.random.default_rng(seed).normal(0.4 * classes[:, None], 1, (4000, 30))
         model = AutoClassifier().fit(x[:1000], first_labels(classes[:1000], 250))
         peers = model, LogisticRegression().fit(x[:250], classes[:250])
-        losses.append([log_loss(classes[1000:], peer.predict_proba(x[1000:])) for peer in peers])
-        optimism.append(model.expected_accuracy_ - model.score(x[1000:], classes[1000:]))
-    ours, logistic = np.mean(losses, axis=0)
-    assert ours < logistic
-    assert abs(np.mean(optimism)) < 0.05
+        bayes = special.expit(0.4 * (x[1000:] - 0.2).sum(axis=1))
+        chances = *(peer.predict_proba(x[1000:]) for peer in peers), bayes
+        losses.append([log_loss(classes[1000:], each) for each in chances])
+        errors.append(abs(model.expected_accuracy_ - model.score(x[1000:], classes[1000:])))
+    ours, logistic, bayes = np.transpose(losses)
+    assert ours.mean() < logistic.mean()
+    assert np.median(ours / bayes) < 1.15
+    assert np.sort(errors)[-2] < 0.05
 
 
 def test_a_class_may_be_two_clusters():

@@ -166,6 +166,8 @@ def test_the_rounding_bounds_every_components_variance(seed, model, kind):
     # and the sharpest edge takes up to three quarters of what is left.
     least = x.shape[1] / (x.shape[1] + 2) / 12 / (1 if model.beta == 0.3 else 4)
     assert np.diagonal(model.covariances_, axis1=1, axis2=2).min() > least
+    # The normal law with the variance 1/12 peaks at 1.38, and skewing at most doubles a density.
+    assert model.score_samples(x).max() < x.shape[1] * np.log(1.39) + np.log(2)
 
 
 @both
