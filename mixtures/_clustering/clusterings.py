@@ -1,124 +1,150 @@
-"""`AutoMixture`'s method, from the rows to the ranked answers. See docs/auto-mixture.md."""
+"""`AutoMixture`'s method: propose partitions, weigh them, and fit laws. See docs/auto-mixture.md."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
+from copy import deepcopy
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from mixtures._data.rows import Rows
-from mixtures._input.limits import MAX_MAGNITUDE, check_size
-from mixtures._input.tables import name_columns
-from mixtures._mixture import Mixture
-from mixtures._preprocessing.coordinates import Coordinates, working_coordinates
-from mixtures._preprocessing.rare import Bulk, with_rare_groups
-from mixtures._preprocessing.sample import Sample, search_sample
-from mixtures._preprocessing.scan import Scan, scan
-from mixtures._preprocessing.treatment import Treatment
-from mixtures._preprocessing.user_units import UserUnits
-from mspe_dist._types import FloatArray
+from mixtures._data.rows import ArrayRows, Rows
+from mixtures._data.threads import single_threaded
+from mixtures._input.limits import MAX_COMPONENTS, check_size
+from mixtures._input.warn import warn
+from mixtures._preprocessing.axes import reduced
+from mixtures._preprocessing.powers import noise_floor
+from mixtures._preprocessing.working_table import WorkingTable
+from mixtures._starts.gaussian import GaussianFit, GaussianRuns
+from mspe_dist import FitWarning
+from mspe_dist._types import FloatArray, IntArray
 
-from .choice import Choice, Evidence, gather_evidence, rank_choices
-from .components import normal_components, skewed_components
-from .findings import Clustering
+from . import proposals as propose
+from .answers import Answer, Ranking
+from .crossing import crossing_groupings
+from .distances import views
+from .findings import Clustering, Offer
+from .graph import Graph, islands
 from .labelling import labelled
+from .laws import fit_laws
+from .one_group import evidence_of_groups
+from .vote import Proposals
 
-_MOST_ANSWERS = 6
-# Each answer keeps a p × p matrix for each component. Beyond this many numbers, two are enough.
+_MOST_COUNTS = 6
+# A saved answer has a p × p matrix for each cluster. Beyond this many numbers, two are enough.
 _MOST_ENTRIES = 1 << 22
 
 
-def find_clusterings(
-    rows: Rows,
-    sizes: Collection[int] | None,
-    seed: int,
-    names: Any,
-    on_fit: Callable[[], object],
-) -> tuple[list[Clustering], Treatment]:
-    """The best clustering for each of the likeliest numbers of clusters, best first."""
-    sample, coordinates, whole, astray = _prepare(rows, seed, names)
-    if sizes is not None and min(sizes) > (most := _n_distinct(sample.x[~coordinates.outlying])):
-        raise ValueError(
-            f"n_clusters asks for {min(sizes):,} clusters, but X has only {most:,} distinct rows "
-            "to make them from, outliers aside. Ask for fewer."
-        )
-    evidence = gather_evidence(Evidence.of(sample.x, coordinates), sizes, on_fit)
-    em, choices = evidence.em, _worth_keeping(rank_choices(evidence, sizes), rows.dim)
+class Search:
+    """The weighed proposals for a table. It keeps the table, or a copy of a small one, to label it."""
 
-    units = UserUnits(coordinates, sample.columns, whole.lower, whole.upper)
-    shares = sample.shares[~coordinates.outlying]
-    table, isolated = _in_all_columns(sample, whole), np.flatnonzero(coordinates.outlying)
+    def __init__(
+        self,
+        rows: Rows,
+        sizes: Collection[int] | None,
+        seed: int,
+        names: Any,
+        advance: Callable[[], object],
+    ) -> None:
+        self.sizes, self.table = sizes, WorkingTable.of(rows, seed, names)
+        self.is_large = not isinstance(rows, ArrayRows) or rows.x.size > _MOST_ENTRIES
+        self.rows = rows if self.is_large else deepcopy(rows)
+        self._check_sizes()
+        self._offers: dict[Answer, Offer] = {}
+        x = reduced(self.table.forms[0])
+        self.runs = runs = GaussianRuns(x, noise_floor(x))
+        self.graphs = graphs = [Graph.of(view) for view in views(*self.table.forms)]
+        self.proposals = Proposals(x, runs.floor, graphs)
+        self.crossed: list[int] = []
+        mixtures = propose.grown_mixtures(runs)
+        for source in self._sources(mixtures):
+            self.proposals.add(source)
+            advance()
+        self.evidence = 0.0
+        if len(self.proposals.labels):
+            z = self._unasked().odds @ self.proposals.deepest
+            self.evidence = evidence_of_groups(runs, mixtures, z, self.proposals.has_few_columns)
+        self.proposals.release()
 
-    def distribution(choice: Choice) -> Mixture:
-        check_size(choice.candidate.fit.size, rows.dim)
-        # Only a normal law can be completed by the axes that were left out.
-        skewed = skewed_components(em, choice.candidate) if coordinates.axes is None else None
-        components = skewed or normal_components(choice.candidate)
-        parts = components.laws, components.clusters, components.memberships @ shares
-        first = units.distribution(*parts, max(sample.shares[isolated].sum(), astray))
-        if not len(isolated):
-            return first
-        # An isolated row that a cluster's tail explains is no outlier.
-        unexplained = isolated[first._likeliest(table[isolated]) == choice.candidate.n_clusters]
-        return units.distribution(*parts, max(sample.shares[unexplained].sum(), astray))
+    def _sources(self, mixtures: list[GaussianFit]) -> Iterator[Iterable[IntArray]]:
+        """The later ones build on the vote among the earlier ones."""
+        runs, graphs, proposals = self.runs, self.graphs, self.proposals
+        tried = propose.sizes_to_try(runs.n_rows, self.sizes)
+        yield (fit.labels for fit in mixtures)
+        yield propose.from_graphs(graphs, runs, tried)
+        yield propose.from_density(graphs, tried)
+        yield [self._islands()]
+        if not len(proposals.labels):
+            return
+        ranking = self._unasked()
+        leaders = [ranking.lead, *(ranking.best[size] for size in (2, 3) if size in ranking.best)]
+        self.crossed = crossing_groupings(proposals, runs, leaders)
+        for size in self.sizes or ():
+            if 1 < size <= runs.n_rows:
+                yield propose.of_size(graphs, runs, size)
+                odds = Ranking(proposals, proposals.log_odds(), sizes=[size]).odds
+                yield [propose.consensus(proposals.labels, odds, size)]
 
-    answers = [(distribution(choice), choice.support, choice.stability) for choice in choices]
-    piled = np.zeros(rows.dim)
-    piled[sample.columns] = coordinates.piled / len(sample.x)
-    treatment = Treatment(
-        0 if sample.is_whole else len(sample.x),
-        0 if coordinates.axes is None else em.dim,
-        units.powers.powers,
-        ~np.isin(np.arange(rows.dim), sample.columns),
-        piled,
-        whole.n_missing,
-    )
-    return labelled(answers, rows, table), treatment
+    def _islands(self) -> IntArray:
+        labels = islands(self.graphs[0].x)
+        if labels.max() + 1 >= MAX_COMPONENTS:
+            warn(
+                f"X falls into about {labels.max() + 1:,} or more small groups that lie far apart, but "
+                f"a model holds fewer than {MAX_COMPONENTS:,}. So each cluster is many of them. To "
+                "find them all, use sklearn.cluster.DBSCAN, or fit parts of the table.",
+                FitWarning,
+            )
+        return labels
 
+    def _unasked(self) -> Ranking:
+        return Ranking(self.proposals, self.proposals.log_odds())
 
-def _prepare(rows: Rows, seed: int, names: Any) -> tuple[Sample, Coordinates, Scan, float]:
-    """The sample, its coordinates, a scan of all the rows, and the share of them that is astray."""
-    whole = scan(rows, None, names)
-    _check_columns(whole, names)
-    sample = search_sample(rows, np.random.default_rng(seed))
-    if not len(sample.columns):
-        raise ValueError(
-            "All the rows of X are the same, or so nearly all that a sample of them is, so it has "
-            "no groups to find. Pass columns that vary."
-        )
-    coordinates = working_coordinates(sample.x)
-    if sample.is_whole:
-        return sample, coordinates, whole, 0.0
-    bulk = Bulk.of(sample, coordinates)
-    far = scan(rows, bulk.remoteness, names).far
-    enlarged, astray = with_rare_groups(sample, bulk, far, rows.total_weight)
-    if enlarged is not sample:
-        coordinates = working_coordinates(enlarged.x)
-    return enlarged, coordinates, whole, astray
+    def _check_sizes(self) -> None:
+        kept = self.table.sample.x[~self.table.coordinates.outlying]
+        if self.sizes and min(self.sizes) > (
+            most := len(np.unique(np.nan_to_num(kept, nan=np.inf), axis=0))
+        ):
+            raise ValueError(
+                f"n_clusters asks for {min(self.sizes):,} clusters, but X has only {most:,} distinct "
+                "rows to make them from, outliers aside. Ask for fewer."
+            )
 
+    def offers(self) -> tuple[list[Offer], list[Offer]]:
+        """The best for each count, and the groupings that differ. Both begin with the answer."""
+        self.ranking = Ranking(self.proposals, self.proposals.log_odds(), self.evidence, self.sizes)
+        by_count = self.ranking.by_count(_MOST_COUNTS)
+        entries = np.cumsum([len(answer.stability) * self.rows.dim**2 for answer in by_count])
+        count = max(np.searchsorted(entries, _MOST_ENTRIES), 2)
+        kept = [a for rank, a in enumerate(by_count) if rank < count or len(a.stability) == 1]
+        groupings = self.ranking.groupings(by_count[0], self.crossed)
+        return list(map(self.offer, kept)), list(map(self.offer, groupings))
 
-def _check_columns(whole: Scan, names: Any) -> None:
-    if (empty := np.flatnonzero(whole.lower > whole.upper)).size:
-        raise ValueError(f"X has no value in {name_columns(empty, names)}. Drop such columns.")
-    widths = whole.upper - whole.lower
-    if (narrow := np.flatnonzero((widths > 0) & (widths < 1 / MAX_MAGNITUDE))).size:
-        raise ValueError(
-            f"X varies by less than {1 / MAX_MAGNITUDE:g} in {name_columns(narrow, names)}, which "
-            "is too little to square. Rescale such columns, or drop them."
-        )
+    def offer(self, answer: Answer) -> Offer:
+        if answer not in self._offers:
+            self._offers[answer] = Offer(
+                answer.support, answer.stability, partial(self._fit, answer)
+            )
+        return self._offers[answer]
 
+    @cached_property
+    def _floor(self) -> FloatArray:
+        return self.table.rounding + noise_floor(self.table.coordinates.x)
 
-def _worth_keeping(choices: list[Choice], dim: int) -> list[Choice]:
-    """The best few, and always the single cluster if it was allowed."""
-    entries = np.cumsum([choice.candidate.fit.size * dim**2 for choice in choices])
-    count = np.clip(np.searchsorted(entries, _MOST_ENTRIES), 2, _MOST_ANSWERS)
-    return [c for rank, c in enumerate(choices) if rank < count or c.candidate.n_clusters == 1]
-
-
-def _in_all_columns(sample: Sample, whole: Scan) -> FloatArray:
-    x = np.tile((whole.lower + whole.upper) / 2, (len(sample.x), 1))
-    x[:, sample.columns] = sample.x
-    return x
-
-
-def _n_distinct(x: FloatArray) -> int:
-    return len(np.unique(np.nan_to_num(x, nan=np.inf), axis=0))
+    def _fit(self, answer: Answer) -> Clustering:
+        table, coordinates, size = self.table, self.table.coordinates, len(answer.stability)
+        check_size(size, self.rows.dim)
+        with single_threaded():
+            # Only a normal law can be completed by the axes that were left out.
+            laws, owners, z = fit_laws(
+                table.recorded, self._floor, answer.labels, coordinates.axes is None
+            )
+            shares, sample = table.sample.shares, table.in_all_columns
+            with_noise = partial(
+                table.units.distribution, laws, owners, z @ shares[~coordinates.outlying]
+            )
+            isolated = np.flatnonzero(coordinates.outlying)
+            distribution = with_noise(max(shares[isolated].sum(), table.astray))
+            if len(isolated):
+                # An isolated row that a cluster's tail explains is no outlier.
+                unexplained = isolated[distribution._likeliest(sample[isolated]) == size]
+                distribution = with_noise(max(shares[unexplained].sum(), table.astray))
+            return labelled(distribution, answer.support, answer.stability, self.rows, sample)

@@ -1,6 +1,5 @@
-"""Label all the rows by each answer, in one pass, and number the clusters from the largest."""
+"""Label all the rows by an answer, and number the clusters from the largest."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,42 +12,30 @@ from .findings import Clustering
 
 
 def labelled(
-    answers: Sequence[tuple[Mixture, float, FloatArray]], rows: Rows, sample: FloatArray
-) -> list[Clustering]:
-    """From each answer's distribution, support and stability. Rows on Dask are only counted."""
-    distributions = [distribution for distribution, _, _ in answers]
-    blocks = rows.map(_of_block, distributions, isinstance(rows, ArrayRows))
-    found = []
-    for (distribution, support, stability), *parts in zip(answers, *blocks, strict=True):
-        counts, labels = zip(*parts, strict=True)
-        sizes, size = np.sum(counts, axis=0), len(stability)
-        order = np.r_[np.argsort(-sizes[:size].round(6), kind="stable"), size : len(sizes)]
-        numbers = np.where(order < size, np.argsort(order), -1).astype(np.int16)
-        laws = [distribution.components[k] for k in order]
-        ordered = Mixture(laws, distribution.weights[order])
-        found.append(
-            Clustering(
-                ordered,
-                float(support),
-                stability[order[:size]],
-                sizes[order],
-                _quartiles(sample, ordered._likeliest(sample), size),
-                None if labels[0] is None else numbers[np.concatenate(labels)],
-            )
-        )
-    return found
+    distribution: Mixture, support: float, stability: FloatArray, rows: Rows, sample: FloatArray
+) -> Clustering:
+    """Rows on Dask are only counted."""
+    blocks = rows.map(_of_block, distribution, isinstance(rows, ArrayRows))
+    counts, labels = zip(*blocks, strict=True)
+    sizes, size = np.sum(counts, axis=0), len(stability)
+    order = np.r_[np.argsort(-sizes[:size].round(6), kind="stable"), size : len(sizes)]
+    numbers = np.where(order < size, np.argsort(order), -1).astype(np.int16)
+    ordered = Mixture([distribution.components[k] for k in order], distribution.weights[order])
+    return Clustering(
+        ordered,
+        support,
+        stability[order[:size]],
+        sizes[order],
+        _quartiles(sample, ordered._likeliest(sample), size),
+        None if labels[0] is None else numbers[np.concatenate(labels)],
+    )
 
 
-def _of_block(
-    block: Block, distributions: Sequence[Mixture], keep: bool
-) -> list[tuple[FloatArray, Any]]:
-    found = []
-    for distribution in distributions:
-        labels = distribution._likeliest(block.x)
-        weights = block.weights if len(block.weights) else None
-        sizes = np.bincount(labels, weights, len(distribution.components)).astype(float)
-        found.append((sizes, labels.astype(np.int16) if keep else None))
-    return found
+def _of_block(block: Block, distribution: Mixture, keep: bool) -> tuple[FloatArray, Any]:
+    labels = distribution._likeliest(block.x)
+    weights = block.weights if len(block.weights) else None
+    sizes = np.bincount(labels, weights, len(distribution.components)).astype(float)
+    return sizes, labels.astype(np.int16) if keep else None
 
 
 def _quartiles(x: FloatArray, labels: IntArray, size: int) -> FloatArray:

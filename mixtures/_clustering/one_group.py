@@ -1,4 +1,4 @@
-"""How much better a mixture describes the rows than any single population does."""
+"""Whether a table has groups at all, or is one population of some shape."""
 
 from collections.abc import Sequence
 
@@ -7,50 +7,57 @@ import numpy as np
 from mixtures._families.hyperbolic.family import Student
 from mixtures._gem.e_step import LOG_LIKELIHOOD
 from mixtures._gem.groups import Groups
-from mixtures._selection import criteria
 from mixtures._starts.gaussian import GaussianFit, GaussianRuns
-from mspe_dist import mpe
+from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
 _FLAT_SHAPES = (2.0, 5.0)
+# Simulated single populations seldom pass these: a mixture's advantage for each row, and beyond
+# that in all; and a dip's z, by centres and by nearest rows.
+_ADVANTAGE, _CHANCE, DEPTHS = 0.06, 3.0, (2.8, 4.6)
+_FEWEST_ROWS = 7  # Fewer cannot show that they are not one group.
 
 
-def mixture_advantage(em: GaussianRuns, fits: Sequence[GaussianFit]) -> float:
-    """The best single population's BIC less the best mixture's, for each row.
+def evidence_of_groups(
+    runs: GaussianRuns, fits: Sequence[GaussianFit], z: float, by_nearest_rows: bool
+) -> float:
+    """Above 1, groups are shown: by a deep dip, or a mixture that no single population comes near."""
+    evidence = z / DEPTHS[by_nearest_rows]
+    if evidence < 2 and runs.n_rows >= _FEWEST_ROWS:
+        evidence = max(evidence, _advantage(runs, fits) / (_ADVANTAGE * runs.n_rows + _CHANCE))
+    return float(evidence)
+
+
+def _advantage(runs: GaussianRuns, fits: Sequence[GaussianFit]) -> float:
+    """The best mixture's log-likelihood less the best single population's, each at Akaike's price.
 
     A population may be normal, heavy-tailed, flat-topped or bent. A mixture beats the normal law
     on any of those, so beating the normal law alone says nothing of groups.
     """
-    normal = min((fit for fit in fits if fit.size == 1), key=lambda fit: fit.bic)
-    full = next(fit for fit in fits if fit.size == 1 and fit.structure.name == "VVV")
+
+    def merit(fit: GaussianFit) -> float:
+        return fit.log_likelihood - fit.n_parameters
+
+    normal = max((fit for fit in fits if fit.size == 1), key=merit)
+    full = next(fit for fit in fits if fit.size == 1 and not fit.structure.diagonal)
     variances, axes = np.linalg.eigh(full.covariances[0])
-    white = em.x @ (axes / np.sqrt(variances)) @ axes.T
+    scores = runs.x @ (axes / np.sqrt(variances))
     # Directions that the floor fills hold no shape, so a radius leaves them out.
-    radial = em.x @ (axes / np.sqrt(variances))[:, _filled(em, variances, axes)]
-
-    def price(gain: float, n_parameters: int) -> float:
-        return criteria.bic(gain, n_parameters, em.n_rows)
-
-    columns = [max(0, -price(_flat_gain(column[:, None]), 1)) for column in white.T]
+    is_filled = (variances > 2 * runs.floor @ axes**2) | (variances == variances.max())
     singles = (
-        normal.bic,
-        normal.bic + price(_heavy_gain(em, normal), 1),
-        full.bic + price(_heavy_gain(em, full), 1),
-        full.bic + price(_flat_gain(radial), 1),
-        full.bic - sum(columns),
-        full.bic + price(_bent_gain(em), em.dim - 1),
+        merit(normal) + max(_heavy_gain(runs, normal) - 1, 0),
+        merit(full) + _heavy_gain(runs, full) - 1,
+        merit(full) + _flat_gain(scores[:, is_filled]) - 1,
+        merit(full) + sum(max(_flat_gain(c[:, None]) - 3, 0) for c in axes @ scores.T),
+        merit(full) + _bent_gain(runs) - (runs.dim - 1),
     )
-    return (min(singles) - min(fit.bic for fit in fits if fit.size > 1)) / em.n_rows
+    return max((merit(fit) for fit in fits if fit.size > 1), default=-np.inf) - max(singles)
 
 
-def _filled(em: GaussianRuns, variances: FloatArray, axes: FloatArray) -> FloatArray:
-    return (variances > 2 * em.floor @ axes**2) | (variances == variances.max())
-
-
-def _heavy_gain(em: GaussianRuns, normal: GaussianFit) -> float:
+def _heavy_gain(runs: GaussianRuns, normal: GaussianFit) -> float:
     """What Student's t with the structure of `normal` adds to its log-likelihood."""
-    gem = Student(False).gem(em.data, em.data.rows, normal.structure, 1)
-    run = gem.start_run(gem.starts_from(Groups(em.x, np.ones((1, em.n_rows)), em.data))[0])
+    gem = Student(False).gem(runs.data, runs.data.rows, normal.structure, 1)
+    run = gem.start_run(gem.starts_from(Groups(runs.x, np.ones((1, runs.n_rows)), runs.data))[0])
     assert run is not None
     return float(run.run(0.1, 12).state.totals[LOG_LIKELIHOOD]) - normal.log_likelihood
 
@@ -62,20 +69,20 @@ def _flat_gain(white: FloatArray) -> float:
     def log_likelihood(beta: float) -> float:
         # The scale is at its maximum, where the mean of δ^β / 2 is dim / 2β.
         scale = (beta / dim * np.mean(delta**beta)) ** (1 / beta)
-        return float(mpe(np.zeros(dim), scale, beta).logpdf(np.zeros(dim))) - dim / (2 * beta)
+        return log_normaliser(dim, beta) - dim * np.log(scale) / 2 - dim / (2 * beta)
 
     return len(white) * (max(map(log_likelihood, _FLAT_SHAPES)) - log_likelihood(1.0))
 
 
-def _bent_gain(em: GaussianRuns) -> float:
-    """What the normal likelihood gains when the columns may follow the square of one of them."""
-    floor = np.diag(em.floor)
-    scatter = em.x.T @ em.x / em.n_rows + floor
+def _bent_gain(runs: GaussianRuns) -> float:
+    """What the normal likelihood gains when the columns may follow the square of one of thruns."""
+    floor = np.diag(runs.floor)
+    scatter = runs.x.T @ runs.x / runs.n_rows + floor
     least = np.linalg.slogdet(scatter)[1]
     straight = least
-    for j, column in enumerate(em.x.T):
+    for j, column in enumerate(runs.x.T):
         terms = np.column_stack([column, column**2 - np.mean(column**2)])
-        bend = np.linalg.lstsq(terms, em.x, rcond=1e-8)[0][1] * (np.arange(em.dim) != j)
-        residuals = em.x - np.outer(terms[:, 1], bend)
-        least = min(least, np.linalg.slogdet(residuals.T @ residuals / em.n_rows + floor)[1])
-    return float(em.n_rows * (straight - least) / 2)
+        bend = np.linalg.lstsq(terms, runs.x, rcond=1e-8)[0][1] * (np.arange(runs.dim) != j)
+        residuals = runs.x - np.outer(terms[:, 1], bend)
+        least = min(least, np.linalg.slogdet(residuals.T @ residuals / runs.n_rows + floor)[1])
+    return float(runs.n_rows * (straight - least) / 2)

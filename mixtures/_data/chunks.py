@@ -18,7 +18,7 @@ from .rows import block_slices, make_block, segment_rows
 
 
 class _Piece(NamedTuple):
-    """Some rows of one segment, from the table's row `start`: x, weights and labels."""
+    """Some rows of one segment, from the table's row `start`: x, weights, labels and covariates."""
 
     start: int
     columns: list[Any]
@@ -67,8 +67,10 @@ class Pass:
 
     def _sum(self, columns: list[Any]) -> Any:
         def result(rows: slice) -> Any:
-            x, weights, labels = _rows(columns, rows)
-            return self.function(make_block(x, weights, labels, self.fixed), *self.arguments)
+            x, weights, labels, *covariates = _rows(columns, rows)
+            return self.function(
+                make_block(x, weights, labels, self.fixed, *covariates), *self.arguments
+            )
 
         return reduce(self.add, map(result, block_slices(len(columns[0]), self.dim)))
 

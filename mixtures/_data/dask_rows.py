@@ -41,8 +41,14 @@ class DaskRows(Rows):
     Nothing is kept on a worker that the scheduler cannot make again, so a fit outlives any worker.
     """
 
-    def __init__(self, x: Any, weights: FloatArray | None, labels: IntArray | None) -> None:
-        super().__init__(x, weights, labels)
+    def __init__(
+        self,
+        x: Any,
+        weights: FloatArray | None,
+        labels: IntArray | None,
+        covariates: FloatArray | None = None,
+    ) -> None:
+        super().__init__(x, weights, labels, None, covariates)
         _check_scheduler()
         table = _with_arrays_held(_in_whole_rows(x))
         edges = pairwise(np.cumsum([0, *table.chunks[0]]).tolist())
@@ -57,6 +63,7 @@ class DaskRows(Rows):
         self._companions = {
             "weights": self._hold("weights", weights),
             "labels": self._hold("labels", labels),
+            "covariates": self._hold("covariates", covariates),
         }
 
     def _hold(self, name: str, values: NDArray[Any] | None) -> list[Any]:

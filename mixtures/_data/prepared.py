@@ -120,10 +120,12 @@ class PreparedData:
     filling: Filling | None = None
 
     @classmethod
-    def as_it_is(cls, x: FloatArray, floor: FloatArray) -> "PreparedData":
+    def as_it_is(
+        cls, x: FloatArray, floor: FloatArray, covariates: FloatArray | None = None
+    ) -> "PreparedData":
         """For a penalised fit to standardised rows whose ties and outliers have been seen to."""
         (n_rows, dim), blur = x.shape, np.diag(floor)
-        rows, ones = DrawnRows(x, np.ones(n_rows)), np.ones(dim)
+        rows, ones = DrawnRows(x, np.ones(n_rows), None, None, covariates), np.ones(dim)
         return cls(
             *(
                 rows,
@@ -287,8 +289,8 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
         rows = rows.with_fixed(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
     order = _outermost_first((x - centre) / spread, weights, inlying)
     index, cells, weights, inlying = index[order], cells[order], weights[order], inlying[order]
-    _, labels, fixed = rows.companions(index)
-    sample = DrawnRows(cells, weights, labels, fixed)
+    _, labels, *others = rows.companions(index)
+    sample = DrawnRows(cells, weights, labels, *others)
     return PreparedData(
         rows=sample if complete else rows,
         sample=sample,

@@ -24,27 +24,29 @@ class Block(NamedTuple):
     """Consecutive rows. Empty weights are all 1, and empty labels are all unknown (−1).
 
     `fixed` holds the log-densities of the components that a fit leaves as they are, a column
-    each; a single row of them stands for every row. Any `offsets`, (K, n), are added to the rows'
-    log-densities under each component.
+    each; a single row of them stands for every row. `covariates`, (n, q), are for the terms of the
+    weights, whose `offsets`, (K, n), are added to the rows' log-densities. Both may be empty.
     """
 
     x: FloatArray
     weights: FloatArray
     labels: IntArray
     fixed: FloatArray
+    covariates: FloatArray = np.empty((0, 0))
     offsets: FloatArray = np.empty((0, 0))
 
 
-def make_block(x: Any, weights: Any, labels: Any, fixed: FloatArray) -> Block:
+def make_block(
+    x: Any, weights: Any, labels: Any, fixed: FloatArray, covariates: Any = None
+) -> Block:
     """A block in the one memory layout that the E-step is compiled for, copied only if need be."""
 
     def packed(values: Any, dtype: type) -> Any:
         array: Any = np.ascontiguousarray(() if values is None else values, dtype=dtype)
         return array if array.flags.aligned else array.copy()
 
-    return Block(
-        packed(x, float), packed(weights, float), packed(labels, np.int64), packed(fixed, float)
-    )
+    parts = packed(x, float), packed(weights, float), packed(labels, np.int64), packed(fixed, float)
+    return Block(*parts) if covariates is None else Block(*parts, packed(covariates, float))
 
 
 def segment_rows(dim: int) -> int:
@@ -73,7 +75,9 @@ class Rows(ABC):
         weights: FloatArray | None = None,
         labels: IntArray | None = None,
         fixed: FloatArray | None = None,
+        covariates: FloatArray | None = None,
     ) -> None:
+        self.covariates = covariates
         self.x, self.weights, self.labels = x, weights, labels
         self.fixed = np.empty((1, 0)) if fixed is None else fixed
         self.n_rows, self.dim = x.shape
@@ -102,12 +106,13 @@ class Rows(ABC):
     def with_fixed(self, fixed: FloatArray) -> "Rows":
         """The same rows, beside components with these log-densities."""
 
-    def companions(self, rows: slice | IntArray) -> tuple[Any, Any, FloatArray]:
-        """The weights, labels and fixed components' log-densities of some rows."""
+    def companions(self, rows: slice | IntArray) -> tuple[Any, Any, FloatArray, Any]:
+        """The weights, labels, fixed components' log-densities and covariates of some rows."""
         return (
             None if self.weights is None else self.weights[rows],
             None if self.labels is None else self.labels[rows],
             self.fixed if len(self.fixed) == 1 else self.fixed[rows],
+            None if self.covariates is None else self.covariates[rows],
         )
 
 
@@ -121,7 +126,7 @@ class ArrayRows(Rows):
         self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.x, self.weights, self.labels, self.fixed)
+        return type(self), (self.x, self.weights, self.labels, self.fixed, self.covariates)
 
     def _block(self, rows: slice) -> Block:
         return make_block(self.x[rows], *self.companions(rows))
@@ -157,7 +162,9 @@ class ArrayRows(Rows):
         return np.asarray(self.x[index], dtype=float)
 
     def with_fixed(self, fixed: FloatArray) -> "ArrayRows":
-        return ArrayRows(self.x, self.weights, self.labels, fixed, n_threads=self.n_threads)
+        return ArrayRows(
+            self.x, self.weights, self.labels, fixed, self.covariates, n_threads=self.n_threads
+        )
 
 
 class DrawnRows(ArrayRows):

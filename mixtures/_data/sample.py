@@ -57,9 +57,8 @@ def draw_stages(
         )
         at = index.searchsorted(missed)
         index, weights = np.insert(index, at, missed), np.insert(weights / weights.mean(), at, 1.0)
-        _, labels, fixed = rows.companions(index)
-        x = rows.take(index)
-        stages.append(DrawnRows(x, weights, labels, fixed, n_threads=rows.n_threads))
+        x, (_, *companions) = rows.take(index), rows.companions(index)
+        stages.append(DrawnRows(x, weights, *companions, n_threads=rows.n_threads))
         size *= _GROWTH
     return stages
 

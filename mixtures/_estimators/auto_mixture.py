@@ -1,19 +1,17 @@
 """`AutoMixture`: a table's groups, without being told anything. See docs/auto-mixture.md."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from mixtures._clustering.clusterings import find_clusterings
-from mixtures._clustering.findings import Clustering
+from mixtures._clustering.clusterings import Search
+from mixtures._clustering.findings import Offer, as_table
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
 from mixtures._input import settings
-from mixtures._input.tables import check_table, column_names, is_dask
-from mixtures._preprocessing.treatment import Treatment
+from mixtures._input.tables import check_table, column_names
 from mixtures._records.auto_mixture import save_auto_mixture
 from mixtures._report.auto_mixture import summarise_auto_mixture
 from mspe_dist._checks import whole_number
@@ -25,15 +23,16 @@ from .progress import progress_bar
 class AutoMixture(Clusterer, DensityEstimator):
     """Find the groups in a table: how many there are, and which rows are in each.
 
-    Clusters are parted by dips in density, and may be skewed, heavy-tailed or bent. Skewed columns
-    are transformed, equal values and empty cells are allowed for, and stray rows are set aside. The
-    result is a probability model in the table's own units. It does not depend on the order or the
-    scale of the columns.
+    It proposes partitions from neighbour graphs and from mixtures, lets them vote, and fits one or
+    more MSPE laws to each cluster of the winner. Clusters may be skewed, heavy-tailed or bent.
+    Skewed columns are transformed, equal values and empty cells are allowed for, and stray rows and
+    clutter are set aside. The result is a probability model in the table's own units. It does not
+    depend on the order or the scale of the columns.
 
     Parameters
     ----------
     n_clusters : int or list of int, optional
-        By default it is chosen, from 1 to 60. A number is exactly that many, and a list is chosen
+        By default it is chosen, from 1 to 999. A number is exactly that many, and a list is chosen
         from.
     random_state : int, Generator or RandomState, optional
         The seed of `sample`, and of the 4,000 rows on which a longer table is searched. The
@@ -52,8 +51,12 @@ class AutoMixture(Clusterer, DensityEstimator):
     stability_ : ndarray of shape (n_clusters_,)
         How far to trust each cluster, from 0 to 1. Below 0.6, other good answers cut it otherwise.
     alternatives_ : dict of ndarray
-        The answers that were kept, best first: their `n_clusters`, their `support` from 0 to 1,
-        and the least `stability` of their clusters. `with_clusters` switches to one.
+        The best answer for each of the likeliest counts, best first: its `n_clusters`, its
+        `support`, and the least `stability` of its clusters. `with_clusters` switches to one.
+    groupings_ : dict of ndarray
+        The same columns for a few answers that differ, the present one first. `with_grouping`
+        switches to one. The support is the adjusted Rand index to expect against the grouping that
+        you want. Below 0.5, the table has no clear answer.
     distribution_ : Mixture
         A law for each cluster, and a `UniformNoise` last if there are outliers.
     weights_ : ndarray of shape (n_clusters_,)
@@ -126,37 +129,33 @@ class AutoMixture(Clusterer, DensityEstimator):
         seed, names = settings.seed(self.random_state), column_names(X)
         table = check_table(self, X, reset=True, min_rows=2, n_components=max(sizes or [1]))
         rows = as_rows(table, sample_weight, None, self.n_jobs)
-        with progress_bar(self.verbose, None, " sizes") as bar, single_threaded():
-            answers, treatment = find_clusterings(rows, sizes, seed, names, bar.update)
-        if is_dask(table):
-            for index, answer in enumerate(answers):
-                self.distribution_ = answer.distribution
-                answers[index] = answer._replace(labels=self._by_row(cluster_labels, table))
-        self._adopt(answers, treatment, 0)
+        with progress_bar(self.verbose, None, " steps") as bar, single_threaded():
+            self._search_ = search = Search(rows, sizes, seed, names, bar.update)
+        self._treatment_ = search.table.treatment
+        self._adopt(*search.offers())
         return self
 
-    def _adopt(self, answers: list[Clustering], treatment: Treatment, chosen: int) -> None:
-        self._answers_, self._treatment_, self._chosen_ = answers, treatment, chosen
-        answer = answers[chosen]
+    def _adopt(self, alternatives: list[Offer], groupings: list[Offer]) -> None:
+        """Take the first of the groupings as the answer."""
+        self._alternatives_, self._groupings_ = alternatives, groupings
+        self.alternatives_, self.groupings_ = as_table(alternatives), as_table(groupings)
+        answer = groupings[0].clustering
         self.distribution_, self.n_clusters_ = answer.distribution, len(answer.stability)
         self.stability_, self.medians_ = answer.stability.copy(), answer.quartiles[1].copy()
         self.weights_ = answer.distribution.weights[: self.n_clusters_].copy()
-        self.powers_ = treatment.powers.copy()
-        self.alternatives_ = {
-            "n_clusters": np.array([len(other.stability) for other in answers]),
-            "support": np.array([other.support for other in answers]),
-            "stability": np.array([other.stability.min() for other in answers]),
-        }
+        self.powers_ = self._treatment_.powers.copy()
         if answer.labels is not None:
             self.labels_ = answer.labels.astype(np.int64)
+        elif hasattr(self, "_search_"):
+            self.labels_ = self._by_row(cluster_labels, self._search_.rows.x)
 
     def with_clusters(self, k: int) -> "AutoMixture":
-        """Another of the `alternatives_`, without a new search.
+        """The best answer with k clusters, without a new search.
 
         Parameters
         ----------
         k : int
-            One of ``alternatives_["n_clusters"]``.
+            Any number that the search reached. A loaded model has those of `alternatives_`.
 
         Returns
         -------
@@ -171,12 +170,63 @@ class AutoMixture(Clusterer, DensityEstimator):
         [100, 50]
         """
         check_is_fitted(self)
-        offered = [len(answer.stability) for answer in self._answers_]
-        if whole_number(k, "k", 1) not in offered:
+        offered = {
+            offer.n_clusters: offer for offer in (*self._groupings_[::-1], *self._alternatives_)
+        }
+        reached = {
+            *offered,
+            *([1, *self._search_.ranking.best] if hasattr(self, "_search_") else ()),
+        }
+        if whole_number(k, "k", 1) not in reached:
             raise ValueError(
-                f"k is {k}, but the alternatives have {sorted(offered)} clusters. Choose one of "
+                f"k is {k}, but the search reached {sorted(map(int, reached))} clusters. Choose one of "
                 f"those, or fit AutoMixture(n_clusters={k})."
             )
-        other = copy(self).set_params(n_clusters=int(k))
-        other._adopt(self._answers_, self._treatment_, offered.index(k))
+        offer = offered.get(k) or self._search_.offer(self._search_.ranking.with_size(k))
+        return self._switched_to(offer).set_params(n_clusters=int(k))
+
+    def with_grouping(self, i: int) -> "AutoMixture":
+        """Another of the `groupings_`, without a new search.
+
+        Parameters
+        ----------
+        i : int
+            Its row there. Row 0 is the present answer.
+
+        Returns
+        -------
+        AutoMixture
+            A fitted copy, whose `groupings_` have that one first. This model stays as it is.
+
+        Examples
+        --------
+        Two columns, each with two groups of its own:
+
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> model = AutoMixture().fit(rng.normal(9 * rng.integers(2, size=(400, 2))))
+        >>> model.n_clusters_, model.with_grouping(1).n_clusters_
+        (4, 2)
+        """
+        check_is_fitted(self)
+        if whole_number(i, "i", 0) >= len(self._groupings_):
+            raise ValueError(
+                f"i is {i}, but groupings_ has the rows 0 to {len(self._groupings_) - 1}. Choose one "
+                "of those, or another count by with_clusters."
+            )
+        return self._switched_to(self._groupings_[i])
+
+    def __getstate__(self) -> Any:
+        """A pickle does not take a large table with it, so it is like a loaded model."""
+        state = dict(super().__getstate__())
+        if "_search_" in state and self._search_.is_large:
+            for offer in *self._alternatives_, *self._groupings_:
+                _ = offer.clustering
+            del state["_search_"]
+        return state
+
+    def _switched_to(self, offer: Offer) -> "AutoMixture":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other._adopt(self._alternatives_, [offer, *(o for o in self._groupings_ if o is not offer)])
         return other

@@ -46,42 +46,53 @@ class Powers:
         """The columns that are transformed."""
         return np.flatnonzero(self.powers != 1).tolist()
 
-    def _angle(self, x: FloatArray, column: int) -> FloatArray:
-        """asinh(x / c), right also where x / c overflows."""
+    def _angles(self, x: FloatArray) -> FloatArray:
+        """asinh(x / c) in the transformed columns, right also where x / c overflows."""
+        cells, units = x[:, self.changed], self.units[self.changed]
+        with np.errstate(over="ignore", under="ignore", divide="ignore"):
+            angles = np.arcsinh(cells / units)
+            if (far := np.isinf(angles)).any():
+                sizes = np.log(np.abs(cells)) + math.log(2) - np.log(units)
+                angles[far] = np.copysign(sizes, angles)[far]
+        return angles
+
+    def _raised(self, x: FloatArray, angles: FloatArray) -> FloatArray:
+        y, powers = np.array(x, dtype=float), self.powers[self.changed]
         with np.errstate(over="ignore", under="ignore"):
-            angle = np.arcsinh(x[:, column] / self.units[column])
-        far = np.flatnonzero(np.isinf(angle))
-        if far.size:
-            size = np.log(np.abs(x[far, column])) + math.log(2) - math.log(self.units[column])
-            angle[far] = np.copysign(size, angle[far])
-        return angle
+            angles[:, powers > 0] = (
+                np.sinh(powers[powers > 0] * angles[:, powers > 0]) / powers[powers > 0]
+            )
+        y[:, self.changed] = angles
+        return y
 
     def forward(self, x: FloatArray) -> FloatArray:
         """The transformed rows. NaN and infinities stay."""
-        return self.with_jacobian(x, jacobian=False)[0]
+        return self._raised(x, self._angles(x))
 
-    def with_jacobian(self, x: FloatArray, jacobian: bool = True) -> tuple[FloatArray, FloatArray]:
+    def with_slopes(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The transformed rows, and each cell's log dy/dx, or 0 if it is not finite."""
+        angles, slopes = self._angles(x), np.zeros(x.shape)
+        finite = np.isfinite(angles)
+        known = np.where(finite, angles, 0)
+        own = _log_2cosh(self.powers[self.changed] * known) - _log_2cosh(known)
+        slopes[:, self.changed] = own - finite * np.log(self.units[self.changed])
+        return self._raised(x, angles), slopes
+
+    def with_jacobian(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The transformed rows, and each row's Σ log dy/dx over its finite cells."""
-        y, log_jacobian = np.array(x, dtype=float), np.zeros(len(x))
-        for column in self.changed:
-            power, angle = self.powers[column], self._angle(x, column)
-            with np.errstate(over="ignore", under="ignore"):
-                y[:, column] = np.sinh(power * angle) / power if power else angle
-            if jacobian:
-                finite = np.isfinite(angle)
-                angle = np.where(finite, angle, 0)
-                slope = _log_2cosh(power * angle) - _log_2cosh(angle)
-                log_jacobian += slope - finite * math.log(self.units[column])
-        return y, log_jacobian
+        y, slopes = self.with_slopes(x)
+        return y, slopes.sum(axis=1)
 
     def inverse(self, y: FloatArray) -> FloatArray:
         """The rows whose transformations are `y`, held within the range of doubles."""
-        x = np.array(y, dtype=float)
-        for column in self.changed:
-            power = self.powers[column]
-            with np.errstate(over="ignore", under="ignore"):
-                angle = np.arcsinh(power * y[:, column]) / power if power else y[:, column]
-                x[:, column] = np.clip(np.sinh(angle) * self.units[column], -_LARGEST, _LARGEST)
+        x, powers, angles = np.array(y, dtype=float), self.powers[self.changed], y[:, self.changed]
+        with np.errstate(over="ignore", under="ignore"):
+            angles[:, powers > 0] = (
+                np.arcsinh(powers[powers > 0] * angles[:, powers > 0]) / powers[powers > 0]
+            )
+            x[:, self.changed] = np.clip(
+                np.sinh(angles) * self.units[self.changed], -_LARGEST, _LARGEST
+            )
         return x
 
 

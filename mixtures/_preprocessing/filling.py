@@ -16,6 +16,8 @@ from mixtures.structures import EEE, VVV
 from mspe_dist import FrozenMPE
 from mspe_dist._types import BoolArray, FloatArray
 
+from .axes import principal_axes
+from .coordinates import FLOOR
 from .outliers import robust_spread
 
 _FURTHEST = 6.0  # Standard deviations beyond which a cell is clipped, to keep strays harmless.
@@ -24,7 +26,7 @@ _ROUNDS = 4  # Of drawing and fitting, in each stage.
 _LOW_RANK = 10
 
 
-def completed(table: FloatArray, floor: float, is_wide: bool) -> FloatArray:
+def completed(table: FloatArray, is_wide: bool) -> FloatArray:
     """The table with its gaps filled. A wide one gets values from its first principal axes."""
     missing = np.isnan(table)
     if not missing.any():
@@ -33,13 +35,25 @@ def completed(table: FloatArray, floor: float, is_wide: bool) -> FloatArray:
     spread = np.array([robust_spread(c[~np.isnan(c), None])[0] for c in table.T])
     x = np.where(missing, 0, (table - centre) / spread).clip(-_FURTHEST, _FURTHEST)
     if is_wide:
-        for _ in range(_ROUNDS):
-            left, values, right = np.linalg.svd(x, full_matrices=False)
-            rank = min(_LOW_RANK, -(-len(x) // 4))
-            x[missing] = ((left[:, :rank] * values[:rank]) @ right[:rank])[missing]
+        x = _from_axes(x, missing) + x.mean(axis=0, where=~missing)
     else:
-        x = _drawn(x, missing, np.full(x.shape[1], floor / 4))
+        x = _drawn(x, missing, np.full(x.shape[1], FLOOR / 4))
     return np.where(missing, centre + spread * x, table)
+
+
+def _from_axes(x: FloatArray, missing: BoolArray) -> FloatArray:
+    """Each axis is shrunk by the variance that chance gives it: Marchenko and Pastur's edge."""
+    n_rows, dim = x.shape
+    x = np.where(missing, 0, x - x.mean(axis=0, where=~missing))
+    fitted, errors = np.zeros_like(x), x.std(axis=0, where=~missing)
+    for _ in range(2 * _ROUNDS):
+        axes = principal_axes(x, min(_LOW_RANK, -(-n_rows // 4)))
+        scores, edge = x @ axes, np.mean(errors**2) * (1 + np.sqrt(dim / n_rows)) ** 2
+        fitted = scores * (1 - edge / np.maximum(scores.var(axis=0), edge + 1e-300)) @ axes.T
+        errors = np.sqrt(np.mean((x - fitted) ** 2, axis=0, where=~missing))
+        x[missing] = fitted[missing]
+    # Without noise, the rows that have gaps would be a tighter group than the others.
+    return fitted + errors * np.random.default_rng(0).standard_normal(x.shape)
 
 
 def _drawn(x: FloatArray, missing: BoolArray, floor: FloatArray) -> FloatArray:

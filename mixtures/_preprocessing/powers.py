@@ -6,19 +6,22 @@ from mixtures._laws.transformed import Powers
 from mixtures._starts.ward import WardTree
 from mspe_dist._types import FloatArray, IntArray
 
+from .axes import reduced
+from .coordinates import FLOOR
 from .ties import spread_column
 
 POWERS = (1.0, 0.5, 0.0)
 _FEWEST_VALUES = 6  # Fewer distinct values are codes or ratings, which have no shape to mend.
 # What a transformation must add to the log-likelihood: Akaike's price for its power and its unit.
 _PRICE = 2.0
-_JOINT_COLUMNS = 60  # A wider table is taken this many columns at a time, to bound the cost.
+WIDE = 60  # Beyond this many columns, full matrices cost more than they find.
 
 
 def rough_groups(x: FloatArray) -> tuple[IntArray, IntArray]:
     """Evenly spaced rows, and three to eight groups of them from Ward's tree."""
     spread = x.std(axis=0)
-    tree = WardTree((x - x.mean(axis=0)) / np.where(spread > 0, spread, 1))
+    x = (x - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    tree = WardTree(reduced(x) if x.shape[1] > WIDE else x)
     return tree.leaves, tree.cut_leaves(int(np.clip(np.sqrt(len(tree.leaves)) / 3, 3, 8)))
 
 
@@ -39,7 +42,8 @@ def choose_powers(x: FloatArray, groups: IntArray | None = None) -> Powers:
     """
     if groups is not None:
         return _for_groups(x, np.arange(len(x)), groups)
-    filled, powers = np.where(np.isnan(x), np.nanmedian(x, axis=0), x), Powers.identity(x.shape[1])
+    filled = np.where(np.isnan(x), np.nanmedian(x, axis=0), x) if np.isnan(x).any() else x
+    powers = Powers.identity(x.shape[1])
     for _ in range(2):
         powers = _for_groups(x, *rough_groups(powers.forward(filled)))
         if not powers.changed:
@@ -49,28 +53,54 @@ def choose_powers(x: FloatArray, groups: IntArray | None = None) -> Powers:
 
 def _for_groups(x: FloatArray, index: IntArray, groups: IntArray) -> Powers:
     """Coordinate ascent over `POWERS`, from no transformation and from all logarithms."""
-    n_rows, dim = len(index), x.shape[1]
-    units, residuals = np.zeros(dim), np.zeros((dim, len(POWERS), n_rows))
-    for j, column in enumerate(x.T):
-        units[j], residuals[j] = _residuals(column, index, groups)
-    choice = np.zeros(dim, dtype=np.int64)
-    for start in range(0, dim, _JOINT_COLUMNS):
-        columns = slice(start, start + _JOINT_COLUMNS)
-        choice[columns] = _ascend(residuals[columns], np.flatnonzero(units[columns]))
+    if x.shape[1] > WIDE:
+        return _one_by_one(x, index, groups)
+    units, residuals = np.zeros(x.shape[1]), np.zeros((x.shape[1], len(POWERS), len(index)))
+    for j, (column, unit) in enumerate(zip(x.T, _units(x, index, groups), strict=True)):
+        units[j], residuals[j] = unit, _residuals(column[index], unit, groups)
+    choice = _ascend(residuals, np.flatnonzero(units))
     return Powers(np.array(POWERS)[choice], np.where(choice > 0, units, 1))
 
 
-def _residuals(column: FloatArray, index: IntArray, groups: IntArray) -> tuple[float, FloatArray]:
-    """The column's unit, or 0 if it must stay as it is, and its residuals under each power.
+def _units(x: FloatArray, index: IntArray, groups: IntArray) -> FloatArray:
+    """Each column's unit, or 0 if it must stay as it is."""
+    ascending = np.sort(x, axis=0)
+    n_values, n_positive = 1 + (np.diff(ascending, axis=0) > 0).sum(axis=0), (x > 0).sum(axis=0)
+    is_free = (n_values >= _FEWEST_VALUES) & (ascending[0] >= 0)
+    is_free &= (~np.isnan(x[index])).sum(axis=0) > groups.max() + 4
+    # Zeros stay beside the smallest amounts. Without any, the powers are the usual ones.
+    places = ((x <= 0).sum(axis=0) + n_positive // 20).clip(max=len(x) - 1)
+    smallest = np.take_along_axis(ascending, places[None], 0)[0]
+    # Where zeros are common, to have any amount at all is a step of its own.
+    smallest = smallest / np.where((x == 0).sum(axis=0) > n_positive / 2, 5, 1)
+    return np.where(is_free, np.where(ascending[0] == 0, smallest, ascending[0] / 10), 0)
+
+
+def _one_by_one(x: FloatArray, index: IntArray, groups: IntArray) -> Powers:
+    """Each column by its own likelihood, with its gaps at its median."""
+    units, cells = _units(x, index, groups), x[index]
+    cells = (
+        np.where(np.isnan(cells), np.nanmedian(x, axis=0), cells)
+        if np.isnan(cells).any()
+        else cells
+    )
+    gains = []
+    for power in POWERS:
+        trial = Powers(np.where(units > 0, power, 1), np.where(units > 0, units, 1))
+        y, log_slopes = trial.with_slopes(cells)
+        log_spread = np.log(np.maximum(within_groups(y, groups).std(axis=0), 1e-300))
+        gains.append(log_slopes.sum(axis=0) - len(cells) * log_spread - _PRICE * (power != 1))
+    choice = np.argmax(gains, axis=0)
+    return Powers(np.array(POWERS)[choice], np.where(choice > 0, units, 1))
+
+
+def _residuals(cells: FloatArray, unit: float, groups: IntArray) -> FloatArray:
+    """A column's residuals under each power.
 
     They are divided by the geometric mean of the Jacobian, as Box and Cox do, so that the
     smallest scatter has the highest likelihood.
     """
-    values, cells = np.unique(column[~np.isnan(column)]), column[index]
-    used, unit = ~np.isnan(cells), 0.0
-    if len(values) >= _FEWEST_VALUES and values[0] >= 0 and used.sum() > groups.max() + 4:
-        # Zeros stay beside the smallest amounts. Without any, the powers are the usual ones.
-        unit = np.quantile(column[column > 0], 0.05) if values[0] == 0 else values[0] / 10
+    used = ~np.isnan(cells)
     residuals = np.zeros((len(POWERS), len(cells)))
     for line, power in zip(residuals, POWERS, strict=True):
         if used.any() and (unit or power == 1):
@@ -81,7 +111,7 @@ def _residuals(column: FloatArray, index: IntArray, groups: IntArray) -> tuple[f
             log_jacobian[widths > 0] = np.log(widths[widths > 0])
             line[used] = within_groups(spread[:, None], groups[used])[:, 0]
             line *= np.exp(-log_jacobian.mean())
-    return unit, residuals / (np.abs(residuals[0]).max() or 1)
+    return residuals / (np.abs(residuals[0]).max() or 1)
 
 
 def _ascend(residuals: FloatArray, free: IntArray) -> IntArray:
@@ -105,3 +135,10 @@ def _ascend(residuals: FloatArray, free: IntArray) -> IntArray:
             choice = max(trials, key=log_likelihood)
         ends.append(choice)
     return max(ends, key=log_likelihood)
+
+
+def noise_floor(x: FloatArray) -> FloatArray:
+    """The variances that each row of x is blurred by."""
+    index, groups = rough_groups(x)
+    # Quadratic forms keep six digits at the least floor.
+    return np.maximum(FLOOR * np.mean(within_groups(x[index], groups) ** 2, axis=0), 1e-10)

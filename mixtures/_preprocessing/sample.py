@@ -11,6 +11,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 # More rows would find slighter and slighter dips, so that the answer would grow with the table.
 MOST_ROWS = 4_000
+_LEAST_ON_A_GRID = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +77,12 @@ def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArr
 def _size(ranks: IntArray, weights: FloatArray) -> int:
     """How many rows the distinct rows with these weights are worth as evidence.
 
-    On a grid, equal rows are ordinary. Where two columns are continuous, many equal rows are
-    copies, as are survey weights, and would make every chance dip look certain.
+    Copies of a measurement, and survey weights, would make every chance dip look certain. So weights
+    are counted in units of an ordinary row's. On a grid that the rows fill, equal rows are ordinary,
+    and the unit is that of a rare cell.
     """
-    n_distinct, total = len(weights), round(min(weights.sum(), MOST_ROWS))
-    is_continuous = np.count_nonzero(ranks.max(axis=0, initial=0) > n_distinct / 2) >= 2
-    are_copies = is_continuous and total > 1.5 * n_distinct > 30
-    return n_distinct if are_copies else max(total, n_distinct)
+    is_grid = np.log(len(weights) / 0.3) > np.log(ranks.max(axis=0, initial=0) + 1.0).sum()
+    unit = max(np.quantile(weights, 0.1 if is_grid else 0.75), 1)
+    is_coarse = is_grid and len(weights) < _LEAST_ON_A_GRID / 4
+    count = max(weights.sum() / unit, min(weights.sum(), _LEAST_ON_A_GRID) * is_coarse)
+    return max(round(min(count, MOST_ROWS)), len(weights))

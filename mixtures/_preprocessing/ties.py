@@ -4,21 +4,23 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from mspe_dist._types import FloatArray, IntArray
+from mspe_dist._types import BoolArray, FloatArray
+
+_TRUE_GAP = 2.5  # Between the roots or the logarithms of counts, gaps shrink by less than this.
 
 
-def spread_ties(x: FloatArray, rng: Generator) -> tuple[FloatArray, IntArray]:
-    """The table with its ties spread, and how many rows lay in a pile at an end of each column.
+def spread_ties(x: FloatArray, rng: Generator) -> tuple[FloatArray, BoolArray]:
+    """The table with its ties spread, and the cells that lay in a pile at an end of their column.
 
     A repeated value is taken as rounded, and is spread evenly over its cell. A pile at the least
     or greatest value is taken as censored: it becomes a half-normal tail beyond the limit, which
     begins at the density of the values next to it. NaN stays.
     """
-    spread, piled = np.array(x), np.zeros(x.shape[1], dtype=np.int64)
+    spread, piled = np.array(x), np.zeros(x.shape, dtype=bool)
     for j, column in enumerate(x.T):
         seen = np.flatnonzero(~np.isnan(column))
         spread[seen, j], widths = spread_column(column[seen], rng)
-        piled[j] = np.count_nonzero(widths)
+        piled[seen, j] = widths > 0
     return spread, piled
 
 
@@ -32,10 +34,11 @@ def spread_column(column: FloatArray, rng: Generator) -> tuple[FloatArray, Float
     run = np.repeat(np.arange(len(values)), counts)
     ranks = np.arange(len(column)) - (np.cumsum(counts) - counts)[run]
     places = (ranks + rng.random(len(column))) / counts[run]
-    # A cell is as wide as the narrower gap beside it, so that a true gap stays open.
+    # A cell reaches halfway to its neighbour, unless that leaps a gap far wider than the next.
     gaps = np.pad(np.diff(values), 1, mode="reflect")
-    cells = np.minimum(gaps[:-1], gaps[1:]) * (counts > 1)
-    ascending = values[run] + (places - 0.5) * cells[run]
+    sides = np.array([gaps[:-1], gaps[1:]])
+    below, above = np.minimum(sides, _TRUE_GAP * sides[::-1]) / 2 * (counts > 1)
+    ascending = values[run] - below[run] + places * (below + above)[run]
     widths = np.zeros(len(column))
     for side in (1, -1):
         ends = counts[::side]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,14 @@ class UserUnits:
         widths = self.upper - self.lower
         return np.where(widths > 0, widths, np.maximum(np.abs(self.lower), 1))
 
+    @cached_property
+    def _off_the_axes(self) -> FloatArray:
+        """The covariance that every component has there: that of independent residuals."""
+        axes, residual = self.coordinates.axes, self.coordinates.residual
+        assert axes is not None
+        half = (axes * residual[:, None] - axes @ ((axes.T * residual) @ axes) / 2) @ axes.T
+        return np.diag(residual) - half - half.T
+
     def distribution(
         self, laws: Sequence[FrozenMSPE], owners: IntArray, weights: FloatArray, noise: float
     ) -> Mixture:
@@ -65,8 +74,7 @@ class UserUnits:
         mu, Sigma, eta = law.mu, law.Sigma, law.eta
         if (axes := coordinates.axes) is not None:
             mu, eta = axes @ mu, axes @ eta
-            Sigma = axes @ (Sigma - coordinates.residual * np.eye(law.dim)) @ axes.T
-            Sigma += coordinates.residual * np.eye(len(axes))
+            Sigma = axes @ Sigma @ axes.T + self._off_the_axes
         # At the value of a constant column, every law's density gains the factor 1 / width.
         gain = log_normaliser(dim, law.beta) - log_normaliser(len(columns), law.beta)
         scales = self._widths * math.exp(gain / max(dim - len(columns), 1))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._clustering.findings import Clustering
+from mixtures._clustering.findings import Clustering, Offer
 from mixtures._files.document import Record, write_file
 from mixtures._files.fields import at, field
 from mixtures._input.limits import MAX_MAGNITUDE
@@ -45,15 +45,42 @@ def _check_chosen(chosen: Any, known: Known) -> None:
     answers = known["answers"]
     is_place = type(chosen) is int and 0 <= chosen < len(answers)
     require(is_place, chosen, "the place of one of the answers")
-    sizes = [n_groups(answer["distribution"]) for answer in answers]
-    require(len(set(sizes)) == len(sizes), sizes, "among distinct numbers of clusters")
     shapes = {(answer["distribution"].dim, np.shape(answer["labels"])) for answer in answers}
     require(len(shapes) == 1, shapes, "among answers for one table")
+
+
+def _check_places(places: Any, known: Known) -> None:
+    are_places = type(places) is list and all(type(p) is int for p in places)
+    require(
+        are_places and places and {*places} <= {*range(len(known["answers"]))},
+        places,
+        "places of answers",
+    )
+
+
+def _check_alternatives(places: Any, known: Known) -> None:
+    _check_places(places, known)
+    sizes = [n_groups(known["answers"][place]["distribution"]) for place in places]
+    require(len(set(sizes)) == len(sizes), sizes, "answers with distinct numbers of clusters")
+
+
+def _all_places(known: Known) -> list[int]:
+    _check_alternatives(places := list(range(len(known["answers"]))), known)
+    return places
+
+
+def _others(known: Known) -> list[int]:
+    return [place for place in range(len(known["answers"])) if place != known["chosen"]]
 
 
 _FITTED: Keys = {
     "answers": Key(2, [_ANSWER]),
     "chosen": Key(2, _check_chosen),
+    # In version 2 every answer is the best for its count, and any of them may serve as a grouping.
+    "alternatives": Key(3, _check_alternatives, _all_places),
+    "other_groupings": Key(
+        3, lambda places, known: places == [] or _check_places(places, known), _others
+    ),
     "feature_names_in_": names_key(_first),
     "treatment": Key(2, treatment_keys(_first), dict),
 }
@@ -61,12 +88,17 @@ _FITTED: Keys = {
 
 def save_auto_mixture(model: Any, path: str | os.PathLike[str]) -> None:
     def fitted() -> Record:
-        answers = [answer._asdict() for answer in model._answers_]
+        offers = list(dict.fromkeys([*model._alternatives_, *model._groupings_]))
+        chosen, *others = map(offers.index, model._groupings_)
         own = {
-            "answers": answers,
-            "chosen": model._chosen_,
+            "answers": [offer.clustering._asdict() for offer in offers],
+            "chosen": chosen,
             "treatment": model._treatment_._asdict(),
         }
+        if len(offers) > len(model._alternatives_):
+            own["alternatives"] = list(range(len(model._alternatives_)))
+        if others != _others(own):
+            own["other_groupings"] = others
         return write_keys(_FITTED, vars(model) | own)
 
     write_file(
@@ -80,7 +112,9 @@ def read_auto_mixture(record: Record, kind: type) -> Any:
     model, fitted = read_model(record, reader, kind), field(record, "fitted", dict)
     with at("fitted"):
         values = read_keys(_FITTED, fitted, reader, {})
-    answers = [Clustering(**answer) for answer in values.pop("answers")]
-    model._adopt(answers, Treatment(**values.pop("treatment")), values.pop("chosen"))
+    offers = [Offer.of(Clustering(**answer)) for answer in values.pop("answers")]
+    places = values.pop("alternatives"), [values.pop("chosen"), *values.pop("other_groupings")]
+    model._treatment_ = Treatment(**values.pop("treatment"))
+    model._adopt(*([offers[place] for place in each] for each in places))
     vars(model).update(values, n_features_in_=model.distribution_.dim)
     return model

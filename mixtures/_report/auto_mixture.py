@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._clustering.findings import Clustering
+from mixtures._clustering.findings import Clustering, Offer
 from mixtures._laws.transformed import untransformed_parts
 from mixtures._preprocessing.treatment import Treatment
 from mspe_dist._types import FloatArray
@@ -17,11 +17,11 @@ from .tables import Section, Summary
 
 _NAMED_COLUMNS = 12
 DOUBTFUL = 0.6  # Below this stability, most clusters of the real tables match no known class.
+UNCLEAR, CLEAR = 0.5, 0.8  # Of the support.
 
 
 def summarise_auto_mixture(model: Any) -> Summary:
-    answers, treatment, chosen = model._answers_, model._treatment_, model._chosen_
-    answer = answers[chosen]
+    answer, treatment = model._groupings_[0].clustering, model._treatment_
     size, dim = answer.quartiles.shape[1:]
     names = column_labels(getattr(model, "feature_names_in_", None), dim)
     title = (
@@ -30,11 +30,27 @@ def summarise_auto_mixture(model: Any) -> Summary:
     )
     return Summary.of(
         [
-            Section(title, notes=_what_was_done(treatment, answer, names)),
+            Section(title, notes=[_verdict(answer), *_what_was_done(treatment, answer, names)]),
             _clusters(answer),
             _medians(answer, names),
-            _alternatives(answers, chosen),
+            _answers("Groupings that differ", "with_grouping(i)", model._groupings_, answer),
+            _answers("The best for each count", "with_clusters(k)", model._alternatives_, answer),
         ]
+    )
+
+
+def _verdict(answer: Clustering) -> str:
+    if len(answer.stability) == 1:
+        return "No groups stand out: the rows could be one population. The likeliest groupings are below."
+    if np.isnan(answer.support):
+        return "The support of this answer is not known."
+    if answer.support < UNCLEAR:
+        return (
+            f"This table has no clear answer (support {answer.support:.2f}). Look at the other "
+            "groupings, or steer it with a few examples."
+        )
+    return (
+        f"The answer is {'fairly ' * (answer.support < CLEAR)}clear (support {answer.support:.2f})."
     )
 
 
@@ -84,7 +100,7 @@ def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -
             f"and not as a group: {listed(names, treatment.piled)}."
         )
     if n_outliers := answer.sizes[len(answer.stability) :].sum():
-        notes.append(f"Outliers, far from every cluster and labelled -1: {n_outliers:,.10g}.")
+        notes.append(f"Outliers or clutter, in no cluster and labelled -1: {n_outliers:,.10g}.")
     return notes or ["The columns were used as they are, and no row was set aside."]
 
 
@@ -118,14 +134,17 @@ def _medians(answer: Clustering, names: list[str]) -> Section:
     return Section("Medians", [header, *rows], [note] * (len(shown) < len(names)))
 
 
-def _alternatives(answers: Sequence[Clustering], chosen: int) -> Section:
+def _answers(title: str, method: str, offers: Sequence[Offer], in_use: Clustering) -> Section:
     rows = [
-        [str(len(a.stability)), f"{a.support:.2f}", f"{a.stability.min():.2f}", "in use" * is_used]
-        for index, a in enumerate(answers)
-        for is_used in [index == chosen]
+        [
+            str(i),
+            str(o.n_clusters),
+            f"{o.support:.2f}",
+            f"{o.stability:.2f}",
+            "in use" * o.is_(in_use),
+        ]
+        for i, o in enumerate(offers)
     ]
-    return Section(
-        "Answers, best first",
-        [["clusters", "support", "least stability", ""], *rows],
-        ["with_clusters(k) switches to another."] * (len(rows) > 1),
-    )
+    table = [["i", "clusters", "support", "least stability", ""], *rows]
+    table = table if "(i)" in method else [row[1:] for row in table]
+    return Section(title, table, [f"{method} switches to another."] * (len(rows) > 1))

@@ -52,11 +52,14 @@ class GaussianFit:
     def labels(self) -> IntArray:
         return self.memberships.argmax(axis=0)
 
-    @cached_property
-    def bic(self) -> float:
+    @property
+    def n_parameters(self) -> int:
         size, dim = self.means.shape
-        count = size * (dim + 1) - 1 + self.structure.n_parameters(size, dim)
-        return -2 * self.log_likelihood + count * np.log(self.gem.rows.total_weight)
+        return size * (dim + 1) - 1 + self.structure.n_parameters(size, dim)
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.log_likelihood + self.n_parameters * np.log(self.gem.rows.total_weight)
 
 
 class GaussianRuns:

@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import entr
 
-from mixtures.structures import EEE, EII, VEE, VVI, VVV, Structure
+from mixtures.structures import EEE, VEE, VVI, VVV, Structure
 from mspe_dist._types import FloatArray, IntArray
 
 from .gaussian import GaussianFit, GaussianRuns
-from .partitions import Partitioner
+from .partitions import Partitioner, otsu
 from .ward import WardTree
 
-STRUCTURES: tuple[Structure, ...] = (EII(), VVI(), EEE(), VEE(), VVV())
-_SHORT_RUN, _LONG_RUN = 5, 30  # The iterations of emEM.
+STRUCTURES: tuple[Structure, ...] = (VVI(), EEE(), VEE(), VVV())
+_SHORT_RUN, _LONG_RUN = 2, 15  # The iterations of emEM.
 
 
 def growing_fits(
@@ -56,16 +57,10 @@ def _splits(x: FloatArray, labels: IntArray) -> list[IntArray]:
 
 
 def _best_cut(scores: FloatArray) -> tuple[float, IntArray]:
-    """Otsu's cut of each centred column; the best one's gain in classification likelihood, and
-    the rows on its smaller side."""
-    n, order = len(scores), np.argsort(scores, axis=0)
-    left = np.arange(1, n)[:, None]
-    between = np.cumsum(np.take_along_axis(scores, order, axis=0), axis=0)[:-1] ** 2
-    between *= n / (left * (n - left)) / ((scores**2).sum(axis=0) + 1e-12)
-    cuts = between.argmax(axis=0) + 1
-    share = cuts / n
-    entropy = -share * np.log(share) - (1 - share) * np.log1p(-share)
-    gains = -n * (np.log1p(1e-9 - between.max(axis=0)) / 2 + entropy)
+    """The best column's gain in classification likelihood at Otsu's cut, and its smaller side."""
+    ascending, n_left, within = otsu(scores)
+    share = n_left / len(scores)
+    gains = -len(scores) * (np.log(within + 1e-9) / 2 + entr(share) + entr(1 - share))
     best = gains.argmax()
-    sides = np.split(order[:, best], [cuts[best]])
-    return float(gains[best]), min(sides, key=len)
+    below = scores[:, best] < ascending[best, n_left[best]]
+    return float(gains[best]), np.flatnonzero(below if share[best] <= 0.5 else ~below)

@@ -36,7 +36,7 @@ class Partitioner:
     def k_means(self, n_groups: int, count: int, rng: np.random.Generator) -> list[IntArray]:
         """`count` runs of k-means, taking the views in turn."""
         views = [self.views[(0, 0, 1, 2)[run % 4] % len(self.views)] for run in range(count)]
-        return [_k_means(view, self.weights, n_groups, rng) for view in views]
+        return [k_means(view, self.weights, n_groups, rng) for view in views]
 
     def hierarchical(self, n_groups: int) -> list[IntArray]:
         """Cuts of Ward's tree in each view."""
@@ -48,7 +48,7 @@ class Partitioner:
         return self._trees
 
 
-def _k_means(
+def k_means(
     x: FloatArray, weights: FloatArray, n_groups: int, rng: np.random.Generator
 ) -> IntArray:
     """Lloyd's steps from greedy k-means++ seeds.
@@ -108,3 +108,13 @@ def agreeing_with(labels: IntArray, known: FloatArray) -> IntArray:
     """The partition renumbered to fit the known memberships best. Those rows keep their class."""
     _, classes = linear_sum_assignment(one_hot(labels, len(known)) @ known.T, maximize=True)
     return np.where(known.any(axis=0), known.argmax(axis=0), classes[labels])
+
+
+def otsu(x: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
+    """For each column: its values in order, how many lie below the cut that leaves the least
+    variance within the two sides, and that variance's share of the whole."""
+    n_rows, ascending = len(x), np.sort(x.T, axis=1)
+    centred, left = ascending - ascending.mean(axis=1, keepdims=True), np.arange(1, n_rows)
+    between = np.cumsum(centred, axis=1)[:, :-1] ** 2 * n_rows / (left * (n_rows - left))
+    total = np.maximum(np.einsum("ij,ij->i", centred, centred), 1e-300)
+    return ascending, between.argmax(axis=1) + 1, 1 - between.max(axis=1) / total

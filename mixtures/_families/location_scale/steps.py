@@ -247,10 +247,17 @@ class LocationScaleGEM(GEM):
 
     # Other forms of the likelihood.
 
-    def shrunk_to_pooled(self: _GEM, groups: Groups, n_rows: float) -> _GEM:
-        """With `n_rows` rows of the groups' pooled scatter in each unfactored matrix."""
+    def shrunk_to_pooled(
+        self: _GEM, groups: Groups, n_rows: float, to_diagonal: float = 0.0
+    ) -> _GEM:
+        """With `n_rows` rows of the groups' pooled scatter in each unfactored matrix.
+
+        That scatter is first taken the share `to_diagonal` of the way to its diagonal.
+        """
         pooled = algebra.square(groups.scatter(self.n_factors)).sum(axis=0) / groups.counts.sum()
-        pooled = np.diag(pooled.diagonal()) if self.structure.diagonal else pooled
+        pooled += (1 if self.structure.diagonal else to_diagonal) * (
+            np.diag(pooled.diagonal()) - pooled
+        )
         gem, log_determinant = copy.copy(self), float(np.linalg.slogdet(pooled)[1])
         gem.shrinkage = Shrinkage(self.in_form(pooled[None])[0], n_rows, log_determinant)
         return gem

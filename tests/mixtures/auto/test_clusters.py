@@ -75,11 +75,12 @@ def test_thirty_plain_groups_are_all_found(seed, n_rows):
     assert_found(groups, x)
 
 
-def test_a_bent_group_is_one_cluster(seed):
+def test_a_bent_group_is_one_cluster_of_several_components(seed):
     rng, groups = np.random.default_rng(seed), np.repeat([0, 1], [700, 300])
     angles = rng.normal(0, 0.7, 700)
     arc = rng.normal(10 * np.c_[np.sin(angles), np.cos(angles)], 0.7)
-    assert_found(groups, np.vstack([arc, rng.normal([0, -12], 1.5, (300, 2))]))
+    model = assert_found(groups, np.vstack([arc, rng.normal([0, -12], 1.5, (300, 2))]))
+    assert len(model.distribution_.components[0].components) > 1
 
 
 def test_two_arms_that_meet_can_be_one_cluster_of_several_components(seed):
@@ -90,10 +91,10 @@ def test_two_arms_that_meet_can_be_one_cluster_of_several_components(seed):
     assert len(model.distribution_.components[0].components) > 1
 
 
-@pytest.mark.xfail(reason="each is cut in pieces; see the limits in docs/auto-mixture.md")
 def test_interlocking_groups_are_found(seed):
     x, groups = make_moons(1000, noise=0.06, random_state=seed)
-    assert_found(groups, x)
+    model = assert_found(groups, x)
+    assert all(len(cluster.components) > 1 for cluster in model.distribution_.components[:2])
 
 
 def test_groups_are_found_through_gaps_and_constant_columns(seed):
@@ -108,5 +109,7 @@ def test_groups_are_found_through_gaps_and_constant_columns(seed):
 def test_the_pieces_of_a_forced_cut_are_less_stable_than_the_real_groups(seed):
     groups = np.repeat([0, 1], [400, 100])
     x = np.random.default_rng(seed).normal(10 * groups[:, None], 1, (500, 3))
-    assert AutoMixture(4).fit(x).stability_.min() < 0.8
-    assert assert_found(groups, x).stability_.min() > 0.9
+    model = AutoMixture(4).fit(x)
+    real = model.labels_[-1]
+    assert np.delete(model.stability_, real).min() < 0.6
+    assert model.stability_[real] > 0.9

@@ -1,0 +1,58 @@
+"""Coordinates in which distances are learnt from the table, by how neighbouring rows differ.
+
+Rows that are near each other differ as the rows of one group do. Dividing by that spread makes the
+directions that part groups count most, and a column that repeats others count for little.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mixtures._preprocessing.axes import reduced
+from mixtures._preprocessing.neighbours import nearest_rows
+from mspe_dist._types import FloatArray
+
+from .graph import n_neighbours
+
+FEW = 3  # In up to this many columns, the neighbour graph follows any shape.
+_ROUNDS, _QUERIES = 3, 500
+_MANY_NEIGHBOURS = 25
+
+
+def views(weighted: FloatArray, transformed: FloatArray, recorded: FloatArray) -> list[FloatArray]:
+    """One from each of `WorkingTable.forms`. The first has learnt the most."""
+    many = max(min(_MANY_NEIGHBOURS, len(weighted) // 3), 1)
+    # With few columns, a thin ring or a spiral would be whitened by chance alone.
+    second = (
+        weighted if weighted.shape[1] <= FEW else _whitened(reduced(_scaled(transformed)), many)
+    )
+    return [_whitened(reduced(_scaled(weighted))), second, _whitened(reduced(recorded))]
+
+
+def _differences(x: FloatArray, view: FloatArray, count: int | None) -> Iterator[FloatArray]:
+    """Some rows of x less their first neighbour in the view, their second, and so on."""
+    queries = np.arange(len(x))[:: -(-len(x) // _QUERIES)]
+    index = nearest_rows(view, count or n_neighbours(len(x)), queries)[0]
+    return (x[queries] - x[neighbours] for neighbours in index.T)
+
+
+def _scaled(x: FloatArray) -> FloatArray:
+    view = x
+    for _ in range(_ROUNDS):
+        squares = sum(np.einsum("ij,ij->j", d, d) for d in _differences(x, view, None))
+        view = x / np.sqrt(_with_ridge(squares, 0.02))
+    return view
+
+
+def _whitened(x: FloatArray, count: int | None = None) -> FloatArray:
+    view = x
+    for _ in range(_ROUNDS):
+        squares, axes = np.linalg.eigh(sum(d.T @ d for d in _differences(x, view, count)))
+        view = x @ (axes / np.sqrt(_with_ridge(squares, 0.1)))
+    # The directions that part the rows most come first.
+    return view[:, np.argsort(-view.var(axis=0), kind="stable")]
+
+
+def _with_ridge(squares: FloatArray, ridge: float) -> FloatArray:
+    """Relative to their mean. They all vanish where every row has many copies."""
+    return np.maximum(squares, 0) / (squares.mean() or 1) + ridge
