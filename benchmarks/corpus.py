@@ -6,13 +6,16 @@ One of more than 2,000 rows is cut to a fixed draw of that many. Samples of cell
 and their label 0, which marks ungated cells, is fitted but not scored.
 
 Our estimators see the data's own units, and the peers see standardised columns. "sweep" is
-scikit-learn's `GaussianMixture` for G = 1…9 and four covariance types, chosen by BIC.
+scikit-learn's `GaussianMixture` for G = 1…9 and four covariance types, chosen by BIC. On a table
+of more than 60 columns, it, mclust and `MSPESearch` could take hours, so they get the first 30
+principal components, and the ratios of times leave such tables out.
 """
 
 import argparse
 import resource
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -21,13 +24,14 @@ import datasets
 import numpy as np
 from common import best_gaussian_mixture, has_r_package, print_table, quietly, run_r
 from scipy.stats import gmean
-from sklearn.cluster import KMeans
+from sklearn.cluster import HDBSCAN, KMeans, SpectralClustering
+from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.preprocessing import scale
 
 from mixtures import AutoMixture, MSPESearch
 
-MOST_ROWS = 2_000
+MOST_ROWS, WIDE = 2_000, 60
 SIZES = tuple(range(1, 10))
 # Above 25 columns, mclust can stall for hours on the four structures that are left out here.
 MCLUST = (
@@ -59,6 +63,20 @@ def k_means(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
     return max(found, key=lambda z: silhouette_score(X, z, sample_size=5_000, random_state=seed))
 
 
+def hdbscan(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
+    """It cannot be told a size."""
+    return HDBSCAN(copy=True).fit_predict(scale(X))
+
+
+def spectral(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
+    """On the graph of ten neighbours. It cannot choose a size, so it then takes k-means's."""
+    size = size or len(set(k_means(X, None, seed)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Graph is not fully connected")
+        model = SpectralClustering(size, affinity="nearest_neighbors", random_state=seed)
+        return model.fit_predict(scale(X))
+
+
 def mclust(X: np.ndarray, size: int | None, seed: int) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(path := f"{folder}/table.txt", scale(X))
@@ -73,8 +91,11 @@ METHODS: dict[str, Callable[[np.ndarray, int | None, int], np.ndarray]] = {
     "MSPESearch": search,
     "sweep": sweep,
     "k-means": k_means,
+    "HDBSCAN": hdbscan,
+    "spectral": spectral,
     "mclust": mclust,
 }
+FULL_MATRICES = ("MSPESearch", "sweep", "mclust")
 
 
 def load(path: Path) -> datasets.Dataset:
@@ -83,6 +104,10 @@ def load(path: Path) -> datasets.Dataset:
         return data
     rows = np.sort(np.random.default_rng(0).choice(len(data.X), MOST_ROWS, replace=False))
     return replace(data, X=data.X[rows], labels=data.labels[rows])
+
+
+def narrowed(X: np.ndarray) -> np.ndarray:
+    return X if X.shape[1] <= WIDE else PCA(WIDE // 2, svd_solver="full").fit_transform(scale(X))
 
 
 def cpu_seconds() -> float:
@@ -97,7 +122,9 @@ def measure(
     """The ARI, the number of clusters and the seconds. Rows labelled −1 count as a cluster."""
     size = len(np.unique(data.labels[scored])) if given else None
     start = cpu_seconds()
-    labels = quietly(METHODS[method], data.X, size, seed)
+    labels = quietly(
+        METHODS[method], narrowed(data.X) if method in FULL_MATRICES else data.X, size, seed
+    )
     seconds = cpu_seconds() - start
     return (
         adjusted_rand_score(data.labels[scored], labels[scored]),
@@ -107,17 +134,18 @@ def measure(
 
 
 def report(paths: list[Path], methods: list[str], given: bool, seed: int) -> None:
-    rows, results = [], []
+    rows, results, is_narrow = [], [], []
     for path in paths:
         data = load(path)
         scored = (data.labels != "0") | (path.parent.name != "cytometry")
         results.append([measure(method, data, scored, given, seed) for method in methods])
+        is_narrow.append(data.X.shape[1] <= WIDE)
         cells = [f"{ari:.2f} ({size}) {seconds:.1f} s" for ari, size, seconds in results[-1]]
         rows.append([data.name, "{} × {}".format(*data.X.shape), *cells])
     aris, _, seconds = np.transpose(results)
     rows.append(["mean ARI", "", *(f"{mean:.3f}" for mean in aris.mean(axis=1))])
-    if "sweep" in methods:
-        ratios = seconds / seconds[methods.index("sweep")]
+    if "sweep" in methods and any(is_narrow):
+        ratios = (seconds / seconds[methods.index("sweep")])[:, is_narrow]
         rows.append(["time over the sweep", "", *(f"{r:.1f}" for r in gmean(ratios, axis=1))])
         rows.append(["on the worst table", "", *(f"{r:.1f}" for r in ratios.max(axis=1))])
     print(f"G {'given' if given else 'chosen'}: ARI, the number of clusters, and CPU time.\n")

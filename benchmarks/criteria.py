@@ -43,7 +43,7 @@ def scores_by_rule(plan: search.Plan, outcome: search.Outcome) -> dict[str, dict
 
 
 def ari_by_rule(X: np.ndarray, y: np.ndarray) -> dict[str, float]:
-    found = {}
+    found, X = {}, corpus.narrowed(X)
 
     def watched(plan: search.Plan, *arguments: Any) -> search.Outcome:
         outcome = search.run_search(plan, *arguments)

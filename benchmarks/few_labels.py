@@ -3,7 +3,8 @@
 The tables are those of corpus.py, cut to 1,000 rows. Each split labels a random share of every
 class, two rows at least, and the other rows are scored. Logistic regression and shrunken LDA see
 only the labelled rows. The peers see standardised columns. Times are over that of "the sweep" of
-corpus.py on the same rows.
+corpus.py on the same rows, for the tables of up to 60 columns. On wider ones, `MSPEClassifier` gets
+the first 30 principal components.
 """
 
 import time
@@ -64,6 +65,7 @@ def measure(path: Path, method: str, share: float, seed: int) -> list[float]:
     """The ARI, the log loss, the seconds, and how far the expected accuracy was too high."""
     X, truth = load(path)
     y, X = hide_labels(truth, share, seed), scale(X) if method in PEERS else X
+    X = corpus.narrowed(X) if method.startswith("MSPE") else X
     start = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -79,6 +81,8 @@ def measure(path: Path, method: str, share: float, seed: int) -> list[float]:
 
 def sweep_seconds(path: Path) -> float:
     X, start = load(path)[0], time.process_time()
+    if X.shape[1] > corpus.WIDE:
+        return np.nan
     corpus.sweep(X, None, 0)
     return time.process_time() - start
 
@@ -95,7 +99,7 @@ def report(paths: list[Path], share: float, sweeps: list[float], options: Any) -
         "over each table's best peer": ((aris - aris[: len(PEERS)].max(axis=0)).mean(1), "+.3f"),
         f"losses to logistic over {HEAVY_LOSS}": ((aris < aris[0] - HEAVY_LOSS).sum(axis=1), "d"),
         "median log loss over logistic's": (np.median(losses / losses[0], axis=1), ".2f"),
-        "time over the sweep": (gmean(seconds / sweeps, axis=1), ".2f"),
+        "time over the sweep": (gmean(seconds / sweeps, axis=1, nan_policy="omit"), ".2f"),
         "expected less real accuracy": (optimism.mean(axis=1), "+.3f"),
     }
     rows = [

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from common import new_parser, print_table, run_all
+from corpus import METHODS
 from numpy.random import Generator
 from sklearn.metrics import adjusted_rand_score
 
@@ -150,8 +151,6 @@ def table(shape: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def scores(shape: str, seed: int, methods: list[tuple[str, bool]]) -> list[float]:
-    from corpus import METHODS
-
     x, groups = table(shape, seed)
     found = (METHODS[name](x, int(groups.max()) + 1 if told else None, 0) for name, told in methods)
     return [adjusted_rand_score(groups[groups >= 0], labels[groups >= 0]) for labels in found]

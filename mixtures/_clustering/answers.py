@@ -69,25 +69,27 @@ class Ranking:
         return self._answer(self.best.get(size, _WHOLE))
 
     def by_count(self, most: int) -> list[Answer]:
-        """The best for each of the likeliest counts, best first, and the single cluster if it may be."""
-        places = [place for place in self._allowed if self.best[self._sizes[place]] == place]
-        answers = [self._answer(place) for place in [*places[:most], *[_WHOLE] * self._may_be_one]]
+        """The best for each of the likeliest counts, and for one if that is allowed."""
+        places = [at for at in self._allowed.tolist() if self.best[self._sizes[at]] == at]
+        answers = map(self._answer, places[:most] + [_WHOLE] * self._may_be_one)
         return sorted(answers, key=lambda answer: -answer.support)
 
     def groupings(self, first: Answer, crossed: Sequence[int]) -> list[Answer]:
         """Each is the one that adds most to the expected ARI of the best so far.
 
-        Room is kept for the proposals that are `crossed`.
+        Room is kept for the proposals that are `crossed`. If the answer is one, the others are
+        next.
         """
         chosen, agreement = [first], self._proposals.agreement
         places = [self.lead] * (len(first.stability) > 1)
+        is_crossed = (agreement[places][:, crossed] > _SAME).any()
         while len(chosen) < MOST_GROUPINGS and len(self._allowed):
             best = agreement[places].max(axis=0, initial=0)
             # A grouping must not give way to a rough copy of itself.
             kept = [place for place in crossed if best[place] < _SAME and place in self._allowed]
             is_new = np.maximum(best, agreement[kept].max(axis=0, initial=0)) < _ALIKE
             others = np.union1d(self._allowed[is_new[self._allowed]], kept).astype(np.int64)
-            if len(kept) >= MOST_GROUPINGS - len(chosen):
+            if kept and (is_crossed or len(kept) >= MOST_GROUPINGS - len(chosen)):
                 others = np.array(kept)
             if not len(others):
                 break

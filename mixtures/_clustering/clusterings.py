@@ -1,4 +1,4 @@
-"""`AutoMixture`'s method: propose partitions, weigh them, and fit laws. See docs/auto-mixture.md."""
+"""`AutoMixture`'s method: propose, weigh, and fit laws. See docs/auto-mixture.md."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from copy import deepcopy
@@ -35,7 +35,7 @@ _MOST_ENTRIES = 1 << 22
 
 
 class Search:
-    """The weighed proposals for a table. It keeps the table, or a copy of a small one, to label it."""
+    """The weighed proposals for a table. It keeps the rows, or a copy of a few, to label them."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Search:
         self.evidence = 0.0
         if len(self.proposals.labels):
             z = self._unasked().odds @ self.proposals.deepest
-            self.evidence = evidence_of_groups(runs, mixtures, z, self.proposals.has_few_columns)
+            self.evidence = evidence_of_groups(self.table, runs, mixtures, z)
         self.proposals.release()
 
     def _sources(self, mixtures: list[GaussianFit]) -> Iterator[Iterable[IntArray]]:
@@ -85,12 +85,13 @@ class Search:
                 yield [propose.consensus(proposals.labels, odds, size)]
 
     def _islands(self) -> IntArray:
-        labels = islands(self.graphs[0].x)
+        labels = max(islands(self.graphs[0].x), islands(self.runs.x), key=np.max)
         if labels.max() + 1 >= MAX_COMPONENTS:
             warn(
-                f"X falls into about {labels.max() + 1:,} or more small groups that lie far apart, but "
-                f"a model holds fewer than {MAX_COMPONENTS:,}. So each cluster is many of them. To "
-                "find them all, use sklearn.cluster.DBSCAN, or fit parts of the table.",
+                f"X falls into about {labels.max() + 1:,} or more small groups that lie far "
+                f"apart, but a model holds fewer than {MAX_COMPONENTS:,}. So each cluster is many "
+                "of them. To find them all, use sklearn.cluster.DBSCAN, or fit parts of the "
+                "table.",
                 FitWarning,
             )
         return labels
@@ -104,8 +105,8 @@ class Search:
             most := len(np.unique(np.nan_to_num(kept, nan=np.inf), axis=0))
         ):
             raise ValueError(
-                f"n_clusters asks for {min(self.sizes):,} clusters, but X has only {most:,} distinct "
-                "rows to make them from, outliers aside. Ask for fewer."
+                f"n_clusters asks for {min(self.sizes):,} clusters, but X has only {most:,} "
+                "distinct rows to make them from, outliers aside. Ask for fewer."
             )
 
     def offers(self) -> tuple[list[Offer], list[Offer]]:
@@ -113,7 +114,7 @@ class Search:
         self.ranking = Ranking(self.proposals, self.proposals.log_odds(), self.evidence, self.sizes)
         by_count = self.ranking.by_count(_MOST_COUNTS)
         entries = np.cumsum([len(answer.stability) * self.rows.dim**2 for answer in by_count])
-        count = max(np.searchsorted(entries, _MOST_ENTRIES), 2)
+        count = max(int(np.searchsorted(entries, _MOST_ENTRIES)), 2)
         kept = [a for rank, a in enumerate(by_count) if rank < count or len(a.stability) == 1]
         groupings = self.ranking.groupings(by_count[0], self.crossed)
         return list(map(self.offer, kept)), list(map(self.offer, groupings))
@@ -147,4 +148,11 @@ class Search:
                 # An isolated row that a cluster's tail explains is no outlier.
                 unexplained = isolated[distribution._likeliest(sample[isolated]) == size]
                 distribution = with_noise(max(shares[unexplained].sum(), table.astray))
-            return labelled(distribution, answer.support, answer.stability, self.rows, sample)
+            found = labelled(distribution, answer.support, answer.stability, self.rows, sample)
+            noise = found.sizes[size:].sum() / found.sizes.sum()
+            if not table.sample.is_whole and 3 * noise < distribution.weights[size:].sum():
+                # The sample overstated the noise, which would swamp a rare cluster.
+                found = labelled(
+                    with_noise(noise), answer.support, answer.stability, self.rows, sample
+                )
+            return found

@@ -2,6 +2,8 @@
 
 from itertools import combinations
 
+import numpy as np
+
 from mixtures._starts.gaussian import GaussianRuns
 from mixtures._starts.partitions import Partitioner, one_hot
 from mixtures._starts.ward import WardTree
@@ -22,7 +24,7 @@ def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[i
 
     `leaders` are the best proposal, and then the best with two and three clusters.
     """
-    finest, seen = proposals.sizes[leaders[0]], set()
+    finest, seen = proposals.sizes[leaders[0]], np.empty(0, dtype=np.int64)
 
     def is_real(place: int) -> bool:
         return proposals.depth[place] > _REAL and proposals.sizes[place] <= _MOST_LEVELS
@@ -30,8 +32,8 @@ def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[i
     for _ in range(2):
         found = []
         for place in filter(is_real, leaders):
-            if not (proposals.agreement[place, list(seen)] > 0.9).any():
-                seen.add(place)
+            if not (proposals.agreement[place, seen] > 0.9).any():
+                seen = np.append(seen, place)
                 size = proposals.sizes[place]
                 sizes = {2, 3} if size == finest else {2, max(round(finest / size), 2)}
                 found += proposals.add(_within(proposals.labels[place], runs, sizes))

@@ -52,8 +52,8 @@ class Dips:
     def _mahalanobis(self, labels: IntArray, counts: IntArray) -> tuple[FloatArray, FloatArray]:
         """Squared distances under the pooled covariance: (k, n) beyond a row's own, and (k, k).
 
-        In many columns any two sets of rows can be parted, but not by a rule that has not seen them.
-        So each row is taken out of the centres and of the scatter, by Sherman and Morrison.
+        In many columns any two sets of rows can be parted, but not by a rule that has not seen
+        them. So each row is taken out of the centres and of the scatter, by Sherman and Morrison.
         """
         (n_rows, dim), rows = self.x.shape, np.arange(len(labels))
         means = (labels == np.arange(len(counts))[:, None]) @ self.x / counts[:, None]

@@ -39,7 +39,7 @@ def _differences(x: FloatArray, view: FloatArray, count: int | None) -> Iterator
 def _scaled(x: FloatArray) -> FloatArray:
     view = x
     for _ in range(_ROUNDS):
-        squares = sum(np.einsum("ij,ij->j", d, d) for d in _differences(x, view, None))
+        squares = np.sum([np.einsum("ij,ij->j", d, d) for d in _differences(x, view, None)], axis=0)
         view = x / np.sqrt(_with_ridge(squares, 0.02))
     return view
 

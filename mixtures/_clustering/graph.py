@@ -1,4 +1,4 @@
-"""The graph that links each row to its nearest rows: what it proposes, and what a partition cuts."""
+"""The graph of nearest rows: what it proposes, and what a partition cuts of it."""
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
@@ -45,7 +45,7 @@ class Graph:
         return one_way + one_way.T
 
     def partitions(self, sizes: Collection[int]) -> Iterator[IntArray]:
-        """Cuts of the tree that joins the sets of rows with the most edges for each pair of rows."""
+        """Cuts of the tree that joins the sets with the most edges for each pair of rows."""
         n_rows, edges = len(self.x), sparse.triu(self._adjacency, format="coo")
         # Distances only break ties, and order the parts that have no edge between them.
         lengths = pdist(self.x[:, :10])
@@ -60,7 +60,7 @@ class Graph:
             yield self.smoothed(_cut(tree, size))
 
     def smoothed(self, labels: IntArray) -> IntArray:
-        """After three rounds in which each row joins the cluster that raises the modularity most."""
+        """After three rounds in which each row goes where it raises the modularity most."""
         degrees, rows = self._adjacency.sum(axis=1), np.arange(len(labels))
         for _ in range(3):
             members = np.zeros((len(labels), labels.max() + 1))
@@ -106,7 +106,7 @@ def density_partitions(x: FloatArray, sizes: Collection[int]) -> Iterator[IntArr
 
 
 def _splits(x: FloatArray, tree: FloatArray, sizes: Collection[int]) -> Iterator[IntArray]:
-    """The tree parted at its highest joins of two sets that are both large enough to be clusters."""
+    """The tree parted at its highest joins of two sets that are large enough to be clusters."""
     n_rows, children = len(x), tree[:, :2].astype(np.int64)
     smaller = np.r_[np.ones(n_rows), tree[:, 3]][children].min(axis=1)
     joins = np.flatnonzero(smaller >= max(3, np.sqrt(n_rows) / 2))[::-1]
@@ -127,8 +127,8 @@ def _splits(x: FloatArray, tree: FloatArray, sizes: Collection[int]) -> Iterator
 
 
 def islands(x: FloatArray) -> IntArray:
-    """Single linkage, cut where the next link is the most times longer, if that is three or more."""
+    """Single linkage, cut at the greatest ratio of two successive links, if that is 3 or more."""
     tree = linkage(pdist(x), "single")
     heights = tree[len(x) // 3 :, 2] + 1e-9 * tree[-1, 2] + 1e-300
     ratios = np.append(heights[1:] / heights[:-1], 3)
-    return _cut(tree, len(heights) - ratios.argmax())
+    return _cut(tree, len(heights) - int(ratios.argmax()))

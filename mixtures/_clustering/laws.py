@@ -22,7 +22,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 _PARTS = (2, 3, 4, 6, 9, 13, 19, 28)
 _WORTH_A_PART = 0.1  # The log-likelihood for each cell that several laws must add, beyond BIC's.
-_LOYALTY = 3.0  # The log odds by which a row prefers the laws of its own cluster.
+_LOYALTY = 5.0  # The log odds by which a row prefers the laws of its own cluster.
 _ITERATIONS = 8
 _PRICE = 1.5  # Of a parameter of skewness or of the tails, in log-likelihood.
 _MSPE = PowerExponential("variable", True)
@@ -181,7 +181,8 @@ def _shrinkage(groups: Groups) -> tuple[float, float]:
     towards_diagonal = _prior_rows(total[None], n_rows[None], diagonal)
     share = towards_diagonal / (towards_diagonal + n_rows)
     pooled = (1 - share) * total / n_rows + share * diagonal
-    return _prior_rows(scatter, counts, pooled), share
+    # A group that has nearly all the rows is like the pool by construction, which proves nothing.
+    return min(_prior_rows(scatter, counts, pooled), max(n_rows - counts.max(), len(total))), share
 
 
 def _prior_rows(scatter: FloatArray, counts: FloatArray, target: FloatArray) -> float:

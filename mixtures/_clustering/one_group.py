@@ -7,32 +7,43 @@ import numpy as np
 from mixtures._families.hyperbolic.family import Student
 from mixtures._gem.e_step import LOG_LIKELIHOOD
 from mixtures._gem.groups import Groups
+from mixtures._preprocessing.working_table import WorkingTable
 from mixtures._starts.gaussian import GaussianFit, GaussianRuns
 from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
-_FLAT_SHAPES = (2.0, 5.0)
+from .distances import FEW
+
+_FLAT_SHAPES, _RATES = (2.0, 5.0), (-0.5, -0.3, -0.15, 0.15, 0.3, 0.5)
 # Simulated single populations seldom pass these: a mixture's advantage for each row, and beyond
-# that in all; and a dip's z, by centres and by nearest rows.
+# that in all; and a dip's z, which chance raises in few columns and in spherical tables.
 _ADVANTAGE, _CHANCE, DEPTHS = 0.06, 3.0, (2.8, 4.6)
 _FEWEST_ROWS = 7  # Fewer cannot show that they are not one group.
 
 
 def evidence_of_groups(
-    runs: GaussianRuns, fits: Sequence[GaussianFit], z: float, by_nearest_rows: bool
+    table: WorkingTable, runs: GaussianRuns, fits: Sequence[GaussianFit], z: float
 ) -> float:
-    """Above 1, groups are shown: by a deep dip, or a mixture that no single population comes near."""
-    evidence = z / DEPTHS[by_nearest_rows]
+    """Above 1, groups are shown: by a deep dip, or by a mixture that beats any one population."""
+    # Copies of a row deepen the dips that chance leaves: a design effect, from 1 to 2.
+    z /= np.sqrt(2 - table.sample.n_distinct / len(table.sample.x))
+    evidence = z / DEPTHS[runs.dim <= FEW or _is_spherical(table.forms[0], runs.x)]
     if evidence < 2 and runs.n_rows >= _FEWEST_ROWS:
         evidence = max(evidence, _advantage(runs, fits) / (_ADVANTAGE * runs.n_rows + _CHANCE))
     return float(evidence)
 
 
+def _is_spherical(columns: FloatArray, axes: FloatArray) -> bool:
+    """Whether no axis is longer than among independent columns: Marchenko and Pastur's edge."""
+    edge = columns.var(axis=0).mean() * (1 + np.sqrt(columns.shape[1] / len(columns))) ** 2
+    return bool(np.linalg.eigvalsh(axes.T @ axes / len(axes))[-1] < 1.1 * edge)
+
+
 def _advantage(runs: GaussianRuns, fits: Sequence[GaussianFit]) -> float:
     """The best mixture's log-likelihood less the best single population's, each at Akaike's price.
 
-    A population may be normal, heavy-tailed, flat-topped or bent. A mixture beats the normal law
-    on any of those, so beating the normal law alone says nothing of groups.
+    A population may be normal, heavy-tailed, flat-topped, bent or skewed. A mixture beats the
+    normal law on any of those, so beating the normal law alone says nothing of groups.
     """
 
     def merit(fit: GaussianFit) -> float:
@@ -50,6 +61,7 @@ def _advantage(runs: GaussianRuns, fits: Sequence[GaussianFit]) -> float:
         merit(full) + _flat_gain(scores[:, is_filled]) - 1,
         merit(full) + sum(max(_flat_gain(c[:, None]) - 3, 0) for c in axes @ scores.T),
         merit(full) + _bent_gain(runs) - (runs.dim - 1),
+        merit(full) + _skewed_gain(runs),
     )
     return max((merit(fit) for fit in fits if fit.size > 1), default=-np.inf) - max(singles)
 
@@ -75,7 +87,7 @@ def _flat_gain(white: FloatArray) -> float:
 
 
 def _bent_gain(runs: GaussianRuns) -> float:
-    """What the normal likelihood gains when the columns may follow the square of one of thruns."""
+    """What the normal likelihood gains when the columns may follow the square of one of them."""
     floor = np.diag(runs.floor)
     scatter = runs.x.T @ runs.x / runs.n_rows + floor
     least = np.linalg.slogdet(scatter)[1]
@@ -86,3 +98,19 @@ def _bent_gain(runs: GaussianRuns) -> float:
         residuals = runs.x - np.outer(terms[:, 1], bend)
         least = min(least, np.linalg.slogdet(residuals.T @ residuals / runs.n_rows + floor)[1])
     return float(runs.n_rows * (straight - least) / 2)
+
+
+def _skewed_gain(runs: GaussianRuns) -> float:
+    """What it gains, less the price, when columns become (exp(λx) − 1) / λ, as Manly has them."""
+    spread = runs.x.std(axis=0) + 1e-300
+    x = (runs.x - runs.x.mean(axis=0)) / spread
+    # The mean of log dy/dx is 0, so the least variance has the highest likelihood.
+    trials = np.array([x, *(np.expm1(rate * x.clip(-50, 50)) / rate for rate in _RATES)])
+    prices = np.append(0, np.full(len(_RATES), 2 / runs.n_rows))[:, None]
+    choice = (np.log(trials.var(axis=1) + 1e-300) + prices).argmin(axis=0)
+    floor = np.diag(runs.floor / spread**2)
+    before, after = (
+        np.linalg.slogdet(np.cov(y.T, ddof=0) + floor)[1]
+        for y in (x, np.take_along_axis(trials, choice[None, None], 0)[0])
+    )
+    return float(runs.n_rows * (before - after) / 2 - np.count_nonzero(choice))

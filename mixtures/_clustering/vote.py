@@ -54,7 +54,8 @@ class Proposals:
 
     def add(self, partitions: Iterable[IntArray]) -> list[int]:
         """Returns the places of those that have several clusters."""
-        places, new = [], []
+        places: list[int] = []
+        new: list[IntArray] = []
         for labels in map(renumbered, partitions):
             if 0 < labels.max() < MAX_COMPONENTS:
                 key = labels.astype(np.int16).tobytes()

@@ -49,7 +49,7 @@ class AutoMixture(Clusterer, DensityEstimator):
     labels_ : ndarray of shape (n,)
         The training rows' clusters, numbered from the largest. Outliers are −1.
     stability_ : ndarray of shape (n_clusters_,)
-        How far to trust each cluster, from 0 to 1. Below 0.6, other good answers cut it otherwise.
+        How far to trust each cluster, from 0 to 1. Doubt one below 0.8.
     alternatives_ : dict of ndarray
         The best answer for each of the likeliest counts, best first: its `n_clusters`, its
         `support`, and the least `stability` of its clusters. `with_clusters` switches to one.
@@ -179,8 +179,8 @@ class AutoMixture(Clusterer, DensityEstimator):
         }
         if whole_number(k, "k", 1) not in reached:
             raise ValueError(
-                f"k is {k}, but the search reached {sorted(map(int, reached))} clusters. Choose one of "
-                f"those, or fit AutoMixture(n_clusters={k})."
+                f"k is {k}, but the search reached {sorted(map(int, reached))} clusters. Choose "
+                f"one of those, or fit AutoMixture(n_clusters={k})."
             )
         offer = offered.get(k) or self._search_.offer(self._search_.ranking.with_size(k))
         return self._switched_to(offer).set_params(n_clusters=int(k))
@@ -211,8 +211,8 @@ class AutoMixture(Clusterer, DensityEstimator):
         check_is_fitted(self)
         if whole_number(i, "i", 0) >= len(self._groupings_):
             raise ValueError(
-                f"i is {i}, but groupings_ has the rows 0 to {len(self._groupings_) - 1}. Choose one "
-                "of those, or another count by with_clusters."
+                f"i is {i}, but groupings_ has the rows 0 to {len(self._groupings_) - 1}. Choose "
+                "one of those, or another count by with_clusters."
             )
         return self._switched_to(self._groupings_[i])
 
@@ -227,6 +227,6 @@ class AutoMixture(Clusterer, DensityEstimator):
 
     def _switched_to(self, offer: Offer) -> "AutoMixture":
         other = object.__new__(type(self))
-        vars(other).update(vars(self))
+        other.__dict__.update(vars(self))
         other._adopt(self._alternatives_, [offer, *(o for o in self._groupings_ if o is not offer)])
         return other

@@ -1,4 +1,4 @@
-"""The coordinates that models are fitted in: powers, no outliers, like units, and few enough axes."""
+"""The coordinates that models are fitted in: powers, no outliers, like units, and few axes."""
 
 from dataclasses import dataclass
 

@@ -11,7 +11,7 @@ _ROWS_AT_ONCE = 64
 def nearest_rows(
     x: FloatArray, count: int, queries: IntArray | None = None
 ) -> tuple[IntArray, FloatArray]:
-    """The positions and distances of the nearest other rows, nearest first, for all or some rows."""
+    """The positions and distances of the nearest other rows, nearest first, for the `queries`."""
     queries = np.arange(len(x)) if queries is None else queries
     shape, x = (len(queries), min(count, len(x) - 1)), x - np.median(x, axis=0)
     index, squares = np.zeros(shape, dtype=np.int64), np.full(shape, np.inf)

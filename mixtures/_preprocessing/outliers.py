@@ -41,7 +41,8 @@ def clutter(x: FloatArray) -> BoolArray:
     """The rows that are spread evenly over the table's box, if there are many, and others too.
 
     Such a row is as far from its neighbours as a random point of the box is. So the share of random
-    points that are farther is a p-value, and Storey's estimate says how many rows have uniform ones.
+    points that are farther is a p-value, and Storey's estimate says how many rows have uniform
+    ones.
     """
     (n_rows, dim), none = x.shape, np.zeros(len(x), dtype=bool)
     if n_rows < 100 or not 2 <= dim <= 20:

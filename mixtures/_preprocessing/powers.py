@@ -71,8 +71,11 @@ def _units(x: FloatArray, index: IntArray, groups: IntArray) -> FloatArray:
     # Zeros stay beside the smallest amounts. Without any, the powers are the usual ones.
     places = ((x <= 0).sum(axis=0) + n_positive // 20).clip(max=len(x) - 1)
     smallest = np.take_along_axis(ascending, places[None], 0)[0]
-    # Where zeros are common, to have any amount at all is a step of its own.
-    smallest = smallest / np.where((x == 0).sum(axis=0) > n_positive / 2, 5, 1)
+    # Where zeros are common, to have any amount at all is a step of its own. Not so a count of 1.
+    is_step = ((x == 0).sum(axis=0) > n_positive / 2) & (
+        (x == smallest).sum(axis=0) < n_positive / 5
+    )
+    smallest = smallest / np.where(is_step, 5, 1)
     return np.where(is_free, np.where(ascending[0] == 0, smallest, ascending[0] / 10), 0)
 
 

@@ -11,10 +11,11 @@ _COLUMNS_AT_ONCE = 1_000
 
 
 def column_weights(spread_out: FloatArray, recorded: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """Factors on the standardised columns, and which are idle, from the table with its ties spread, and as it was.
+    """Factors on the standardised columns, and which are idle.
 
-    A column with two clear modes is measured by the spread within them. One that has none, and goes
-    with no other column, is idle, unless nearly all are so.
+    The table comes with its ties spread out, and as it was recorded. A column with two clear modes
+    is measured by the spread within them. One that has none, and goes with no other column, is
+    idle, unless nearly all are so.
     """
     dim = recorded.shape[1]
     deviations = np.maximum(spread_out.std(axis=0), 1e-300)

@@ -22,6 +22,7 @@ class Sample:
     columns: IntArray
     shares: FloatArray
     is_whole: bool
+    n_distinct: int
 
 
 def search_sample(rows: Rows, rng: Generator) -> Sample:
@@ -43,8 +44,9 @@ def search_sample(rows: Rows, rng: Generator) -> Sample:
     drawn = first[np.searchsorted(ends, np.arange(size) + 0.5)]
     x = x[drawn]
     columns = columns[np.fmin.reduce(x[:, columns]) < np.fmax.reduce(x[:, columns])]
-    is_whole = is_whole and len(np.unique(drawn)) == len(first)
-    return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole)
+    n_distinct = len(np.unique(drawn))
+    is_whole = is_whole and n_distinct == len(first)
+    return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole, n_distinct)
 
 
 def distinct_rows(
@@ -77,9 +79,9 @@ def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArr
 def _size(ranks: IntArray, weights: FloatArray) -> int:
     """How many rows the distinct rows with these weights are worth as evidence.
 
-    Copies of a measurement, and survey weights, would make every chance dip look certain. So weights
-    are counted in units of an ordinary row's. On a grid that the rows fill, equal rows are ordinary,
-    and the unit is that of a rare cell.
+    Copies of a measurement, and survey weights, would make every chance dip look certain. So
+    weights are counted in units of an ordinary row's. On a grid that the rows fill, equal rows are
+    ordinary, and the unit is that of a rare cell.
     """
     is_grid = np.log(len(weights) / 0.3) > np.log(ranks.max(axis=0, initial=0) + 1.0).sum()
     unit = max(np.quantile(weights, 0.1 if is_grid else 0.75), 1)

@@ -30,7 +30,8 @@ class WorkingTable:
     """`whole` is a scan of all the rows, of which the share `astray` is far from the sample.
 
     The sample's rows that are not outlying come in three `forms`: weighted
-    and with their ties spread; transformed only; and as they were recorded, in units of their range.
+    and with their ties spread; transformed only; and as they were recorded, in units of their
+    range.
     """
 
     sample: Sample
@@ -84,7 +85,7 @@ class WorkingTable:
         forms = (
             weighted[:, ~is_idle],
             recorded[:, ~is_idle],
-            raw / np.where(np.ptp(raw, axis=0) > 0, np.ptp(raw, axis=0), 1),
+            (raw / np.where(np.ptp(raw, axis=0) > 0, np.ptp(raw, axis=0), 1))[:, ~is_idle],
         )
         return cls(sample, coordinates, forms, piled, whole)
 

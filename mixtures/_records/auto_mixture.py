@@ -64,6 +64,11 @@ def _check_alternatives(places: Any, known: Known) -> None:
     require(len(set(sizes)) == len(sizes), sizes, "answers with distinct numbers of clusters")
 
 
+def _check_others(places: Any, known: Known) -> None:
+    if places != []:
+        _check_places(places, known)
+
+
 def _all_places(known: Known) -> list[int]:
     _check_alternatives(places := list(range(len(known["answers"]))), known)
     return places
@@ -78,9 +83,7 @@ _FITTED: Keys = {
     "chosen": Key(2, _check_chosen),
     # In version 2 every answer is the best for its count, and any of them may serve as a grouping.
     "alternatives": Key(3, _check_alternatives, _all_places),
-    "other_groupings": Key(
-        3, lambda places, known: places == [] or _check_places(places, known), _others
-    ),
+    "other_groupings": Key(3, _check_others, _others),
     "feature_names_in_": names_key(_first),
     "treatment": Key(2, treatment_keys(_first), dict),
 }

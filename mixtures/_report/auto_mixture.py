@@ -16,7 +16,7 @@ from .summary import SHOWN_COLUMNS, to_precision
 from .tables import Section, Summary
 
 _NAMED_COLUMNS = 12
-DOUBTFUL = 0.6  # Below this stability, most clusters of the real tables match no known class.
+DOUBTFUL = 0.8  # Below this stability, half of the real tables' clusters match no known class.
 UNCLEAR, CLEAR = 0.5, 0.8  # Of the support.
 
 
@@ -41,7 +41,7 @@ def summarise_auto_mixture(model: Any) -> Summary:
 
 def _verdict(answer: Clustering) -> str:
     if len(answer.stability) == 1:
-        return "No groups stand out: the rows could be one population. The likeliest groupings are below."
+        return "No groups stand out: the rows could be one population. Other answers are below."
     if np.isnan(answer.support):
         return "The support of this answer is not known."
     if answer.support < UNCLEAR:

@@ -8,7 +8,7 @@ from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 
 from mixtures import Mixture, MSPEMixture
-from mixtures._starts.partitions import _k_means
+from mixtures._starts.partitions import k_means
 from mspe_dist import mspe
 
 
@@ -27,4 +27,4 @@ def test_weighted_k_means_finds_scikit_learns_partition(seed):
     rng = np.random.default_rng(seed)
     weights = rng.uniform(0.5, 3, len(x))
     expected = KMeans(4, n_init=5, random_state=0).fit(x, sample_weight=weights).labels_
-    assert adjusted_rand_score(expected, _k_means(x, weights, 4, rng)) == 1
+    assert adjusted_rand_score(expected, k_means(x, weights, 4, rng)) == 1
