@@ -16,12 +16,13 @@ from mixtures._files.document import write_file
 from mixtures._files.laws import read_distribution, write_distribution
 from mixtures._input.limits import MAX_COMPONENTS, check_component_count, check_nesting, check_size
 from mixtures._laws.adapters import Adapter, adapt, describe, show
+from mixtures._laws.affine import affine_of
 from mixtures._laws.frozen import FrozenLaw, Seed, as_generator, read_only
 from mixtures._laws.margins import conditional_of, marginal_of
 from mixtures._laws.tail import DensityLevels
 from mixtures._laws.weighted_sum import WeightedSum, log_densities
 from mixtures._starts.from_laws import refit
-from mspe_dist._checks import real_array, sample_shape, whole_number
+from mspe_dist._checks import linear_map, real_array, sample_shape, vector, whole_number
 from mspe_dist._declared import Form
 from mspe_dist._types import FloatArray, IntArray
 
@@ -129,6 +130,37 @@ class Mixture(FrozenLaw):
             for law, log_odds in zip(self._snapshots, odds, strict=True)
         ]
         return Mixture(laws, weights / weights.sum())
+
+    def affine(self, A: ArrayLike, b: ArrayLike | None = None) -> Mixture:
+        """The law of `A @ X + b`: the mixture, with the same weights, of the components' laws.
+
+        Parameters
+        ----------
+        A : array_like of shape (k, p) or (p,), or float
+            A matrix of rank k; a vector of weights, for k = 1; or a number that multiplies every
+            coordinate.
+        b : array_like of shape (k,), optional
+
+        Returns
+        -------
+        Mixture
+
+        Raises
+        ------
+        ValueError
+            If A adds up columns of noise, or changes a transformed or discrete column.
+
+        Examples
+        --------
+        >>> from mspe_dist import mpe
+        >>> from mixtures import Mixture
+        >>> returns = Mixture([mpe([1, 1]), mpe([-3, -2], 4)], [0.9, 0.1])
+        >>> print(f"{returns.affine([0.5, 0.5]).ppf(0.01):.3f}")
+        -4.312
+        """
+        matrix = linear_map(A, self.dim)
+        shift = vector(b, len(matrix), "b")
+        return Mixture([affine_of(law, matrix, shift) for law in self._snapshots], self.weights)
 
     def _log_score(self, x: ArrayLike) -> FloatArray:
         """Unsqueezed log-densities of the observed cells, with the noise as in `predict`."""

@@ -13,6 +13,7 @@ from mspe_dist._types import FloatArray, IntArray
 _EPS = float(np.finfo(np.float64).eps)
 # Relative to the two standard deviations. Inverting or multiplying matrices leaves this much.
 _ASYMMETRY = 1e-8
+DEPENDENT_ROWS = "A must be invertible, or have fewer rows and full rank, and not nearly lose it."
 
 
 def real_array(value: Any, name: str) -> FloatArray:
@@ -104,15 +105,14 @@ def dimension(
     return 1
 
 
-def square_matrix(value: ArrayLike, dim: int, name: str) -> FloatArray:
-    """A finite (dim, dim) matrix. A single number is that multiple of the identity."""
-    matrix = finite_array(value, name)
-    if matrix.ndim == 0:
-        return matrix * np.eye(dim)
-    if matrix.shape != (dim, dim):
+def linear_map(value: ArrayLike, dim: int) -> FloatArray:
+    """A finite (k, dim) matrix with k ≤ dim. A vector is a row, and a number that multiple of I."""
+    given = finite_array(value, "A")
+    matrix = given * np.eye(dim) if given.ndim == 0 else np.atleast_2d(given)
+    if matrix.ndim > 2 or matrix.shape[1] != dim or not 0 < len(matrix) <= dim:
         raise ValueError(
-            f"{name} has shape {matrix.shape}, but the distribution has dimension {dim}. "
-            f"Pass a number or a matrix of shape ({dim}, {dim})."
+            f"A has shape {given.shape}, but the distribution has dimension {dim}. Pass a number, "
+            f"a vector of length {dim}, or a matrix with {dim} columns and at most as many rows."
         )
     return matrix
 

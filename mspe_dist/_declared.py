@@ -1,10 +1,14 @@
 """What a frozen law declares once, for its `repr`, its pickle and its record in a model file."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mspe_dist._line.line import Line
+from mspe_dist._line.methods import OneDimensional
+from mspe_dist._line.table import TabulatedLine
 from mspe_dist._seeded import Seeded
 from mspe_dist._types import FloatArray
 
@@ -26,15 +30,16 @@ def arguments_of(law: Any) -> dict[str, Any]:
     return {name: getattr(law, name) for name in law._form.axes}
 
 
-class DeclaredLaw(Seeded):
+class DeclaredLaw(Seeded, OneDimensional):
     """A frozen law of this package. `_law` has its checked parameters."""
 
-    __slots__ = ("__weakref__", "_law")
+    __slots__ = ("__weakref__", "_law", "_tabulated")
 
     family: ClassVar[str]
     _form: ClassVar[Form]
     _public_name: ClassVar[str]
     _law: Any
+    _tabulated: Line
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*arguments_of(self).values(), self._seed)
@@ -57,6 +62,17 @@ class DeclaredLaw(Seeded):
     def Sigma(self) -> FloatArray:
         """The scale matrix Σ. It is the covariance only if the law is normal."""
         return self._law.Sigma
+
+    def _as_line(self) -> Line:
+        if not hasattr(self, "_tabulated"):
+            scale = float(self._law.cholesky[0, 0])
+            density = self._standard_log_density(scale)
+            self._tabulated = TabulatedLine(lambda r: density(r[:, None]), self.mu[0], scale)
+        return self._tabulated
+
+    def _standard_log_density(self, scale: float) -> Callable[[FloatArray], FloatArray]:
+        """That of rows (x − μ) / scale, in one dimension."""
+        raise NotImplementedError
 
     def logpdf(self, x: ArrayLike) -> Any:
         raise NotImplementedError

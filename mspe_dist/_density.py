@@ -24,16 +24,16 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
 def log_density(law: Law, x: FloatArray) -> FloatArray:
     """log f = log k − ½ log|Σ| − δ^β / 2 + log 2Φ(s) for each row of x."""
     if len(x) < _COMPILED_ROWS:
-        return _plain_log_density(law, x)
+        return plain_log_density(law, x)
     from mspe_dist import _engine, _jit
 
     if not _jit.is_enabled():
-        return _plain_log_density(law, x)
+        return plain_log_density(law, x)
     out = _engine.log_density(np.ascontiguousarray(x), law.mu, law.cholesky, law.beta, law.eta)
     # The kernel marks the rows that it cannot do with NaN, and a minimum is NaN if any entry is.
     if np.isnan(out.min()):
         declined = np.isnan(out)
-        out[declined] = _plain_log_density(law, x[declined])
+        out[declined] = plain_log_density(law, x[declined])
     return out
 
 
@@ -44,7 +44,7 @@ def log_mills(s: FloatArray) -> FloatArray:
     return np.where(s < 0, left, right) - 0.5 * math.log(2 * math.pi)
 
 
-def _plain_log_density(law: Law, x: FloatArray) -> FloatArray:
+def plain_log_density(law: Law, x: FloatArray) -> FloatArray:
     out = np.empty(len(x))
     with np.errstate(all="ignore"):
         for rows in row_blocks(*x.shape):

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from mspe_dist import _cdf, _chain, _checks, _density, _draws, _moments
 from mspe_dist._declared import DeclaredLaw, Form
 from mspe_dist._law import Law, psi_from_eta
-from mspe_dist._margins.closed_forms import regressed, skew_normal_margin
+from mspe_dist._margins.closed_forms import completed, regressed, skew_normal_margin
 from mspe_dist._margins.frozen import FrozenMargin
 from mspe_dist._seeded import squeeze
 from mspe_dist._types import FloatArray
@@ -130,6 +131,10 @@ class FrozenMSPE(DeclaredLaw):
         x = _checks.points(x, self.dim)
         values = _density.log_density(self._law, x.reshape(-1, self.dim))
         return squeeze(values.reshape(x.shape[:-1]))
+
+    def _standard_log_density(self, scale: float) -> Callable[[FloatArray], FloatArray]:
+        law = Law.of(np.zeros(1), np.eye(1), self.beta, self.psi)
+        return partial(_density.plain_log_density, law)
 
     def mahalanobis(self, x: ArrayLike) -> Any:
         """The distance √δ, where δ = (x − μ)′ Σ⁻¹ (x − μ). Shapes are as for `logpdf`.
@@ -358,21 +363,33 @@ class FrozenMSPE(DeclaredLaw):
         """
         return _moments.entropy(self._law)
 
-    def affine(self: _Frozen, A: ArrayLike, b: ArrayLike | None = None) -> _Frozen:
-        """The law of `A @ X + b`, which is of the same family and draws from the same stream.
+    def affine(self, A: ArrayLike, b: ArrayLike | None = None) -> Any:
+        """The law of `A @ X + b`, which draws from the same stream.
 
         Parameters
         ----------
-        A : array_like, shape (dim, dim), or float
-            An invertible matrix, or a number that multiplies every coordinate.
-        b : array_like, shape (dim,), optional
+        A : array_like, shape (k, dim) or (dim,), or float
+            A matrix of rank k; a vector of weights, for k = 1; or a number that multiplies every
+            coordinate.
+        b : array_like, shape (k,), optional
+
+        Returns
+        -------
+        frozen law
+            Of this family if β = 1 or k = dim, and otherwise a `FrozenMargin`.
 
         Examples
         --------
         >>> FrozenMSPE(0, 1, 0.5, 3).affine(-2, 1)
         mspe(mu=[1.0], Sigma=[[4.0]], beta=0.5, psi=[-3.0])
+        >>> portfolio = FrozenMSPE([0, 0], 1, 0.7, [-2, 0]).affine([0.6, 0.4])
+        >>> print(f"{portfolio.ppf(0.01):.3f}")
+        -3.321
         """
-        A = _checks.square_matrix(A, self.dim, "A")
+        A = _checks.linear_map(A, self.dim)
+        if len(A) < self.dim:
+            b = np.pad(_checks.vector(b, len(A), "b"), (0, self.dim - len(A)))
+            return self.affine(completed(A, self._law.cholesky), b).marginal(range(len(A)))
         b = _checks.vector(b, self.dim, "b")
         with np.errstate(all="ignore"):
             mu, root = A @ self.mu + b, A @ self._law.cholesky
@@ -380,7 +397,7 @@ class FrozenMSPE(DeclaredLaw):
         try:
             Sigma = _checks.scale_matrix(Sigma, self.dim, "A Sigma A′")
         except ValueError as error:
-            raise ValueError(f"A must be invertible, and not nearly singular. {error}") from None
+            raise ValueError(f"{_checks.DEPENDENT_ROWS} {error}") from None
         # Rows of unit length keep the pivoting sound when the new coordinates differ in scale.
         spread = np.sqrt(np.diag(Sigma))
         eta = np.linalg.solve(root.T / spread, self._law.slant) / spread

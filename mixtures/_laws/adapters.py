@@ -351,6 +351,8 @@ def _frozen_methods(law: Any) -> SimpleNamespace:
     return SimpleNamespace(
         cdf=law.cdf,
         sf=law.ccdf,
+        logcdf=law.logcdf,
+        logsf=law.logccdf,
         ppf=law.icdf,
         isf=law.iccdf,
         var=law.variance,

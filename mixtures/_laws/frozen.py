@@ -20,9 +20,12 @@ from mspe_dist._checks import (
 )
 from mspe_dist._declared import Form, arguments_of
 from mspe_dist._draws import fast_generator
+from mspe_dist._line.line import Line
+from mspe_dist._line.methods import OneDimensional
 from mspe_dist._types import FloatArray, IntArray
 
 from .adapters import Adapter
+from .lines import line_of
 from .weighted_sum import row_chunks
 
 Seed = int | np.integer | Generator | RandomState | None
@@ -40,7 +43,7 @@ def as_generator(random_state: Seed) -> Generator:
     return fast_generator(random_source(random_state))
 
 
-class FrozenLaw:
+class FrozenLaw(OneDimensional):
     """An immutable law that checks its input and leaves the arithmetic to an `Adapter`."""
 
     _adapter: Adapter
@@ -59,6 +62,9 @@ class FrozenLaw:
     def dim(self) -> int:
         """The dimension p."""
         return self._adapter.dim
+
+    def _as_line(self) -> Line:
+        return line_of(self._adapter)
 
     def _points(self, x: ArrayLike, name: str = "x") -> NDArray[Any]:
         """Points with their coordinates along the last axis, which dimension 1 may leave out."""

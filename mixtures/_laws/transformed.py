@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from mspe_dist._checks import real_array
 from mspe_dist._declared import Form
+from mspe_dist._line.line import Line
 from mspe_dist._types import FloatArray, IntArray
 
 from .adapters import Adapter, CellCDF, PlainLaw, adapt, describe, show
 from .frozen import FrozenLaw, read_only
+from .lines import MappedLine, line_of
 from .margins import conditional_of, marginal_of
 from .weighted_sum import WeightedSum
 
@@ -160,6 +162,11 @@ class _Transformed(PlainLaw):
     def cov(self) -> FloatArray:
         plain = self.powers.powers == 1
         return np.where(np.outer(plain, plain), self.base.cov(), self._moments[1])
+
+
+@line_of.register
+def _line(law: _Transformed) -> Line:
+    return MappedLine(line_of(law.base), law.powers.forward, law.powers.inverse)
 
 
 class PowerTransformed(FrozenLaw):

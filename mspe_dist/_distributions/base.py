@@ -15,6 +15,13 @@ _DOCSTRINGS = {
     "mean": "The mean, of shape (p,).",
     "cov": "The covariance matrix, of shape (p, p).",
     "entropy": "The differential entropy, in nats.",
+    "sf": "P(X > x), in one dimension.",
+    "logsf": "The log of `sf`, accurate far into the tail.",
+    "ppf": "The quantiles at the probabilities q, in one dimension.",
+    "isf": "The points that are exceeded with the probabilities q, in one dimension.",
+    "median": "The median, in one dimension.",
+    "interval": "The central range that holds `confidence`, in one dimension.",
+    "expect": "The expectation of `func`, in one dimension.",
 }
 
 
@@ -34,6 +41,13 @@ class Distribution(Seeded):
     mean: Callable[..., Any]
     cov: Callable[..., Any]
     entropy: Callable[..., Any]
+    sf: Callable[..., Any]
+    logsf: Callable[..., Any]
+    ppf: Callable[..., Any]
+    isf: Callable[..., Any]
+    median: Callable[..., Any]
+    interval: Callable[..., Any]
+    expect: Callable[..., Any]
 
     def __init_subclass__(cls) -> None:
         for name in filter(lambda name: hasattr(cls._frozen, name), _DOCSTRINGS):
@@ -49,7 +63,7 @@ class Distribution(Seeded):
 def _unfrozen(owner: Any, name: str) -> Callable[..., Any]:
     own = list(inspect.signature(getattr(owner._frozen, name)).parameters.values())
     parameters = [inspect.signature(owner._frozen).parameters[k] for k in owner._frozen._form.axes]
-    split = 1 + any(argument.name == "x" for argument in own)
+    split = 1 + any(argument.name in ("x", "q", "confidence", "func") for argument in own)
     signature = inspect.Signature([*own[:split], *parameters, *own[split:]])
 
     def method(*arguments: Any, **named: Any) -> Any:

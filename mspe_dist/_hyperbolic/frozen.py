@@ -1,7 +1,7 @@
 """Generalised hyperbolic and skew-t laws with fixed parameters. Input is checked here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -79,8 +79,8 @@ class FrozenVarianceMean(DeclaredLaw):
     def cdf(self, x: ArrayLike, *, lower_limit: ArrayLike | None = None) -> Any:
         """The probability that every coordinate lies between `lower_limit` and `x`.
 
-        Its absolute error is about 1e-10 in one dimension, and 1e-5 in more. It is the same in
-        every call.
+        In one dimension it has twelve digits at any depth in a tail. In more, its absolute error is
+        about 1e-5. It is the same in every call.
 
         Examples
         --------
@@ -88,8 +88,18 @@ class FrozenVarianceMean(DeclaredLaw):
         0.750000
         """
         start, end = _checks.limits(lower_limit, x, self.dim)
+        if self.dim == 1:
+            return self._between(start, end)
         corners = start.reshape(-1, self.dim), end.reshape(-1, self.dim)
         return squeeze(self._law.box_probabilities(*corners).reshape(end.shape[:-1]))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """The log of `cdf`. In one dimension it stays accurate where that underflows."""
+        return self._logcdf(x, self.cdf)
+
+    def _standard_log_density(self, scale: float) -> Callable[[FloatArray], FloatArray]:
+        law = HyperbolicLaw(np.zeros(1), np.eye(1), self.alpha / scale, self._law.mixing)
+        return law.log_density
 
     def rvs(self, size: Any = 1, random_state: Any = None) -> Any:
         """Independent draws, of shape `(*size, dim)` with axes of length 1 removed.
@@ -174,19 +184,19 @@ class FrozenVarianceMean(DeclaredLaw):
         return kind(self.mu[free] + shift, Sigma, alpha, *tails, self._seed)
 
     def affine(self, A: ArrayLike, b: ArrayLike | None = None) -> Any:
-        """The law of `A @ X + b`, for an invertible matrix or a number A.
+        """The law of `A @ X + b`, which is of the same family. See `FrozenMSPE.affine`.
 
         Examples
         --------
         >>> FrozenSkewT(0, 1, 3, df=5).affine(-2, 1)
         multivariate_skew_t(mu=[1.0], Sigma=[[4.0]], alpha=[-6.0], df=5.0)
         """
-        A = _checks.square_matrix(A, self.dim, "A")
-        mu, root = A @ self.mu + _checks.vector(b, self.dim, "b"), A @ self._law.cholesky
+        A = _checks.linear_map(A, self.dim)
+        mu, root = A @ self.mu + _checks.vector(b, len(A), "b"), A @ self._law.cholesky
         try:
             return self._with(mu=mu, Sigma=root @ root.T, alpha=A @ self.alpha)
         except ValueError as error:
-            raise ValueError(f"A must be invertible, and not nearly singular. {error}") from None
+            raise ValueError(f"{_checks.DEPENDENT_ROWS} {error}") from None
 
 
 class FrozenGenHyperbolic(FrozenVarianceMean):

@@ -185,15 +185,11 @@ class HyperbolicLaw:
 
     def box_probabilities(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """P(lower < X ≤ upper) for each row, by Genz's conditioning of a normal law, given W."""
-        if self.dim == 1:
-            log_w, weights = self.mixing.rule
-            uniforms = np.zeros((len(log_w), 1))
-        else:
-            from scipy.stats import qmc
+        from scipy.stats import qmc
 
-            uniforms = qmc.Sobol(self.dim, seed=0).random_base2(_CDF_POINTS_LOG2) + 2.0**-31
-            log_w = self.mixing.log_quantiles(uniforms[:, -1])
-            weights = np.full(len(log_w), 1 / len(log_w))
+        uniforms = qmc.Sobol(self.dim, seed=0).random_base2(_CDF_POINTS_LOG2) + 2.0**-31
+        log_w = self.mixing.log_quantiles(uniforms[:, -1])
+        weights = np.full(len(log_w), 1 / len(log_w))
         root, out = np.exp(np.clip(log_w / 2, -350, 350)), np.empty(len(upper))
         z = np.zeros((self.dim, len(root)))
         for i, limits in enumerate(np.stack([lower, upper], axis=-1) - self.mu[:, None]):

@@ -57,14 +57,54 @@ def digest(function: Callable[..., Any], signature: tuple[Any, ...]) -> str:
     return f"{zlib.crc32(text.encode()):08x}"
 
 
+class _Folders:
+    """Numba's cache, in each folder that it would pass over as read-only and then in its own.
+
+    A failure to load or to save costs only the cache, and never the code that was compiled.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        from numba.core import caching
+
+        self._caches: list[Any] = []
+        self.cache_path = None
+        implementation: Any = caching.FunctionCache._impl_class
+        for locator in implementation._locator_classes:
+            if locator.from_function(function, inspect.getfile(function)) is not None:
+                break
+            reader = type("Reader", (locator,), {"ensure_cache_path": lambda self: None})
+            only = type("Only", (implementation,), {"_locator_classes": [reader]})
+            kind = type("ReadOnly", (caching.FunctionCache,), {"_impl_class": only})
+            with contextlib.suppress(RuntimeError):  # The locator does not apply.
+                self._caches.append(kind(function))
+        with contextlib.suppress(RuntimeError):  # No folder can be written.
+            self._caches.append(caching.FunctionCache(function))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for cache in self._caches:
+            # A damaged file raises whatever unpickling does.
+            with contextlib.suppress(Exception):
+                if (found := cache.load_overload(signature, context)) is not None:
+                    return found
+        return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        for cache in self._caches[-1:]:
+            with contextlib.suppress(Exception):
+                cache.flush()  # Its index may be damaged, and holds only this signature.
+                cache.save_overload(signature, code)
+
+
 def load_or_compile(function: Callable[..., Any], signature: tuple[Any, ...], options: Any) -> Any:
     """Numba's dispatcher for one signature, from the cache if that is usable."""
     # Numba names the files after the function, and itself notices edits to that file alone.
     function.__qualname__ = f"{function.__name__}_{digest(function, signature)}"
-    for damaged in False, True:
-        # A damaged file raises whatever unpickling does. Errors in the code are raised again below.
-        with contextlib.suppress(Exception):
-            if damaged:
-                numba.njit(cache=True)(function).recompile()  # Empties the function's index.
-            return numba.njit([signature], cache=True, **options)(function)
-    return numba.njit([signature], **options)(function)
+    dispatcher = numba.njit(**options)(function)
+    try:
+        dispatcher._cache, _ = _Folders(function), dispatcher._cache
+    except (AttributeError, ImportError, TypeError):  # This Numba's caches have other names.
+        with contextlib.suppress(RuntimeError):
+            dispatcher.enable_caching()
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher

@@ -71,8 +71,8 @@ def _tagged(annotation: Any, value: Any) -> Any:
 def _entry_point(dispatcher: Any) -> Any:
     """The machine code itself, or None if this version of Numba does not give it out.
 
-    This is the one use of an undocumented name. Numba's dispatcher takes longer to find the types
-    of the arguments than most calls last.
+    The name is undocumented. Numba's dispatcher takes longer to find the types of the
+    arguments than most calls last.
     """
     with contextlib.suppress(AttributeError, LookupError):
         return dispatcher.overloads[dispatcher.signatures[0]].entry_point

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from mspe_dist._law import Law
 from mspe_dist._types import FloatArray, IntArray
@@ -26,3 +27,11 @@ def regressed(
     regression, free = Regression(row[None], mu, cholesky, np.zeros(len(mu))), np.isnan(row)
     C = regression.total_scale(np.ones(1))[np.ix_(free, free)]
     return regression.centres[0, free], (C + C.T) / 2, float(regression.delta[0])
+
+
+def completed(A: FloatArray, cholesky: FloatArray) -> FloatArray:
+    """A made square, by rows that are white and at right angles to its own under Σ = LL′."""
+    sizes = np.abs(A).max(axis=1, keepdims=True)
+    root = (A / np.where(sizes > 0, sizes, 1)) @ (cholesky / np.abs(cholesky).max())
+    across = np.linalg.qr(root.T, mode="complete")[0][:, len(A) :]
+    return np.vstack([A, solve_triangular(cholesky, across, lower=True, trans="T").T])

@@ -9,12 +9,17 @@ from numpy.typing import ArrayLike
 
 from mspe_dist import _checks, _density, _draws
 from mspe_dist._law import Law
+from mspe_dist._line.line import Line
+from mspe_dist._line.methods import OneDimensional
+from mspe_dist._line.table import TabulatedLine
 from mspe_dist._seeded import Seeded, squeeze
 from mspe_dist._types import FloatArray, IntArray
 
+from .closed_forms import completed
 from .rows import GivenMSPE
 
 _CDF_DRAWS = 250_000
+_DENSITY_ERROR = 1e-9
 
 
 def observed_log_density(law: Law, x: FloatArray) -> FloatArray:
@@ -25,10 +30,10 @@ def observed_log_density(law: Law, x: FloatArray) -> FloatArray:
     return values
 
 
-class FrozenMargin(Seeded):
+class FrozenMargin(Seeded, OneDimensional):
     """The law of some coordinates of an MSPE law, perhaps given the values of others.
 
-    `marginal` and `conditional` return it where the result is not an MSPE law. The remaining
+    `marginal`, `conditional` and `affine` return it where the result is not an MSPE law. The other
     coordinates are integrated out by quadrature, to about eight digits. Draws are exact.
 
     Examples
@@ -39,13 +44,22 @@ class FrozenMargin(Seeded):
     (1, [1.143])
     """
 
-    __slots__ = ("__weakref__", "_columns", "_draws", "_given", "_log_evidence", "_whole")
+    __slots__ = (
+        "__weakref__",
+        "_columns",
+        "_draws",
+        "_given",
+        "_log_evidence",
+        "_tabulated",
+        "_whole",
+    )
 
     def __init__(self, whole: Any, columns: IntArray, given: FloatArray) -> None:
         """`given` is a row of the frozen law `whole`, with NaN where no value is given."""
         self._whole, self._columns, self._given = whole, columns, given
         self._seed = whole._seed
         self._draws: FloatArray | None = None
+        self._tabulated: Line | None = None
         self._log_evidence = float(self._given_cells().log_density()[0])
         if self._log_evidence == -np.inf:
             raise ValueError(
@@ -101,10 +115,13 @@ class FrozenMargin(Seeded):
     def cdf(self, x: ArrayLike, *, lower_limit: ArrayLike | None = None) -> Any:
         """The probability that every coordinate lies between `lower_limit` and `x`.
 
-        A margin's is as accurate as `FrozenMSPE.cdf`. A conditional's is counted from a fixed set
-        of draws, with a standard error of at most 0.001.
+        In one dimension it has eight digits at any depth in a tail. In more, a margin's is as
+        accurate as `FrozenMSPE.cdf`, and a conditional's is counted from a fixed set of draws, with
+        a standard error of at most 0.001.
         """
         start, end = _checks.limits(lower_limit, x, self.dim)
+        if self.dim == 1:
+            return self._between(start, end)
         lower, upper = start.reshape(-1, self.dim), end.reshape(-1, self.dim)
         if self._is_conditional:
             draws = self._fixed_draws()
@@ -118,6 +135,27 @@ class FrozenMargin(Seeded):
             corners[:, :, self._columns] = lower, upper
             values = self._whole.cdf(corners[1], lower_limit=corners[0])
         return squeeze(np.reshape(values, end.shape[:-1]))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """The log of `cdf`. In one dimension it stays accurate where that underflows."""
+        return self._logcdf(x, self.cdf)
+
+    def _as_line(self) -> Line:
+        if self._tabulated is None:
+            whole, (column,) = self._whole._law, self._columns
+            given, scale = self._given - whole.mu, math.sqrt(whole.Sigma[column, column])
+            law = Law.of(np.zeros(whole.dim), whole.Sigma, whole.beta, whole.psi)
+            centre = GivenMSPE(law, given[None]).regression.centres[0, column]
+
+            def log_density(r: FloatArray) -> FloatArray:
+                rows = np.tile(given, (len(r), 1))
+                rows[:, column] = np.clip(centre + scale * r, -1e308, 1e308)
+                blocks = _density.row_blocks(*rows.shape)
+                return np.concatenate([observed_log_density(law, rows[own]) for own in blocks])
+
+            location = whole.mu[column] + centre
+            self._tabulated = TabulatedLine(log_density, location, scale, _DENSITY_ERROR)
+        return self._tabulated
 
     def _fixed_draws(self) -> FloatArray:
         if self._draws is None:
@@ -157,6 +195,17 @@ class FrozenMargin(Seeded):
         """The law of the other coordinates, given some. See `FrozenMSPE.conditional`."""
         values = _checks.conditions(given, self.dim)
         return self._of(self._columns[np.isnan(values)], self._rows(values[None])[0])
+
+    def affine(self, A: ArrayLike, b: ArrayLike | None = None) -> "FrozenMargin":
+        """The law of `A @ X + b`. See `FrozenMSPE.affine`."""
+        A, own = _checks.linear_map(A, self.dim), np.ix_(self._columns, self._columns)
+        kept, matrix = self._columns[: len(A)], np.eye(len(self._given))
+        matrix[own] = completed(A, np.asarray(np.linalg.cholesky(self._whole.Sigma[own]), float))
+        shift = np.zeros(len(matrix))
+        shift[kept] = _checks.vector(b, len(A), "b")
+        law = FrozenMargin(self._whole.affine(matrix, shift), kept, self._given)
+        law._seed = self._seed
+        return law
 
     def _of(self, columns: IntArray, given: FloatArray) -> "FrozenMargin":
         law = FrozenMargin(self._whole, columns, given)

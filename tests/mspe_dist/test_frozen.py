@@ -127,8 +127,10 @@ def test_asymmetry_at_rounding_level_is_accepted():
     assert_array_equal(Sigma, Sigma.T)
 
 
-@pytest.mark.parametrize("A", [[[1, 2], [2, 4]], 0, np.ones((1, 2)), [[1, np.nan], [0, 1]]])
-def test_an_affine_map_must_be_invertible(A):
+@pytest.mark.parametrize(
+    "A", [[[1, 2], [2, 4]], 0, [0, 0], np.ones((3, 2)), [1, 2, 3], [[1, np.nan], [0, 1]]]
+)
+def test_an_affine_map_must_have_full_rank(A):
     with pytest.raises(ValueError, match=r"^A "):
         mspe(MU, SIGMA, 0.7, PSI).affine(A)
 

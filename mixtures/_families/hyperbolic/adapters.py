@@ -33,6 +33,9 @@ class HyperbolicAdapter(Elliptical):
     def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
         return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
 
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        return np.reshape(self.law.logcdf(upper), len(upper))
+
     def mean(self) -> FloatArray:
         return self._law.mean()
 

@@ -90,6 +90,9 @@ class MarginAdapter(PlainLaw):
     def cdf(self, upper: FloatArray, lower: FloatArray | None) -> FloatArray:
         return np.reshape(self.law.cdf(upper, lower_limit=lower), len(upper))
 
+    def log_cdf(self, upper: FloatArray) -> FloatArray:
+        return np.reshape(self.law.logcdf(upper), len(upper))
+
     def draw(self, size: int, rng: Generator) -> FloatArray:
         return np.reshape(self.law.rvs(size, rng), (size, self.dim))
 

@@ -5,7 +5,7 @@ from scipy import optimize, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from mixtures import Mixture, UniformNoise
-from mspe_dist import mpe, mspe, multivariate_skewnorm
+from mspe_dist import FitWarning, mpe, mspe, multivariate_skew_t, multivariate_skewnorm
 from tests.mixtures import oracles
 
 TRUTH = Mixture(
@@ -137,3 +137,10 @@ def test_a_row_without_weight_need_not_be_possible():
     start = Mixture([stats.gamma(2), stats.expon()])
     fitted = start.fit([0.1, 0.5, 2, 3, -1], sample_weight=[1, 1, 1, 1, 0])
     assert_allclose(fitted.weights, start.fit([0.1, 0.5, 2, 3]).weights)
+
+
+def test_a_component_of_another_family_is_named_when_it_stays_fixed():
+    held = multivariate_skew_t([6, 0], 1, [1, 0], 5)
+    law = Mixture([mspe([0, 0], 1, 1, [2, 0]), held])
+    with pytest.warns(FitWarning, match="component 1, of the family 't', stays as it is"):
+        assert law.fit(law.rvs(300, random_state=0)).components[1] is held

@@ -23,10 +23,19 @@ def total(x: FloatArray):
     return result
 
 with event.install_recorder("numba:compile") as recorder:
-    print(total(np.arange(4.0)), "compiled" if recorder.buffer else "loaded")
+    value = total(np.arange(4.0))
+names = [e.data["dispatcher"].py_func.__name__ for _, e in recorder.buffer if e.is_start]
+print(value, " and ".join(["compiled"] * names.count("total")) or "loaded")
 """
 TERMS = "from mspe_dist._jit import subroutine\n@subroutine\ndef term(x):\n    return {}\n"
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))\n"
+# Permissions do not bind root, so this refuses the file with which Numba tries a folder.
+READ_ONLY = """
+import tempfile
+def refuse(*arguments, **named):
+    raise PermissionError(13, "Read-only file system")
+tempfile.TemporaryFile = refuse
+"""
 
 
 @pytest.fixture
@@ -63,17 +72,18 @@ def test_processes_may_fill_a_cold_cache_at_once_and_an_edited_subroutine_is_not
     assert output(start(folder)) == "12.0 compiled"
 
 
-def test_an_emptied_cache_file_is_replaced(folder):
+def test_an_emptied_cache_file_is_replaced_and_a_warm_cache_need_not_be_writable(folder):
     output(start(folder))
     for pattern in "*.nbc", "*.nbi":
         (damaged,) = folder.rglob(pattern)
         damaged.write_bytes(b"")
         assert output(start(folder)) == "14.0 compiled"
     assert output(start(folder)) == "14.0 loaded"
+    assert output(start(folder, READ_ONLY + "import job")) == "14.0 loaded"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
-def test_code_runs_when_nothing_can_be_written(folder):
+def test_code_is_compiled_once_when_nothing_can_be_written(folder):
     assert output(start(folder, FULL_DISK + "import job")) == "14.0 compiled"
     assert not list(folder.rglob("*.nbc"))
 

@@ -1,0 +1,1 @@
+"""Tails, quantiles and expectations in one dimension. See docs/inference.md."""
