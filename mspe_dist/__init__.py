@@ -14,6 +14,7 @@ from mspe_dist._fit.result import FitResult, Parameters
 from mspe_dist._frozen import FrozenMSPE
 from mspe_dist._hyperbolic.frozen import FrozenGenHyperbolic, FrozenSkewT
 from mspe_dist._margins.frozen import FrozenMargin
+from mspe_dist._resampling.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from mspe_dist._special_cases import FrozenMPE, FrozenSkewNormal
 from mspe_dist._warnings import AccuracyWarning, FitWarning
 
@@ -31,7 +32,9 @@ __all__ = [
     "FrozenMargin",
     "FrozenSkewNormal",
     "FrozenSkewT",
+    "LikelihoodRatioTest",
     "Parameters",
+    "likelihood_ratio_test",
     "mpe",
     "mspe",
     "multivariate_genhyperbolic",

@@ -246,3 +246,21 @@ def random_source(seed: Any) -> np.random.Generator | np.random.RandomState:
         f"{seed!r} cannot seed the draws. Pass None, an integer from 0 to 2**32 - 1, "
         "a numpy.random.Generator or a numpy.random.RandomState as random_state or seed."
     )
+
+
+def level(value: Any) -> float:
+    """The level of an interval."""
+    number = positive_number(value, "level")
+    if number >= 1:
+        raise ValueError(f"level is {number:g}, but must lie between 0 and 1, as 0.95 does.")
+    return number
+
+
+def jobs(n_jobs: Any) -> int | None:
+    """`n_jobs` as joblib takes it."""
+    is_count = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (is_count and n_jobs != 0):
+        raise ValueError(
+            f"n_jobs is {n_jobs!r}, but must be None, a positive integer, or -1 for one a core."
+        )
+    return None if n_jobs is None else int(n_jobs)

@@ -1,4 +1,4 @@
-"""Tasks on threads or joblib's workers, and the limits on other libraries' threads.
+"""Tasks on threads, and the limits on other libraries' threads.
 
 See docs/large-data.md.
 """
@@ -12,8 +12,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel
 from threadpoolctl import ThreadpoolController
+
+from mspe_dist._resampling.workers import in_workers as in_workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -46,15 +47,6 @@ def _in_order(futures: Iterator[Future[Result]], lead: int) -> Iterator[Result]:
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
-
-
-def in_workers(calls: Iterable[Any], n_jobs: int | None, **options: Any) -> Iterable[Any]:
-    """The results of joblib's delayed calls, in order, and as they come if the backend can."""
-    try:
-        parallel = Parallel(n_jobs, return_as="generator", **options)
-    except ValueError:  # The multiprocessing backend, and some of other packages, return lists.
-        parallel = Parallel(n_jobs, **options)
-    return parallel(calls)
 
 
 @cache

@@ -5,7 +5,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mspe_dist._distributions.base import Distribution
-from mspe_dist._hyperbolic.fit import fit
+from mspe_dist._fit.result import FitResult
+from mspe_dist._hyperbolic.fit import estimates, fit
 from mspe_dist._hyperbolic.frozen import FrozenGenHyperbolic
 
 
@@ -83,7 +84,45 @@ class GenHyperbolic(Distribution):
             A fitted √(ω² + λ²) lies within 0.1 to 1,000.
         """
         fixed = {"mu": fix_mu, "Sigma": fix_Sigma, "alpha": fix_alpha}
-        return fit(x, fixed, {"omega": fix_omega, "lam": fix_lam}, weights, penalty, tol, max_iter)
+        return estimates(
+            fit(
+                FrozenGenHyperbolic,
+                x,
+                fixed,
+                {"omega": fix_omega, "lam": fix_lam},
+                weights,
+                penalty,
+                tol,
+                max_iter,
+            )
+        )
+
+    def fit_result(
+        self,
+        x: ArrayLike,
+        fix_mu: ArrayLike | None = None,
+        fix_Sigma: Any = None,
+        fix_alpha: ArrayLike | None = None,
+        fix_omega: float | None = None,
+        fix_lam: float | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        penalty: bool = False,
+        tol: float = 1e-6,
+        max_iter: int = 2000,
+    ) -> FitResult:
+        """The fit of `fit` as a `FitResult`, which has its log-likelihood and standard errors."""
+        fixed = {"mu": fix_mu, "Sigma": fix_Sigma, "alpha": fix_alpha}
+        return fit(
+            FrozenGenHyperbolic,
+            x,
+            fixed,
+            {"omega": fix_omega, "lam": fix_lam},
+            weights,
+            penalty,
+            tol,
+            max_iter,
+        )
 
 
 multivariate_genhyperbolic = GenHyperbolic()

@@ -5,7 +5,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mspe_dist._distributions.base import Distribution
-from mspe_dist._hyperbolic.fit import fit
+from mspe_dist._fit.result import FitResult
+from mspe_dist._hyperbolic.fit import estimates, fit
 from mspe_dist._hyperbolic.frozen import FrozenSkewT
 
 
@@ -77,7 +78,26 @@ class SkewT(Distribution):
             A fitted df lies within 0.2 to 2,000.
         """
         fixed = {"mu": fix_mu, "Sigma": fix_Sigma, "alpha": fix_alpha}
-        return fit(x, fixed, {"df": fix_df}, weights, penalty, tol, max_iter)
+        return estimates(
+            fit(FrozenSkewT, x, fixed, {"df": fix_df}, weights, penalty, tol, max_iter)
+        )
+
+    def fit_result(
+        self,
+        x: ArrayLike,
+        fix_mu: ArrayLike | None = None,
+        fix_Sigma: Any = None,
+        fix_alpha: ArrayLike | None = None,
+        fix_df: float | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        penalty: bool = False,
+        tol: float = 1e-6,
+        max_iter: int = 2000,
+    ) -> FitResult:
+        """The fit of `fit` as a `FitResult`, which has its log-likelihood and standard errors."""
+        fixed = {"mu": fix_mu, "Sigma": fix_Sigma, "alpha": fix_alpha}
+        return fit(FrozenSkewT, x, fixed, {"df": fix_df}, weights, penalty, tol, max_iter)
 
 
 multivariate_skew_t = SkewT()

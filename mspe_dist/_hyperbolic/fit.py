@@ -1,5 +1,6 @@
 """Maximum likelihood for one law. The compiled engine is loaded by the first fit."""
 
+import copy
 import math
 import warnings
 from dataclasses import dataclass
@@ -8,9 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mspe_dist import _checks
+from mspe_dist._declared import arguments_of
 from mspe_dist._fit.problem import FitProblem
+from mspe_dist._fit.result import FitResult
 from mspe_dist._types import FloatArray
 from mspe_dist._warnings import FitWarning
+
+from .information import HyperbolicEstimation
 
 # The likelihood of the generalised hyperbolic law often has a maximum for each sign of λ.
 _STARTS: dict[int, list[dict[str, float]]] = {
@@ -27,9 +32,13 @@ class _End(NamedTuple):
     objective: float
     parameters: dict[str, Any]
     doubts: list[str]
+    n_iter: int = 0
+    converged: bool = False
+    at_bound: bool = False
 
 
 def fit(
+    frozen: Any,
     x: Any,
     fixed: dict[str, Any],
     fixed_tails: dict[str, Any],
@@ -37,8 +46,8 @@ def fit(
     penalty: bool,
     tol: float,
     max_iter: int,
-) -> tuple[Any, ...]:
-    """(μ, Σ, α, *tails), with a warning to the public method's caller of any doubt.
+) -> FitResult:
+    """Fit a law of the class `frozen`, and warn the public method's caller of any doubt.
 
     `fixed` has the keys mu, Sigma and alpha, and `fixed_tails` df, or omega and lam. None is free.
     """
@@ -66,7 +75,17 @@ def fit(
     for doubt in end.doubts:
         warnings.warn(doubt, FitWarning, stacklevel=3)
     found = end.parameters | problem.fixed | held
-    return tuple(found[name] for name in (*fixed, *fixed_tails))
+    law = frozen(*(found[name] for name in (*fixed, *fixed_tails)))
+    tails = {name: found[name] for name in fixed_tails}
+    estimation = HyperbolicEstimation(problem, frozen, tails, set(held), end.at_bound)
+    log_likelihood = float(problem.weights @ law._law.log_density(problem.x))
+    size = int(estimation.free_mask.sum())
+    return FitResult(law, log_likelihood, size, end.n_iter, end.converged, estimation)
+
+
+def estimates(result: FitResult) -> tuple[Any, ...]:
+    """(μ, Σ, α, *tails), in arrays that are the caller's own."""
+    return tuple(map(copy.copy, arguments_of(result.distribution).values()))
 
 
 @dataclass(frozen=True)
@@ -88,7 +107,14 @@ class _Climber:
         """One monotone climb."""
         from mspe_dist._engine import Ascent, Point, Rules, records
 
-        from .engine.records import LOWER, HyperbolicComponents, log_mode, named_tails, tails_of
+        from .engine.records import (
+            LOWER,
+            UPPER,
+            HyperbolicComponents,
+            log_mode,
+            named_tails,
+            tails_of,
+        )
         from .engine.single import Likelihood
         from .engine.steps import has_spike
 
@@ -127,7 +153,9 @@ class _Climber:
                 "of the parameters, or pass penalty=True if alpha grows without bound."
             )
         parameters = {"mu": centre + units[1] * mu, "Sigma": Sigma, "alpha": alpha * units[1]}
-        return _End(run.state.objective, parameters | named_tails(found), doubts)
+        at_bound = free_tails and not LOWER[0] < found[0] < UPPER[0]
+        ending = len(run.history), run.converged, at_bound
+        return _End(run.state.objective, parameters | named_tails(found), doubts, *ending)
 
     def profile(self, start: dict[str, float], names: list[str]) -> _End:
         """The best climb at fixed tails. The engine moves ω, λ and α's length only together."""

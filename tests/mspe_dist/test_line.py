@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 
 from mspe_dist import AccuracyWarning, FrozenMargin, FrozenSkewNormal, mpe, mspe
 from mspe_dist import multivariate_genhyperbolic as gh
@@ -56,7 +56,7 @@ def hyperbolic(alpha, omega, lam):
 def tail_of(density, x, side, width):
     """By Gauss's rule, in units of the density at x, so that the tolerance is relative."""
     x = mp.mpf(x)
-    edges = [0, 1, 3, 8, 20, 50, 150]
+    edges = [0, 3, 10, 25, 60]
     scaled = mp.quad(
         lambda u: density(x + side * width * u) / density(x),
         edges,
@@ -99,7 +99,7 @@ def test_logsf_goes_on_where_sf_underflows(beta, psi):
 def test_a_margin_of_a_laplace_law_has_the_tails_of_its_bessel_density():
     law = mpe([0, 0], 1, 0.5).marginal(0)
     x = law.isf(1e-12)
-    tail = tail_of(lambda x: x * mp.besselk(1, x / 2) / (4 * mp.pi), x, 1, 2)
+    tail = tail_of(lambda x: x * special.k1(float(x) / 2) / (4 * mp.pi), x, 1, 2)
     assert_allclose([tail, law.sf(x), law.cdf(-x)], 1e-12, rtol=1e-8)
 
 

@@ -13,8 +13,8 @@ import pytest
 from sklearn.datasets import load_iris
 
 from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch
-from mixtures._estimators import progress
 from mspe_dist import mpe
+from mspe_dist._resampling import progress
 
 IRIS = load_iris().data
 
