@@ -7,18 +7,24 @@ from ._estimators.classifier import MSPEClassifier
 from ._estimators.loading import load
 from ._estimators.mixture import MSPEMixture
 from ._estimators.search import MSPESearch
+from ._laws.discrete import Categorical, Count, Ordinal
 from ._laws.noise import UniformNoise
+from ._laws.product import Product
 from ._laws.transformed import PowerTransformed
 from ._mixture import Mixture
 
 __all__ = [
     "AutoClassifier",
     "AutoMixture",
+    "Categorical",
+    "Count",
     "MSPEClassifier",
     "MSPEMixture",
     "MSPESearch",
     "Mixture",
+    "Ordinal",
     "PowerTransformed",
+    "Product",
     "StandardErrors",
     "UniformNoise",
     "load",

@@ -38,8 +38,9 @@ class Mixture(FrozenLaw):
     ----------
     components : sequence of frozen distributions
         Laws of one dimension, of any of these kinds side by side: those of `mspe_dist`; SciPy's
-        `multivariate_normal` and `multivariate_t`; in dimension 1, SciPy's continuous laws, such
-        as ``gamma(2)``; `UniformNoise`; and other mixtures.
+        `multivariate_normal` and `multivariate_t`; in dimension 1, SciPy's laws, such as
+        ``gamma(2)`` or ``poisson(3)``, and `Categorical`, `Ordinal` and `Count`; a `Product` of any
+        of these; `UniformNoise`; and other mixtures.
     weights : array_like of shape (K,), optional
         Non-negative numbers that sum to 1. The default is equal weights.
 
@@ -389,7 +390,7 @@ class Mixture(FrozenLaw):
         Raises
         ------
         ValueError
-            If a component is not a law of `mspe_dist`, a `UniformNoise` or a mixture of those.
+            If a component is, or holds, a law of SciPy's or your own.
 
         Examples
         --------
@@ -435,6 +436,11 @@ def _adapted(laws: tuple[Any, ...]) -> list[Adapter]:
             raise ValueError(
                 f"Component {index} has dimension {adapters[-1].dim}, but component 0 has "
                 f"dimension {adapters[0].dim}. Pass components of one dimension."
+            )
+        if set(adapters[-1].unused) != set(adapters[0].unused):
+            raise ValueError(
+                f"Component {index} leaves out the columns {adapters[-1].unused}, but component 0 "
+                f"leaves out {adapters[0].unused}. Pass components that score the same columns."
             )
     return adapters
 

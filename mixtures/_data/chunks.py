@@ -15,10 +15,11 @@ import numpy as np
 from mspe_dist._types import FloatArray
 
 from .rows import block_slices, make_block, segment_rows
+from .split import ColumnSplit
 
 
 class _Piece(NamedTuple):
-    """Some rows of one segment, from the table's row `start`: x, weights, labels and covariates."""
+    """Some rows of one segment, from the table's row `start`: x, and then its companions."""
 
     start: int
     columns: list[Any]
@@ -34,6 +35,7 @@ class Pass:
     fixed: FloatArray
     n_rows: int
     dim: int
+    split: ColumnSplit | None = None
 
     def on_chunk(self, start: int, *columns: Any) -> list[Any]:
         """The pieces and the sum of the rows from `start`, in order."""
@@ -67,9 +69,9 @@ class Pass:
 
     def _sum(self, columns: list[Any]) -> Any:
         def result(rows: slice) -> Any:
-            x, weights, labels, *covariates = _rows(columns, rows)
+            x, weights, labels, *others = _rows(columns, rows)
             return self.function(
-                make_block(x, weights, labels, self.fixed, *covariates), *self.arguments
+                make_block(x, weights, labels, self.fixed, *others), *self.arguments
             )
 
         return reduce(self.add, map(result, block_slices(len(columns[0]), self.dim)))

@@ -25,6 +25,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .chunks import Pass
 from .rows import Block, Result, Rows
+from .split import ColumnSplit
 
 # The most entries that are joined from several column chunks, or converted to float64, at once.
 _PIECE_ENTRIES = 1 << 22
@@ -47,8 +48,12 @@ class DaskRows(Rows):
         weights: FloatArray | None,
         labels: IntArray | None,
         covariates: FloatArray | None = None,
+        split: ColumnSplit | None = None,
     ) -> None:
         super().__init__(x, weights, labels, None, covariates)
+        if split is not None:
+            self.split, self.dim = split, len(split.schema.continuous)
+            self.has_cells = bool(split.values)
         _check_scheduler()
         table = _with_arrays_held(_in_whole_rows(x))
         edges = pairwise(np.cumsum([0, *table.chunks[0]]).tolist())
@@ -93,18 +98,32 @@ class DaskRows(Rows):
                 self._chunks.items(), *self._companions.values(), strict=True
             )
         ]
-        inputs = {job: Pass(add, function, arguments, self.fixed, self.n_rows, self.dim)}
+        inputs = {
+            job: Pass(add, function, arguments, self.fixed, self.n_rows, self.dim, self.split)
+        }
         (result,) = self._reduce(tasks, (Pass.join, job), inputs)
         return cast(Result, result)
 
     def take(self, index: IntArray) -> FloatArray:
-        tasks = []
+        return self._whole(index) if self.split is None else self.split.parts(self._whole(index))[0]
+
+    def companions(self, rows: slice | IntArray) -> tuple[Any, Any, FloatArray, Any, Any]:
+        found = super().companions(rows)
+        if self.split is None:
+            return found
+        index, back = np.unique(
+            np.arange(self.n_rows)[rows] if isinstance(rows, slice) else rows, return_inverse=True
+        )
+        return *found[:4], self.split.parts(self._whole(index))[1][back]
+
+    def _whole(self, index: IntArray) -> FloatArray:
+        tasks, width = [], self.x.shape[1]
         for key, rows in self._chunks.items():
             first, last = np.searchsorted(index, [rows.start, rows.stop])
             if first < last:
-                shape = rows.stop - rows.start, self.dim
+                shape = rows.stop - rows.start, width
                 tasks.append((partial(_chunk_rows, shape, index[first:last] - rows.start), key))
-        return self._reduce(tasks, (np.concatenate,), {}) if tasks else np.empty((0, self.dim))
+        return self._reduce(tasks, (np.concatenate,), {}) if tasks else np.empty((0, width))
 
     def _reduce(self, tasks: list[Any], join: tuple[Any, ...], inputs: Graph) -> Any:
         """The tasks' results, joined in a tree by a task that lacks only its list of them."""
@@ -219,8 +238,13 @@ def _in_list(function: Callable[..., Result], block: Block, *arguments: Any) -> 
 
 
 def _chunk_sum(rows: slice, job: Pass, chunk: Any, *companions: Any) -> list[Any]:
-    x = _checked(chunk, (rows.stop - rows.start, job.dim))
-    return job.on_chunk(rows.start, x, *companions)
+    if job.split is None:
+        x = _checked(chunk, (rows.stop - rows.start, job.dim))
+        return job.on_chunk(rows.start, x, *companions)
+    x, cells = job.split.parts(
+        _checked(chunk, (rows.stop - rows.start, len(job.split.schema.fields)))
+    )
+    return job.on_chunk(rows.start, x, *companions, cells)
 
 
 def _chunk_rows(shape: tuple[int, int], index: IntArray, chunk: Any) -> FloatArray:

@@ -20,6 +20,7 @@ from .piles import NO_PILES, Piles, find_piles
 from .remote import rare_rows
 from .rows import DrawnRows, Rows
 from .sample import draw_sample, draw_stages, merge_repeats, sample_size
+from .split import ColumnSplit
 from .threads import single_threaded
 
 # The floor under every scale matrix, as a part of the inliers' scatter. It only has to bound the
@@ -96,6 +97,8 @@ class PreparedData:
         The columns' names for messages, or None.
     gaps, filling
         None unless the table has NaN. Then `rows` and `sample` keep them, and `in_units` does not.
+    split
+        None unless some columns are not continuous. All of the above is of those that are.
     """
 
     rows: Rows
@@ -118,14 +121,19 @@ class PreparedData:
     names: Any
     gaps: Gaps | None = None
     filling: Filling | None = None
+    split: ColumnSplit | None = None
 
     @classmethod
     def as_it_is(
-        cls, x: FloatArray, floor: FloatArray, covariates: FloatArray | None = None
+        cls,
+        x: FloatArray,
+        floor: FloatArray,
+        covariates: FloatArray | None = None,
+        cells: IntArray | None = None,
     ) -> "PreparedData":
         """For a penalised fit to standardised rows whose ties and outliers have been seen to."""
         (n_rows, dim), blur = x.shape, np.diag(floor)
-        rows, ones = DrawnRows(x, np.ones(n_rows), None, None, covariates), np.ones(dim)
+        rows, ones = DrawnRows(x, np.ones(n_rows), None, None, covariates, cells), np.ones(dim)
         return cls(
             *(
                 rows,
@@ -181,7 +189,7 @@ class PreparedData:
     @cached_property
     def with_rare_groups(self) -> "PreparedData | None":
         """The same data with rows of each small, remote group in the sample, if there is one."""
-        if self.complete or self.rows.labels is not None:
+        if self.complete or self.rows.labels is not None or not self.rows.dim:
             return None
         x, (centre, scale) = self.sample_x()[self.inlying], self.units
         # The sample has its outermost rows first, and those of a rare group would be among them.
@@ -229,17 +237,24 @@ def prepared(
 
 def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedData:
     """Look the table over, in one pass and a sample."""
-    penalised, names = how.penalised, how.names
-    index, weights = draw_sample(rows, rows.labels, sample_size(how.n_components, rows.dim), rng)
+    penalised, split = how.penalised, rows.split
+    names = how.names if split is None else split.continuous_names(how.names)
+    width = rows.dim + (len(split.values) if split else 0)
+    index, weights = draw_sample(rows, rows.labels, sample_size(how.n_components, width), rng)
     n_weighted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
     complete, n_drawn = len(index) == n_weighted, len(index)
+    if not rows.dim:
+        return _all_discrete(rows, how, index, weights, complete, rng)
     x = rows.take(index)
     check_finite(x, names, gaps=how.gaps)
     gaps = count_gaps(rows, names) if how.gaps else None
     if gaps is not None and len(added := seldom_seen(gaps, index, x)):
         index, x = np.append(index, added), np.vstack([x, rows.take(added)])
         weights = np.append(weights, np.full(len(added), weights.min()))
-    first, weights = merge_repeats(x, weights, rows.companions(index)[1])
+    _, labels, *_, discrete = rows.companions(index)
+    first, weights = merge_repeats(
+        x if split is None else np.hstack([x, discrete]), weights, labels
+    )
     index, x = index[first], x[first]
     if not complete:
         weights *= n_drawn / weights.sum()
@@ -287,6 +302,7 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     box += np.outer([-1, 1], np.maximum(margin, np.spacing(np.abs(box).max(axis=0))))
     if how.noise:
         rows = rows.with_fixed(np.array([[-np.log((box[1] - box[0]) / scale).sum()]]))
+        rows.split = split
     order = _outermost_first((x - centre) / spread, weights, inlying)
     index, cells, weights, inlying = index[order], cells[order], weights[order], inlying[order]
     _, labels, *others = rows.companions(index)
@@ -314,6 +330,38 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
         names=names,
         gaps=gaps,
         filling=filling,
+        split=split,
+    )
+
+
+def _all_discrete(
+    rows: Rows,
+    how: Preparation,
+    index: IntArray,
+    weights: FloatArray,
+    complete: bool,
+    rng: np.random.Generator,
+) -> PreparedData:
+    """With no continuous column there are no units, floors or outliers."""
+    if how.noise:
+        raise ValueError(
+            "noise is True, but X has no continuous column in which a row could lie far out. "
+            "Pass noise=False."
+        )
+    _, labels, *_, cells = rows.companions(index)
+    first, merged = merge_repeats(cells, weights, labels)
+    order = np.lexsort(cells[first].T)  # The starts ignore the order of the rows.
+    index, merged = index[first[order]], merged[order] * (1 if complete else 1 / weights.mean())
+    sample = DrawnRows(np.empty((len(index), 0)), merged, *rows.companions(index)[1:])
+    return replace(
+        PreparedData.as_it_is(sample.x, np.empty(0)),
+        rows=sample if complete else rows,
+        sample=sample,
+        complete=complete,
+        penalised=how.penalised,
+        sampled=index,
+        seed=int(rng.integers(2**63)),
+        split=rows.split,
     )
 
 

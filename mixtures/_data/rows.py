@@ -12,11 +12,13 @@ import numpy as np
 from mspe_dist._engine import block_rows
 from mspe_dist._types import FloatArray, IntArray
 
+from .split import ColumnSplit
 from .threads import in_threads
 
 Result = TypeVar("Result")
 
 _BLOCK_ENTRIES = 1 << 18
+_NOMINAL_WIDTH = 16  # Of a table without a continuous column.
 SEGMENT = 4  # Blocks of the kernel whose rows are always added together.
 
 
@@ -25,7 +27,8 @@ class Block(NamedTuple):
 
     `fixed` holds the log-densities of the components that a fit leaves as they are, a column
     each; a single row of them stands for every row. `covariates`, (n, q), are for the terms of the
-    weights, whose `offsets`, (K, n), are added to the rows' log-densities. Both may be empty.
+    weights, whose `offsets`, (K, n), are added to the rows' log-densities. Both may be empty, and
+    so may the `cells` of a `ColumnSplit`, beside which `x` has only the continuous columns.
     """
 
     x: FloatArray
@@ -34,10 +37,11 @@ class Block(NamedTuple):
     fixed: FloatArray
     covariates: FloatArray = np.empty((0, 0))
     offsets: FloatArray = np.empty((0, 0))
+    cells: IntArray = np.empty((0, 0), dtype=np.int64)
 
 
 def make_block(
-    x: Any, weights: Any, labels: Any, fixed: FloatArray, covariates: Any = None
+    x: Any, weights: Any, labels: Any, fixed: FloatArray, covariates: Any = None, cells: Any = None
 ) -> Block:
     """A block in the one memory layout that the E-step is compiled for, copied only if need be."""
 
@@ -46,16 +50,17 @@ def make_block(
         return array if array.flags.aligned else array.copy()
 
     parts = packed(x, float), packed(weights, float), packed(labels, np.int64), packed(fixed, float)
-    return Block(*parts) if covariates is None else Block(*parts, packed(covariates, float))
+    block = Block(*parts) if covariates is None else Block(*parts, packed(covariates, float))
+    return block if cells is None else block._replace(cells=packed(cells, np.int64))
 
 
 def segment_rows(dim: int) -> int:
-    return SEGMENT * block_rows(dim)
+    return SEGMENT * block_rows(max(dim, 1))
 
 
 def block_slices(n_rows: int, dim: int) -> list[slice]:
     """Whole segments, enough to repay a call and few enough for Ctrl-C to wait for."""
-    size, segment = max(_BLOCK_ENTRIES // dim, 1), segment_rows(dim)
+    size, segment = max(_BLOCK_ENTRIES // (dim or _NOMINAL_WIDTH), 1), segment_rows(dim)
     n_segments = max(-(-n_rows // segment), 1)
     # An even number of equal blocks keeps the threads level.
     count = 1 if n_rows <= size else min(4 * -(-n_rows // (4 * size)), n_segments)
@@ -68,6 +73,7 @@ class Rows(ABC):
 
     # Whether these rows are one block wherever the table lies, so that plain sums will do.
     is_never_cut = False
+    split: ColumnSplit | None = None  # Of a user's table that is not all continuous.
 
     def __init__(
         self,
@@ -76,8 +82,10 @@ class Rows(ABC):
         labels: IntArray | None = None,
         fixed: FloatArray | None = None,
         covariates: FloatArray | None = None,
+        cells: IntArray | None = None,
     ) -> None:
-        self.covariates = covariates
+        self.covariates, self.cells = covariates, cells
+        self.has_cells = cells is not None and cells.shape[1] > 0
         self.x, self.weights, self.labels = x, weights, labels
         self.fixed = np.empty((1, 0)) if fixed is None else fixed
         self.n_rows, self.dim = x.shape
@@ -106,13 +114,14 @@ class Rows(ABC):
     def with_fixed(self, fixed: FloatArray) -> "Rows":
         """The same rows, beside components with these log-densities."""
 
-    def companions(self, rows: slice | IntArray) -> tuple[Any, Any, FloatArray, Any]:
-        """The weights, labels, fixed components' log-densities and covariates of some rows."""
+    def companions(self, rows: slice | IntArray) -> tuple[Any, Any, FloatArray, Any, Any]:
+        """Some rows' weights, labels, fixed components' log-densities, covariates and cells."""
         return (
             None if self.weights is None else self.weights[rows],
             None if self.labels is None else self.labels[rows],
             self.fixed if len(self.fixed) == 1 else self.fixed[rows],
             None if self.covariates is None else self.covariates[rows],
+            None if self.cells is None else self.cells[rows],
         )
 
 
@@ -126,7 +135,7 @@ class ArrayRows(Rows):
         self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.x, self.weights, self.labels, self.fixed, self.covariates)
+        return type(self), (self.x, *self.companions(slice(None)))
 
     def _block(self, rows: slice) -> Block:
         return make_block(self.x[rows], *self.companions(rows))
@@ -162,9 +171,8 @@ class ArrayRows(Rows):
         return np.asarray(self.x[index], dtype=float)
 
     def with_fixed(self, fixed: FloatArray) -> "ArrayRows":
-        return ArrayRows(
-            self.x, self.weights, self.labels, fixed, self.covariates, n_threads=self.n_threads
-        )
+        companions = self.weights, self.labels, fixed, self.covariates, self.cells
+        return ArrayRows(self.x, *companions, n_threads=self.n_threads)
 
 
 class DrawnRows(ArrayRows):

@@ -47,7 +47,7 @@ def draw_stages(
     The first may be half of the table, since it is also where skewness is settled. Later ones only
     spare passes, so they are at most an eighth.
     """
-    most = _STAGE_ENTRIES // rows.dim
+    most = _STAGE_ENTRIES // (rows.dim + (len(rows.split.values) if rows.split else 0))
     size = min(_GROWTH * n_sampled, rows.n_rows // 2, most)
     stages: list[Rows] = []
     while 2 * n_sampled <= size <= (min(most, rows.n_rows // 8) if stages else most):

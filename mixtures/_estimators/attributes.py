@@ -1,5 +1,6 @@
 """What a fit leaves on an estimator. The parameters are read from `distribution_`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from mixtures._families.registry import kind_of, parameters_of
+from mixtures._laws.product import continuous_part, is_noise, level_probabilities
 from mixtures._mixture import Mixture
+from mixtures._selection import criteria
 from mspe_dist._types import FloatArray
 
 
@@ -15,6 +18,7 @@ class FittedAttributes(BaseEstimator):
     """The attributes that every fitted estimator has."""
 
     distribution_: Mixture
+    _schema: Any
     log_likelihood_: float
     n_parameters_: int
     n_iter_: int
@@ -23,15 +27,19 @@ class FittedAttributes(BaseEstimator):
     n_samples_: float
     bic_: float
     icl_: float
+    entropy_: float = math.nan  # Older files and pickles have none.
 
     def _laws(self) -> list[Any]:
         check_is_fitted(self)
-        return [law for law in self.distribution_.components if kind_of(law)]
+        return [law for law in self.distribution_.components if not is_noise(law)]
 
     def _stacked(self, name: str) -> FloatArray:
         """A parameter of the family, with a row for each component."""
-        laws = self._laws()
-        kind = kind_of(laws[0])
+        laws = list(map(continuous_part, self._laws()))
+        if (kind := kind_of(laws[0])) is None:
+            raise AttributeError(
+                f"With no continuous column there is no {name}_. See probabilities_."
+            )
         if name not in parameters_of(kind):
             own = ", ".join(f"{parameter}_" for parameter in parameters_of(kind))
             raise AttributeError(f"The family {kind.name!r} has no {name}_. It has {own}.")
@@ -98,3 +106,19 @@ class FittedAttributes(BaseEstimator):
     def covariances_(self) -> FloatArray:
         """The components' covariance matrices, (G, p, p)."""
         return np.array([law.cov() for law in self._laws()])
+
+    @property
+    def probabilities_(self) -> dict[Any, FloatArray]:
+        """For each column in `levels_`, its levels' probabilities in each component, (G, L)."""
+        found = level_probabilities(self._laws())
+        return {self._schema.keys[j]: shares for j, shares in found.items()}
+
+    @property
+    def aic_(self) -> float:
+        """Akaike's criterion on the training rows."""
+        return criteria.aic(self.log_likelihood_, self.n_parameters_)
+
+    @property
+    def sabic_(self) -> float:
+        """BIC on the training rows, with (n + 2) / 24 in place of n."""
+        return criteria.sabic(self.log_likelihood_, self.n_parameters_, self.n_samples_)

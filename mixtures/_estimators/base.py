@@ -12,9 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixtures._data.threads import in_threads
 from mixtures._input import settings
+from mixtures._input.same_kind import drawn_table
+from mixtures._input.schema import Schema
 from mixtures._input.tables import check_table, check_weights, is_dask
 from mixtures._laws.missing import by_pattern
-from mixtures._laws.noise import UniformNoise
+from mixtures._laws.product import is_noise
 from mixtures._mixture import Mixture
 from mixtures._records.estimators import save_estimator
 from mixtures._report.summary import Summary, summarise
@@ -38,7 +40,7 @@ def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
 
 
 def _noise_as_minus_one(distribution: Mixture, labels: IntArray) -> IntArray:
-    if isinstance(distribution.components[-1], UniformNoise):
+    if is_noise(distribution.components[-1]):
         labels[labels == len(distribution.components) - 1] = -1
     return labels
 
@@ -49,7 +51,7 @@ def _entropies(distribution: Mixture, x: FloatArray) -> FloatArray:
 
 def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
     """A row with gaps is judged under the margin of its observed columns."""
-    if not np.isnan(x.min(initial=0)):
+    if not np.isnan((x := distribution._used(x)).min(initial=0)):
         return np.reshape(distribution.tail_probability(x), -1)
     values = np.ones(len(x))
     for rows, columns in by_pattern(np.isnan(x)):
@@ -69,6 +71,8 @@ class DensityEstimator(BaseEstimator):
     distribution_: Mixture
     # An argument of some subclasses. One that always takes gaps sets it to "marginalize".
     missing: str = "raise"
+    kinds: Any = "continuous"  # Likewise, and for pickles from before there was this argument.
+    _schema_: Schema
     _summary: ClassVar[Callable[[Any], Summary]]
     _save: ClassVar[Callable[[Any, Any], None]]
 
@@ -80,6 +84,23 @@ class DensityEstimator(BaseEstimator):
         tags.estimator_type = "density_estimator"
         tags.input_tags.allow_nan = self.missing == "marginalize"
         return tags
+
+    @property
+    def _schema(self) -> Schema:
+        """A model from before there were kinds has continuous columns."""
+        check_is_fitted(self)
+        names = getattr(self, "feature_names_in_", None)
+        return vars(self).get("_schema_") or Schema.of_numbers(self.distribution_.dim, names)
+
+    @property
+    def kinds_(self) -> dict[Any, str]:
+        """What each column was taken for, by its name or else its position."""
+        return self._schema.kinds
+
+    @property
+    def levels_(self) -> dict[Any, list[Any]]:
+        """The levels of each categorical or ordinal column, in the order of their positions."""
+        return self._schema.levels
 
     def _forget(self) -> None:
         """Drop an earlier fit, so that a failed one leaves no mixture of the two."""
@@ -97,7 +118,8 @@ class DensityEstimator(BaseEstimator):
             from mixtures._data.dask_rows import map_rows
 
             names = getattr(self, "feature_names_in_", None)
-            return map_rows(apply, X, names, settings.takes_gaps(self.missing))
+            is_checked = not self._schema.is_plain  # Its gaps were, as it was encoded.
+            return map_rows(apply, X, names, is_checked or settings.takes_gaps(self.missing))
         if len(X) <= _ROWS_AT_ONCE:
             return apply(np.asarray(X, dtype=float))
         first = apply(np.asarray(X[:1], dtype=float))
@@ -244,7 +266,8 @@ class DensityEstimator(BaseEstimator):
     def impute(self, X: ArrayLike, *, random_state: Any = None) -> Any:
         """Fill each gap with its mean, given the observed cells of its row.
 
-        Where a mean need not exist, as behind a logarithm, it is the median. Like every method, it
+        Where a mean need not exist, as behind a logarithm, it is the median. A category gets its
+        likeliest level, a rating its median, and a count its rounded mean. Like every method, it
         takes gaps only under ``missing="marginalize"``, or in an `Auto` estimator.
 
         Parameters
@@ -268,9 +291,9 @@ class DensityEstimator(BaseEstimator):
         """
         table = self._checked(X)
         seed = None if random_state is None else settings.seed(random_state)
-        return imputed(self.distribution_, X, table, seed)
+        return imputed(self.distribution_, self._schema, X, table, seed)
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, Any]:
         """Draw rows from the fitted mixture.
 
         Parameters
@@ -281,7 +304,8 @@ class DensityEstimator(BaseEstimator):
 
         Returns
         -------
-        X : ndarray of shape (n_samples, p)
+        X : ndarray or data frame of shape (n_samples, p)
+            Floats, unless the training table had text or dates. Then it is of that table's kind.
         labels : ndarray of shape (n_samples,)
             The component that each row came from, and −1 for noise.
 
@@ -299,7 +323,7 @@ class DensityEstimator(BaseEstimator):
         if isinstance(seed, int | np.integer) and seed >= 2**32:
             seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
-        return x, _noise_as_minus_one(self.distribution_, labels)
+        return drawn_table(self._schema, x), _noise_as_minus_one(self.distribution_, labels)
 
     def summary(self) -> Summary:
         """The model in words and tables: what was done, how well it fits, and its groups.

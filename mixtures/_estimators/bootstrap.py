@@ -1,6 +1,6 @@
 """Standard errors of a fitted mixture, by the bootstrap."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from mixtures._data.threads import in_workers
 from mixtures._families.model import Model
 from mixtures._families.registry import parameters_of
 from mixtures._input import settings
+from mixtures._input.schema import Schema
 from mixtures._input.settings import Control
 from mixtures._input.tables import check_weights, is_dask
 from mixtures._input.warn import warn
 from mixtures._laws.frozen import read_only
+from mixtures._laws.product import continuous_part, level_probabilities
 from mixtures._mixture import Mixture
 from mixtures._starts.convert import fitted_laws
 from mspe_dist import FitWarning
@@ -42,6 +44,8 @@ class StandardErrors:
     Sigma, covariances : ndarray of shape (G, p, p)
         The arrays are read-only. A fixed parameter's errors are zero. Those of a parameter that the
         family lacks are None, and those of a moment that may not exist are NaN.
+    probabilities : dict of ndarray
+        For each column that has levels, shape (G, L).
     n_resamples : int
         How many resamples were drawn.
     n_failed : int
@@ -71,6 +75,7 @@ class StandardErrors:
     df: FloatArray | None = None
     omega: FloatArray | None = None
     lam: FloatArray | None = None
+    probabilities: dict[Any, FloatArray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -82,9 +87,12 @@ class _Refit:
     control: Control
     how: Preparation
     n_threads: int
+    schema: Schema
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        if not len(self.schema.continuous):
+            return ()
         known = StandardErrors.__dataclass_fields__
         return tuple(name for name in parameters_of(self.model.family) if name in known)
 
@@ -92,17 +100,26 @@ class _Refit:
         self, table: Any, weights: FloatArray | None, labels: IntArray | None, seed: list[int]
     ) -> list[FloatArray] | None:
         rng, size = np.random.default_rng(seed), self.model.n_components
-        rows = as_rows(table, _resample(weights, len(table), rng), labels, self.n_threads)
+        drawn = _resample(weights, len(table), rng)
+        try:
+            rows = as_rows(table, drawn, labels, self.n_threads, self.schema)
+        except ValueError:  # A column that is seldom observed has no cell in this resample.
+            return None
         with prepared(rows, self.how, rng) as data:
-            fit = fit_given(self.start, self.model, data, rows, self.control, 0)
+            fit = fit_given(self.start, self.model.beside(rows.split), data, rows, self.control, 0)
         if not (fit.ok and fit.converged):
             return None
         mixture = Mixture(*fitted_laws(fit, data, renumber=False))
         by_law = [
-            (law.mean(), law.cov(), *(getattr(law, name) for name in self.parameters))
+            (
+                law.mean(),
+                law.cov(),
+                *(getattr(continuous_part(law), name) for name in self.parameters),
+            )
             for law in mixture.components[:size]
         ]
-        return [mixture.weights[:size], *map(np.array, zip(*by_law, strict=True))]
+        shares = level_probabilities(mixture.components[:size]).values()
+        return [mixture.weights[:size], *map(np.array, zip(*by_law, strict=True)), *shares]
 
 
 def _resample(weights: FloatArray | None, n_rows: int, rng: np.random.Generator) -> FloatArray:
@@ -133,7 +150,8 @@ def bootstrap(
     tasks = (delayed(refit)(table, weights, labels, [seed, k]) for k in range(n_resamples))
 
     names = "weights", "means", "covariances", *refit.parameters
-    count, means, roots = 0, [np.zeros(())] * len(names), [np.zeros(())] * len(names)
+    zeros = [np.zeros(())] * (len(names) + len(estimator.levels_))
+    count, means, roots = 0, zeros.copy(), zeros.copy()
     with progress_bar(estimator.verbose, n_resamples, " resamples") as bar:
         for values in in_workers(tasks, 1 if by_rows else workers):
             bar.update()
@@ -145,9 +163,9 @@ def bootstrap(
                 means[k] = means[k] + (value - means[k]) / count
     _report_failures(n_resamples - count, n_resamples)
     errors: dict[str, Any] = dict.fromkeys(("mu", "Sigma", "beta", "psi"))
-    errors |= {
-        n: read_only(root / np.sqrt(count - 1)) for n, root in zip(names, roots, strict=True)
-    }
+    found = [read_only(root / np.sqrt(count - 1)) for root in roots]
+    errors |= dict(zip(names, found, strict=False))
+    errors["probabilities"] = dict(zip(estimator.levels_, found[len(names) :], strict=True))
     return StandardErrors(**errors, n_resamples=n_resamples, n_failed=n_resamples - count)
 
 
@@ -159,7 +177,7 @@ def _refit_of(single: Any, n_threads: int) -> _Refit:
     )
     model = single._model()
     how = Preparation.of(single, model.n_components, model.noise)
-    return _Refit(single.distribution_, model, control, how, n_threads)
+    return _Refit(single.distribution_, model, control, how, n_threads, single._schema)
 
 
 def _check_size(given: float, fitted: float) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixtures._data.prepared import Preparation, prepared
 from mixtures._data.source import as_rows
+from mixtures._families.discrete.family import LATENT
 from mixtures._families.model import Model
 from mixtures._families.power_exponential.wide import is_compact_quicker
 from mixtures._families.registry import checked_name, family_of
@@ -71,10 +72,11 @@ class SearchingEstimator(MixtureEstimator):
         if not (isinstance(self.criterion, str) and self.criterion in CRITERIA):
             raise ValueError(f"criterion is {self.criterion!r}, but must be one of {CRITERIA}.")
         check_size(max(sizes), table.shape[1])
-        models = self._models(sizes, table.shape[0], table.shape[1], noise)
+        models = self._models(sizes, table.shape[0], len(self._schema_.continuous), noise)
         control = settings.control(self.n_init, self.tol, self.max_iter)
         seed = settings.seed(self.random_state)
-        rows = as_rows(table, sample_weight, labels, self.n_jobs)
+        rows = as_rows(table, sample_weight, labels, self.n_jobs, self._schema_)
+        models = [model.beside(rows.split) for model in models]
         how = Preparation.of(self, max(sizes), noise, names)
         progress = progress_bar(self.verbose, len(models), " models")
         with progress as bar, prepared(rows, how, seed) as data:
@@ -116,6 +118,8 @@ class SearchingEstimator(MixtureEstimator):
         names = settings.one_or_many(self.family, checked_name, "family")
         families = list(dict.fromkeys(starmap(family_of, product(names, shapes, skews))))
         check_candidates(len(sizes) * len(structures) * len(families))
+        if not dim:
+            return [Model(size, structures[0], LATENT, noise) for size in sorted(sizes)]
         for structure in structures:
             structure.n_parameters(1, dim)  # A structure may refuse this many columns.
         return [
@@ -133,10 +137,11 @@ class SearchingEstimator(MixtureEstimator):
             **model.family.arguments(),
             noise=model.noise,
             missing=self.missing,
+            kinds=self.kinds,
             random_state=None if self.random_state is None else seed,
             **{name: getattr(self, name) for name in shared},
         )
-        for name in ("n_features_in_", "feature_names_in_"):
+        for name in ("n_features_in_", "feature_names_in_", "_schema_"):
             if hasattr(self, name):
                 setattr(single, name, getattr(self, name))
         return single
@@ -152,7 +157,9 @@ def _tabulate(plan: Plan, outcome: Outcome) -> dict[str, Any]:
     scores = [criteria(fit, rows.dim, rows.total_weight) for fit in fits]
     return {
         "n_components": np.array([fit.model.n_components for fit in fits]),
-        "structure": np.array([fit.model.structure.name for fit in fits], dtype=object),
+        "structure": np.array(
+            [fit.model.structure.name * bool(rows.dim) for fit in fits], dtype=object
+        ),
         "family": np.array([fit.model.family.name for fit in fits], dtype=object),
         "beta": np.array([fit.model.family.arguments().get("beta") for fit in fits], dtype=object),
         "skew": np.array([fit.model.skew for fit in fits]),
@@ -160,6 +167,9 @@ def _tabulate(plan: Plan, outcome: Outcome) -> dict[str, Any]:
         "n_parameters": np.array([fit.model.n_parameters(rows.dim) for fit in fits]),
         "bic": _column(scores, "bic"),
         "icl": _column(scores, "icl"),
+        "aic": _column(scores, "aic"),
+        "sabic": _column(scores, "sabic"),
+        "entropy": np.array([fit.certainty for fit in fits]),
         "criterion": values if plan.criterion == "auto" else _column(scores, plan.criterion),
         "surplus_components": has_surplus * (surplus.n_components if surplus else 0),
         "surplus_gain": np.where(has_surplus, surplus.gain if surplus else 0.0, np.nan),

@@ -37,6 +37,9 @@ class MSPEClassifier(Classifier, SearchingEstimator):
         A number from 0 to 1 that multiplies the unlabelled rows' weights. At 1 they can pull the
         classes off their labels if the model fits badly. "auto" searches with 1, 0.1 and 0.01,
         and keeps the model that best predicts labels that are held back.
+    kinds : str or dict, default "continuous"
+        What each column is, as in `MSPEMixture`. With no continuous column, the only candidates
+        are latent class models.
 
     Attributes
     ----------
@@ -85,6 +88,7 @@ class MSPEClassifier(Classifier, SearchingEstimator):
         verbose: int | None = None,
         missing: str = "raise",
         unlabelled_weight: float | str = 1,
+        kinds: Any = "continuous",
     ) -> None:
         self.structures = structures
         self.family = family
@@ -102,6 +106,7 @@ class MSPEClassifier(Classifier, SearchingEstimator):
         self.verbose = verbose
         self.missing = missing
         self.unlabelled_weight = unlabelled_weight
+        self.kinds = kinds
 
     @classmethod
     def paper(cls, **overrides: Any) -> "MSPEClassifier":
@@ -154,7 +159,9 @@ class MSPEClassifier(Classifier, SearchingEstimator):
         classes, codes = training_labels(y, len(table), weights)
         fit_with = partial(self._fitted_copy, table, column_names(X), weights, codes)
         fitted = (
-            best_supervised(fit_with, table, weights, codes) if weight is None else fit_with(weight)
+            best_supervised(fit_with, table, weights, codes, self._schema_)
+            if weight is None
+            else fit_with(weight)
         )
         for name, value in vars(fitted).items():
             setattr(self, name, value)

@@ -12,7 +12,7 @@ from mixtures._gem.groups import Groups
 from mixtures._gem.steps import GEM, NOISE_WEIGHT
 from mixtures._input.labels import encode_labels
 from mixtures._input.settings import Control
-from mixtures._laws.noise import UniformNoise
+from mixtures._laws.product import is_noise
 from mixtures._mixture import Mixture
 from mixtures._starts.convert import to_point
 from mixtures._starts.finishing import finish
@@ -41,17 +41,18 @@ def fit_given(
 
 
 def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
-    is_noise = np.array([isinstance(law, UniformNoise) for law in init.components])
-    laws = [law for law in init.components if not isinstance(law, UniformNoise)]
-    if (len(laws), init.dim) != (model.n_components, gem.rows.dim):
+    noisy = np.array(list(map(is_noise, init.components)))
+    laws = [law for law in init.components if not is_noise(law)]
+    dim = gem.rows.dim if gem.data.split is None else len(gem.data.split.schema.fields)
+    if (len(laws), init.dim) != (model.n_components, dim):
         raise ValueError(
             f"init has {len(laws)} components of dimension {init.dim}, but n_components is "
-            f"{model.n_components} and X has {gem.rows.dim} columns. Make them agree."
+            f"{model.n_components} and X has {dim} columns. Make them agree."
         )
-    weights = init.weights[~is_noise]
+    weights = init.weights[~noisy]
     if model.noise:
-        weights = np.append(weights, init.weights[is_noise].sum() or NOISE_WEIGHT)
-    elif is_noise.any():
+        weights = np.append(weights, init.weights[noisy].sum() or NOISE_WEIGHT)
+    elif noisy.any():
         raise ValueError("init has a noise component, but noise is False. Pass noise=True.")
     return to_point(gem, model.family, laws, weights)
 

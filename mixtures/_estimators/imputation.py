@@ -1,30 +1,45 @@
 """Filling in the gaps of any kind of table. See docs/missing-values.md."""
 
+import zlib
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mixtures._input.cells import TIMES
+from mixtures._input.frames import as_frame, is_dask
 from mixtures._input.same_kind import same_kind
-from mixtures._input.tables import as_frame, check_table, is_dask
+from mixtures._input.schema import Schema
+from mixtures._input.spelling import ISO
 from mixtures._laws.missing import impute
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
 
 
-def imputed(distribution: Mixture, X: Any, table: Any, seed: int | None) -> Any:
+def imputed(distribution: Mixture, schema: Schema, X: Any, table: Any, seed: int | None) -> Any:
     """X, whose checked cells are `table`, with means in its gaps, or draws if there is a seed."""
     if as_frame(X) is None and np.ndim(X) == 3:
-        return imputed(distribution, table, table, seed).reshape(np.shape(X))
+        return imputed(distribution, schema, table, table, seed).reshape(np.shape(X))
     if not is_dask(table):
-        return same_kind(X, table, _filled(distribution, seed, table))
+        return same_kind(X, table, _filled(distribution, seed, table), schema)
     if (frame := as_frame(X)) is not None:
-        fill = partial(_filled_partition, distribution, seed)
-        return frame.map_partitions(fill, meta=frame._meta.astype(float))
+        # Every partition must have the same types, whether or not it has gaps.
+        forms = {frame.columns[j]: schema.fields[j].form for j in schema.continuous}
+        types = {
+            n: "M8[us]" if form == ISO else float for n, form in forms.items() if form not in TIMES
+        }
+        fill = partial(_filled_partition, distribution, schema, seed, types)
+        return frame.map_partitions(fill, meta=frame._meta.astype(types))
     from mixtures._data.dask_rows import map_rows
 
+    fill = partial(_filled_chunk, distribution, schema, seed)
     rows = map_rows(np.asarray, table, None, gaps=True)
-    return rows.map_blocks(partial(_filled, distribution, seed), meta=np.empty((0, 0)))
+    return rows.map_blocks(
+        fill,
+        X.rechunk(rows.chunks),
+        meta=np.empty((0, 0)),
+        dtype=float if X.dtype != object else object,
+    )
 
 
 def _filled(
@@ -35,11 +50,28 @@ def _filled(
     return impute(distribution._adapter, x, rng)
 
 
-def _filled_partition(
-    distribution: Mixture, seed: int | None, frame: Any, partition_info: Any = None
+def _filled_chunk(
+    distribution: Mixture,
+    schema: Schema,
+    seed: int | None,
+    x: FloatArray,
+    given: Any,
+    block_id: tuple[int, ...] = (0,),
 ) -> Any:
+    filled = _filled(distribution, seed, x, block_id)
+    if schema.is_plain:
+        return filled
+    return same_kind(
+        np.asarray(given, object if given.dtype == object else float), x, filled, schema
+    )
+
+
+def _filled_partition(
+    distribution: Mixture, schema: Schema, seed: int | None, types: dict[Any, Any], frame: Any
+) -> Any:
+    """A partition's draws follow from its cells, since Dask renumbers those that it selects."""
     if len(frame):
-        values = check_table(None, frame, reset=False, gaps=True)
-        filled = _filled(distribution, seed, values, (partition_info["number"],))
-        frame = same_kind(frame, values, filled)
-    return frame.astype(float)
+        values = schema.encode(frame, gaps=True)
+        own = zlib.crc32(values.tobytes() + repr(frame.index[0]).encode())
+        frame = same_kind(frame, values, _filled(distribution, seed, values, (own,)), schema)
+    return frame.astype(types)

@@ -8,7 +8,6 @@ from sklearn.base import ClassifierMixin
 
 from mixtures._input.labels import encode_labels
 from mixtures._input.tables import check_weights, is_dask
-from mspe_dist._types import FloatArray
 
 from .base import DensityEstimator
 
@@ -78,7 +77,7 @@ class Classifier(ClassifierMixin, DensityEstimator):
         right = classes[codes].astype(object) == predicted.astype(object)
         return float(np.average(right, weights=counted))
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[FloatArray, Any]:
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, Any]:
         """Draw rows and their classes. The arguments are those of `MSPEMixture.sample`.
 
         Examples

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from mixtures._data.prepared import Preparation, PreparedData, prepared
 from mixtures._data.source import as_rows
 from mixtures._families.model import Model
-from mixtures._families.registry import family_of
+from mixtures._families.registry import checked_name, family_of
 from mixtures._input import settings
 from mixtures._input.tables import check_table, column_names
 from mixtures._mixture import Mixture
@@ -68,24 +68,34 @@ class MSPEMixture(Clusterer, MixtureEstimator):
     missing : {"raise", "marginalize"}, default "raise"
         "marginalize" takes empty cells as missing at random, and uses the likelihood of the
         observed ones. It governs prediction too, and may be set after a fit.
+    kinds : str or dict, default "continuous"
+        "continuous", "categorical", "ordinal" or "count" for every column; "auto" to infer them;
+        or a dict from names or positions to those or "ignore", with the other columns inferred.
+        A component is the product of one law for the continuous columns and one for each other.
 
     Attributes
     ----------
     distribution_ : Mixture
         The fitted distribution, from which every prediction comes.
     weights_, mu_, Sigma_ : ndarray
-        Its parameters, a row for each component.
+        Its parameters, a row for each component. They are of the continuous columns alone.
     beta_, psi_, alpha_, df_, omega_, lam_ : ndarray
         The others, where the family has them.
     means_, covariances_ : ndarray
         The components' moments, which are not `mu_` and `Sigma_`.
+    kinds_, levels_ : dict
+        Each column's kind, and the levels of those that have any.
+    probabilities_ : dict of ndarray
+        For each column with levels, their probabilities in each component, (G, L).
     noise_weight_ : float
     labels_ : ndarray of shape (n,)
         The training rows' clusters. They are numbered from the largest, or as in a given `init`.
     log_likelihood_ : float
         The total over the training rows, without any penalty.
-    bic_, icl_ : float
-        The criteria on the training rows.
+    aic_, bic_, sabic_, icl_ : float
+        The criteria on the training rows. SABIC is BIC with (n + 2) / 24 in place of n.
+    entropy_ : float
+        The relative entropy of their memberships: 1 when all are certain, and 0 when all are even.
     n_parameters_ : int
     n_samples_ : float
         The number of training rows, or the sum of their weights.
@@ -131,6 +141,7 @@ class MSPEMixture(Clusterer, MixtureEstimator):
         n_jobs: int | None = None,
         verbose: int | None = None,
         missing: str = "raise",
+        kinds: Any = "continuous",
     ) -> None:
         self.n_components = n_components
         self.structure = structure
@@ -148,6 +159,7 @@ class MSPEMixture(Clusterer, MixtureEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.missing = missing
+        self.kinds = kinds
 
     def fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -179,7 +191,8 @@ class MSPEMixture(Clusterer, MixtureEstimator):
         control = settings.control(self.n_init, self.tol, self.max_iter)
         seed, names = settings.seed(self.random_state), column_names(X)
         table = check_table(self, X, reset=True, min_rows=2, n_components=model.n_components)
-        rows = as_rows(table, sample_weight, None, self.n_jobs)
+        rows = as_rows(table, sample_weight, None, self.n_jobs, self._schema_)
+        model = model.beside(rows.split)
         automatic = isinstance(self.init, str) and self.init == "emem"
         how = Preparation.of(self, model.n_components, model.noise, names)
         with progress_bar(self.verbose, None, " passes") as bar, prepared(rows, how, seed) as data:
@@ -200,7 +213,9 @@ class MSPEMixture(Clusterer, MixtureEstimator):
             settings.component_count(self.n_components),
             guarded(self.structure),
             family_of(
-                self.family, settings.shape_setting(self.beta), settings.flag(self.skew, "skew")
+                checked_name(self.family),
+                settings.shape_setting(self.beta),
+                settings.flag(self.skew, "skew"),
             ),
             settings.flag(self.noise, "noise"),
         )
@@ -213,4 +228,5 @@ class MSPEMixture(Clusterer, MixtureEstimator):
         self.n_samples_ = data.rows.total_weight
         scores = criteria(fit, data.rows.dim, self.n_samples_)
         self.bic_, self.icl_ = scores["bic"], scores["icl"]
+        self.entropy_ = fit.certainty
         self.labels_ = self._by_row(cluster_labels, table)

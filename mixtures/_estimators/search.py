@@ -41,6 +41,9 @@ class MSPESearch(Clusterer, SearchingEstimator):
         Results do not depend on it.
     missing : {"raise", "marginalize"}, default "raise"
         Whether empty cells are refused or integrated out, as in `MSPEMixture`.
+    kinds : str or dict, default "continuous"
+        What each column is, as in `MSPEMixture`. With no continuous column, the only candidates
+        are latent class models.
 
     Attributes
     ----------
@@ -50,8 +53,8 @@ class MSPESearch(Clusterer, SearchingEstimator):
     results_ : dict of ndarray
         A row for every candidate, ready for `pandas.DataFrame`: `n_components`, `structure`,
         `family`, `beta` (None outside "mspe"), `skew`, `log_likelihood`, `n_parameters`, `bic`,
-        `icl`, `criterion` (the value that chose), `n_iter`, `converged`, and `status`, which is
-        "ok" or why it was set aside.
+        `icl`, `aic`, `sabic`, `entropy`, `criterion` (the value that chose), `n_iter`, `converged`,
+        and `status`, which is "ok" or why it was set aside.
     best_index_ : int
         The chosen model's row.
 
@@ -85,6 +88,7 @@ class MSPESearch(Clusterer, SearchingEstimator):
         n_jobs: int | None = None,
         verbose: int | None = None,
         missing: str = "raise",
+        kinds: Any = "continuous",
     ) -> None:
         self.n_components = n_components
         self.structures = structures
@@ -103,6 +107,7 @@ class MSPESearch(Clusterer, SearchingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.missing = missing
+        self.kinds = kinds
 
     @classmethod
     def paper(cls, **overrides: Any) -> "MSPESearch":

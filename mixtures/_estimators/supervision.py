@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mixtures._data.prepared import Preparation, prepared
-from mixtures._data.rows import ArrayRows
 from mixtures._data.source import as_rows
 from mixtures._discriminant.sample import LabelledSample, labelled_sample
 from mixtures._discriminant.subclasses import folds
 from mixtures._input import settings
+from mixtures._input.schema import Schema
 from mixtures._input.warn import held_warnings, warn
 from mixtures._mixture import Mixture
 from mixtures._starts.convert import fitted_laws
@@ -38,7 +38,11 @@ def discounted(weights: FloatArray | None, labels: IntArray, weight: float) -> F
 
 
 def best_supervised(
-    fit_with: Callable[[float], Fitted], table: Any, weights: FloatArray | None, labels: IntArray
+    fit_with: Callable[[float], Fitted],
+    table: Any,
+    weights: FloatArray | None,
+    labels: IntArray,
+    schema: Schema,
 ) -> Fitted:
     """The best of `fit_with(weight)` for the `WEIGHTS`. Only its warnings are given."""
     if not (labels < 0 if weights is None else weights[labels < 0]).any():
@@ -53,7 +57,9 @@ def best_supervised(
         except ValueError as error:  # The labelled rows may be too few to stand nearly alone.
             errors.append(error)
         else:
-            trials.append((_held_back_loss(model.best_estimator_, sample, weight), model, held))
+            trials.append(
+                (_held_back_loss(model.best_estimator_, sample, weight, schema), model, held)
+            )
     if not trials:
         raise errors[0]
     _, model, held = min(trials, key=lambda trial: trial[0])
@@ -62,7 +68,7 @@ def best_supervised(
     return model
 
 
-def _held_back_loss(single: Any, sample: LabelledSample, weight: float) -> float:
+def _held_back_loss(single: Any, sample: LabelledSample, weight: float, schema: Schema) -> float:
     """The cross-validated Brier score of a fitted model, refitted from where it stands.
 
     A fold's rows are taken out altogether. As unlabelled rows they would hold on to their class.
@@ -75,10 +81,13 @@ def _held_back_loss(single: Any, sample: LabelledSample, weight: float) -> float
     for fold in folds(labels):
         kept = weights.copy()
         kept[fold] = 0
-        rows = ArrayRows(sample.x, kept, labels)
         chances = np.full((len(fold), model.n_components), 1 / model.n_components)
-        with held_warnings(), suppress(ValueError), prepared(rows, how, 0) as data:
-            fit = fit_given(single.distribution_, model, data, rows, control, 0)
+        with held_warnings(), suppress(ValueError):
+            rows = as_rows(sample.x, kept, labels, None, schema)
+            with prepared(rows, how, 0) as data:
+                fit = fit_given(
+                    single.distribution_, model.beside(rows.split), data, rows, control, 0
+                )
             if fit.point is not None:
                 refitted = Mixture(*fitted_laws(fit, data, renumber=False))
                 chances = refitted._memberships(sample.x[fold])

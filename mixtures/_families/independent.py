@@ -14,12 +14,14 @@ from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Block, Rows
 from mixtures._gem.family import Family, Laws
 from mixtures._gem.steps import GEM
-from mixtures._gem.weights import Term, Weights
+from mixtures._gem.weights import Term
 from mixtures._laws.independent import IndependentLaw
 from mixtures.structures import Structure
 from mspe_dist._declared import Form, arguments_of
 from mspe_dist._engine import Point
 from mspe_dist._types import FloatArray
+
+from .discrete.term import weights_of
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,10 @@ class Independent(Family):
         self, data: PreparedData, rows: Rows, structure: Structure, size: int, like: Laws = ()
     ) -> GEM:
         term = _ColumnsTerm(self, size, np.log(data.units[1]))
-        return GEM(data, rows, Weights(size + rows.fixed.shape[1], [term]))
+        return GEM(data, rows, weights_of(data, rows, size, term))
 
     def laws(self, gem: GEM, point: Point, like: Laws = ()) -> list[Any]:
-        values = point.log_weights[gem.weights.size :].reshape(gem.size, -1, gem.rows.dim)
+        values = next(gem.weights.each(point.log_weights))[1].reshape(gem.size, -1, gem.rows.dim)
         return [self.frozen[0](*own) for own in values]
 
     def point(self, gem: GEM, laws: Laws, log_weights: FloatArray) -> Point:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
+from mixtures._data.split import ColumnSplit
 from mixtures._gem.family import Family
 from mixtures._gem.steps import GEM
 from mixtures.structures import Structure
 from mixtures.structures._registry import is_nested
 
+from .discrete.family import LATENT
 from .power_exponential.family import GAUSSIAN
 
 
@@ -21,6 +23,15 @@ class Model:
     structure: Structure
     family: Family = GAUSSIAN
     noise: bool = False
+    split: ColumnSplit | None = None  # Of a table that is not all continuous.
+
+    def beside(self, split: ColumnSplit | None) -> "Model":
+        """This model with a table's discrete columns. Without others it has latent classes."""
+        if split is None:
+            return self
+        return replace(
+            self, split=split, family=self.family if len(split.schema.continuous) else LATENT
+        )
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -53,7 +64,8 @@ class Model:
     def n_parameters(self, dim: int) -> int:
         size = self.n_components
         scales = int(self.structure.n_parameters(size, dim)) if self.family.has_scale else 0
-        return size - 1 + self.noise + scales + self.family.n_parameters(size, dim)
+        discrete = self.split.n_parameters(size) if self.split else 0
+        return size - 1 + self.noise + scales + discrete + self.family.n_parameters(size, dim)
 
     def rows_needed(self, dim: int) -> int:
         """The fewest distinct rows with which it has estimates."""

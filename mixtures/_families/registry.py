@@ -4,6 +4,7 @@ from typing import Any
 
 from mixtures._gem.family import Family
 
+from .discrete.family import LATENT
 from .hyperbolic.family import GeneralisedHyperbolic, Student
 from .power_exponential.family import PowerExponential
 
@@ -24,7 +25,9 @@ def checked_name(name: Any) -> str:
 
 
 def family_of(name: Any, beta: Any, skew: bool) -> Family:
-    """The family that an estimator's arguments ask for."""
+    """The family that an estimator's arguments ask for, or that a search's results name."""
+    if isinstance(name, str) and name == LATENT.name:
+        return LATENT
     return FAMILIES[checked_name(name)].of(beta, skew)
 
 

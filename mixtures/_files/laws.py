@@ -3,8 +3,10 @@
 from typing import Any
 
 from mixtures._families.registry import FAMILIES
-from mixtures._input.limits import check_component_count, check_nesting, check_size
+from mixtures._input.limits import check_nesting, check_size
+from mixtures._laws.discrete import Categorical, Count, Ordinal
 from mixtures._laws.noise import UniformNoise
+from mixtures._laws.product import Product
 from mixtures._laws.transformed import PowerTransformed
 from mspe_dist._seeded import Seeded
 
@@ -18,7 +20,8 @@ from .versions import Versioned
 def _classes(mixture_class: Any) -> dict[str, Any]:
     """The laws that a file may hold, by their `type`."""
     fitted = [kind for family in FAMILIES.values() for kind in family.frozen]
-    return {k._form.name: k for k in (*fitted, UniformNoise, mixture_class, PowerTransformed)}
+    own = UniformNoise, mixture_class, PowerTransformed, Product, Categorical, Ordinal, Count
+    return {kind._form.name: kind for kind in (*fitted, *own)}
 
 
 def write_distribution(mixture: Any) -> Record:
@@ -48,7 +51,7 @@ def _write(law: Any, classes: dict[str, Any]) -> Record:
     if type(law) not in classes.values():
         raise ValueError(
             f"the component is a {type(law).__name__}, but a model file holds only the laws of "
-            "mspe_dist, UniformNoise and mixtures of them, not SciPy's or your own. Write a normal "
+            "mspe_dist and mixtures, not SciPy's or your own. Write a normal "
             "law as mpe(mean, cov), or store this mixture with pickle."
         )
     record = Versioned(law._form.since, {"type": law._form.name})
@@ -75,7 +78,8 @@ def _read(record: Any, classes: dict[str, Any], depth: int) -> Any:
         if axes in ("law", "laws"):
             check_nesting(depth)
         if axes == "laws":
-            check_component_count(len(field(record, name, list)))
+            count = len(field(record, name, list))
+            check_size(*((1, count) if kind is Product else (count, 1)))
         with at(name):
             if axes == "laws":
                 arguments[name] = each(record[name], lambda part: _read(part, classes, depth + 1))

@@ -20,9 +20,9 @@ from mspe_dist._types import FloatArray, IntArray
 from .compensated_sums import Shapes, add_compensated, flattened, rounded
 
 # Entries of a pass's totals: the log-likelihood; minus the log-membership of each row's likeliest
-# component; and from COUNTS on, each component's weight of rows, and after those whatever the
-# `Weights` add up.
-LOG_LIKELIHOOD, ENTROPY, COUNTS = range(3)
+# component; Shannon's entropy of the memberships; and from COUNTS on, each component's weight of
+# rows, and after those whatever the `Weights` add up.
+LOG_LIKELIHOOD, ENTROPY, SHANNON, COUNTS = range(4)
 
 IMPOSSIBLE = -1e300
 
@@ -59,15 +59,18 @@ def read_companions(
 def to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: FloatArray) -> None:
     """Turn log-densities into memberships times the row weights, which are z's last row."""
     n_components = len(log_weights)
-    log_likelihood = entropy = L.splat(0.0)
+    log_likelihood = entropy = surprise = L.splat(0.0)
+    least = L.splat(-700.0)
     for i in range(0, size, L.WIDTH):
         top = L.load(z, 0, i) + log_weights[0]
         for g in range(1, n_components):
             joint = L.load(z, g, i) + log_weights[g]
             top = L.if_less(top, joint, joint, top)
-        mass = L.splat(0.0)
+        mass = depth = L.splat(0.0)
         for g in range(n_components):
-            odds = exp(L.load(z, g, i) + log_weights[g] - top)
+            log_odds = L.load(z, g, i) + log_weights[g] - top
+            odds = exp(log_odds)
+            depth += odds * L.if_less(log_odds, least, least, log_odds)
             L.store(z, g, i, odds)
             mass += odds
         weight, log_mass = L.load(z, n_components, i), log(mass)
@@ -76,8 +79,10 @@ def to_memberships(z: FloatArray, size: int, log_weights: FloatArray, totals: Fl
             L.store(z, g, i, L.load(z, g, i) * share)
         log_likelihood += weight * (top + log_mass)
         entropy += weight * log_mass
+        surprise += share * depth
     totals[LOG_LIKELIHOOD] += L.total(log_likelihood)
     totals[ENTROPY] += L.total(entropy)
+    totals[SHANNON] += L.total(entropy) - L.total(surprise)
     for g in range(n_components):
         count = L.splat(0.0)
         for i in range(0, size, L.WIDTH):

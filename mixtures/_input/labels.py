@@ -13,7 +13,7 @@ from sklearn.exceptions import DataConversionWarning
 from mspe_dist import FitWarning
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
-from .tables import as_frame, is_missing
+from .frames import as_frame, is_missing, libraries
 from .warn import warn
 
 UNLABELLED = -1
@@ -106,6 +106,8 @@ def _as_vector(y: Any, n_rows: int) -> NDArray[Any]:
 
 def _as_array(y: Any) -> NDArray[Any]:
     """y as an array whose cells keep their types, which NumPy's own promotion would change."""
+    if libraries(y) & {"dask", "dask_expr"}:
+        y = y.compute()
     if isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y):
         return np.where(y.mask, np.array(None), y.data.astype(object))
     if isinstance(y, list | tuple):

@@ -6,6 +6,7 @@ MAX_FEATURES = 2_000
 MAX_COMPONENTS = 1_000
 # A fit keeps about 40 arrays of G p² doubles, which comes to 16 GB at this limit.
 MAX_SCALE_ENTRIES = 50_000_000
+MAX_LEVELS = 10_000  # Of one category.
 MAX_CANDIDATES = 200_000
 MAX_NESTING = 32
 # JSON spends up to 26 bytes on a double, so the largest model that can be fitted still loads.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import narwhals as nw
@@ -17,68 +17,19 @@ from mspe_dist import FitWarning
 from mspe_dist._checks import real_array
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
+from .cells import REAL_KINDS, cells_of, narwhals_array, real_numbers
+from .frames import Names, as_frame, column_names, is_dask, is_dask_frame, libraries, name_columns
 from .limits import MAX_MAGNITUDE, check_size
+from .misreadings import check_layout
+from .reading import by_partition, encoded, schema_of
+from .schema import CONTINUOUS, NotNumberError, Schema
 from .settings import takes_gaps
 from .warn import warn
 
-_REAL_KINDS = "biuf"
 _CELLS_AT_ONCE = 2**17
-_NAMED_COLUMNS = 8
-_ENCODE = "Drop such columns, or turn them into numbers first."
+_ENCODE = "To take categories and dates as they are, pass kinds='auto' to the estimator of a fit."
 # Weights whose mean is below this are not counts. Uniform random weights, of mean ½, pass.
 _LEAST_MEAN_WEIGHT = 0.3
-
-Names = Sequence[Any] | NDArray[Any] | None
-
-
-class _NotNumberError(ValueError, TypeError):
-    """A cell holds an object that is no number. scikit-learn expects a TypeError for that."""
-
-
-def _library(X: object) -> set[str]:
-    """The packages that define the type of X and its bases, found without importing them."""
-    return {str(base.__module__).partition(".")[0] for base in type(X).__mro__}
-
-
-def is_dask(X: object) -> bool:
-    """Whether X is a Dask array."""
-    return "dask" in _library(X) and hasattr(X, "chunks")
-
-
-def _is_dask_frame(X: object) -> bool:
-    return bool(_library(X) & {"dask", "dask_expr"}) and hasattr(X, "columns")
-
-
-def as_frame(X: Any) -> Any:
-    """A pandas or Dask data frame as it is, any other as Narwhals wraps it, and otherwise None."""
-    X = nw.to_native(X, pass_through=True)
-    if ("pandas" in _library(X) and hasattr(X, "columns")) or _is_dask_frame(X):
-        return X
-    if "pyarrow" in _library(X) and hasattr(X, "column_names"):
-        X = sys.modules["pyarrow"].table(X)  # Narwhals reads tables, but not record batches.
-    frame = nw.from_native(X, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
-        raise ValueError(
-            f"X is a {type(X).__name__}, which holds no rows yet. Pass X.collect(), or whatever "
-            "brings it into memory in its own library."
-        )
-    return frame if isinstance(frame, nw.DataFrame) else None
-
-
-def column_names(X: Any) -> list[Any] | None:
-    """A data frame's column names, or None for anything else."""
-    frame = as_frame(X)
-    return None if frame is None else list(frame.columns)
-
-
-def name_columns(indices: Sequence[int] | NDArray[Any], names: Names) -> str:
-    """Words such as "column 2" or "columns 'age', 'height'" for a message."""
-    labels = [index if names is None else names[index] for index in indices[:_NAMED_COLUMNS]]
-    shown = ", ".join(
-        repr(str(label)) if isinstance(label, str) else str(label) for label in labels
-    )
-    more = f" and {len(indices) - len(labels):,} more" if len(indices) > len(labels) else ""
-    return f"column{'s' * (len(indices) > 1)} {shown}{more}"
 
 
 def check_table(
@@ -97,26 +48,66 @@ def check_table(
     to `check_finite`.
 
     With `reset`, as in a fit, the limits on size and magnitude apply and the estimator, unless it
-    is None, records `n_features_in_` and `feature_names_in_`. Otherwise X must match those.
+    is None, records `n_features_in_`, `feature_names_in_`, and as `_schema_` what its `kinds` make
+    of the columns. Otherwise X must match those. Unless the schema `is_plain`, the result is
+    `Schema.encode`'s, in memory or on Dask.
     """
     gaps = gaps or takes_gaps(getattr(estimator, "missing", "raise"))
     table = _as_table(X)
     if getattr(table, "ndim", 2) == 3 and hasattr(estimator, "_matrix_shapes"):
         table = _flattened(table, estimator._matrix_shapes())
-    names, header = column_names(table), nw.to_native(table, pass_through=True)
-    if _is_dask_frame(table):
-        header, table = table._meta, _dask_values(table, names)
-    _check_shape(table.shape, min_rows)
+    names = column_names(table)
+    header = table._meta if is_dask_frame(table) else table
+    shape = (math.inf, len(header.columns)) if is_dask_frame(table) else table.shape
+    _check_shape(shape, min_rows)
     if reset:
-        check_size(n_components, table.shape[1])
-    if estimator is not None and not reset:
-        validate_data(estimator, header, reset=False, skip_check_array=True)
-    values = _as_numbers(table, names)
+        check_size(n_components, shape[1])
+    elif estimator is not None:
+        _match_columns(estimator, header, reset=False)
+    kinds = getattr(estimator, "kinds", CONTINUOUS)
+    cells: list[Any] = []
+    schema = getattr(estimator, "_schema_", None) if not reset else None
+    if reset and not (isinstance(kinds, str) and kinds == CONTINUOUS):
+        schema, cells = schema_of(table, kinds, names)
+    if schema is None or schema.is_plain:
+        values = _as_numbers(table, names)
+    else:
+        values, gaps = encoded(table, schema, gaps, cells), True
+    _check_shape(values.shape, min_rows)
     if not is_dask(values):
         check_finite(values, names, limit=MAX_MAGNITUDE if reset else math.inf, gaps=gaps)
     if estimator is not None and reset:
-        validate_data(estimator, header, reset=True, skip_check_array=True)
+        _match_columns(estimator, header, reset=True)
+        estimator._schema_ = schema or Schema.of_numbers(shape[1], names)
     return values
+
+
+def _match_columns(estimator: Any, header: Any, *, reset: bool) -> None:
+    """Record or compare the columns' number and names."""
+    if not isinstance(header, nw.DataFrame):
+        validate_data(estimator, header, reset=reset, skip_check_array=True)
+        return
+    # Whether scikit-learn finds the names of other frames than pandas' depends on both versions.
+    names, fitted = header.columns, getattr(estimator, "feature_names_in_", None)
+    if reset:
+        estimator.n_features_in_ = len(names)
+        estimator.feature_names_in_ = np.array(names, dtype=object)
+    elif fitted is None:
+        validate_data(estimator, header.to_native(), reset=False, skip_check_array=True)
+    elif names != list(fitted):
+        unseen, lacking = sorted({*names} - {*fitted}), sorted({*fitted} - {*names})
+        faults = [
+            f"Feature names {fault}:\n" + "".join(f"- {name}\n" for name in found[:5])
+            for fault, found in (
+                ("unseen at fit time", unseen),
+                ("seen at fit time, yet now missing", lacking),
+            )
+            if found
+        ]
+        raise ValueError(
+            "The feature names should match those that were passed during fit.\n"
+            + ("".join(faults) or "Feature names must be in the same order as they were in fit.\n")
+        )
 
 
 def _as_table(X: Any) -> Any:
@@ -137,7 +128,7 @@ def _as_table(X: Any) -> Any:
         return X
     if (frame := as_frame(X)) is not None:
         return frame
-    if _library(X) & {"dask", "dask_expr"}:
+    if libraries(X) & {"dask", "dask_expr"}:
         raise ValueError(
             f"X is a Dask {type(X).__name__}, but must be a Dask array or data frame. "
             "For one column, pass X.to_frame()."
@@ -145,7 +136,7 @@ def _as_table(X: Any) -> Any:
     if isinstance(X, np.memmap):
         return X
     if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
-        return np.where(X.mask, np.nan, X.data) if X.dtype.kind in _REAL_KINDS + "O" else X.data
+        return np.where(X.mask, np.nan, X.data) if X.dtype.kind in REAL_KINDS + "O" else X.data
     try:
         array = np.asarray(X)
     except ValueError as error:
@@ -176,7 +167,7 @@ def _flattened(matrices: Any, shapes: list[tuple[int, int]]) -> Any:
     return matrices.reshape((n, rows * columns))
 
 
-def _check_shape(shape: tuple[int, ...], min_rows: int) -> None:
+def _check_shape(shape: tuple[Any, ...], min_rows: int) -> None:
     if len(shape) == 1 and shape[0] > 0:
         raise ValueError(
             f"Expected a 2D array, got a 1D array of shape {shape} instead. Reshape your data with "
@@ -200,10 +191,17 @@ def _check_shape(shape: tuple[int, ...], min_rows: int) -> None:
 
 
 def _as_numbers(table: Any, names: Names) -> Any:
-    if names is not None and not is_dask(table):
-        return _frame_values(table, names)
+    if is_dask_frame(table):
+        return by_partition(table, partial(_frame_values, names=names))
+    if names is not None:
+        try:
+            return _frame_values(table, names)
+        except ValueError:
+            with suppress(TypeError, OverflowError):
+                _name_the_layout(table, names)
+            raise
     kind = table.dtype.kind
-    if kind in _REAL_KINDS:
+    if kind in REAL_KINDS:
         if is_dask(table) or isinstance(table, np.memmap):
             return table
         with np.errstate(over="ignore"):
@@ -217,33 +215,26 @@ def _as_numbers(table: Any, names: Names) -> Any:
         )
     raise ValueError(
         f"X has dtype {table.dtype}, but must hold real numbers, not strings, dates or records. "
-        "Convert it with X.astype(float), after dropping the columns that are not numeric."
+        "Convert it with X.astype(float), after dropping the columns that are not numeric. "
+        + _ENCODE
     )
 
 
-def _dask_values(frame: Any, names: Names) -> Any:
-    """A Dask data frame as a Dask array. Counting its rows takes one pass."""
-    # Dask merges partitions when it optimises, so they are counted after that.
-    values = frame.optimize().map_partitions(
-        _frame_values, names, meta=np.empty((0, len(frame.columns))), enforce_metadata=False
-    )
-    return values.compute_chunk_sizes()
+def _name_the_layout(frame: Any, names: Any) -> None:
+    """Where text is refused, a file that was read wrongly is the likelier cause."""
+    try:
+        columns = [cells_of(frame.head(200), j) for j in range(len(names))]
+    except ValueError:
+        return
+    check_layout(frame, columns, names)
 
 
 def _frame_values(frame: Any, names: Names) -> FloatArray:
     if isinstance(frame, nw.DataFrame):
-        return _stack_columns([_narwhals_column(frame[name]) for name in frame.columns], names)
-    if all(isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS for dtype in frame.dtypes):
+        return _stack_columns([narwhals_array(frame[name]) for name in frame.columns], names)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in frame.dtypes):
         return np.ascontiguousarray(frame.to_numpy(dtype=np.float64))
     return _stack_columns([column for _, column in frame.items()], names)
-
-
-def _narwhals_column(column: Any) -> NDArray[Any]:
-    # NumPy has no counterpart of the 128-bit integers or the decimals.
-    if column.dtype in (nw.Int128, nw.UInt128, nw.Decimal):
-        column = column.cast(nw.Float64)
-    values = column.to_numpy()
-    return values.astype(object) if values.dtype.kind == "U" else values
 
 
 def _stack_columns(columns: list[Any], names: Names) -> FloatArray:
@@ -257,43 +248,27 @@ def _stack_columns(columns: list[Any], names: Names) -> FloatArray:
             faults[index] = error
     if faults:
         first = next(iter(faults.values()))
-        kind = _NotNumberError if isinstance(first, TypeError) else ValueError
+        kind = NotNumberError if isinstance(first, TypeError) else ValueError
         raise kind(
             f"X must hold real numbers, but does not in {name_columns(list(faults), names)}: "
-            f"{first}. {_ENCODE}"
+            f"{first}. Drop such columns, or turn them into numbers first. {_ENCODE}"
         )
     return values
 
 
 def _column_values(column: Any) -> NDArray[Any]:
-    if not isinstance(column, np.ndarray) and column.dtype.kind in _REAL_KINDS:
+    if not isinstance(column, np.ndarray) and column.dtype.kind in REAL_KINDS:
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     cells = np.asarray(column)
     if cells.ndim != 1:
         raise ValueError("a cell holds a sequence")
-    if cells.dtype.kind in _REAL_KINDS:
+    if cells.dtype.kind in REAL_KINDS:
         return cells
     if cells.dtype.kind == "c":
         raise ValueError("Complex data not supported")
     if cells.dtype.kind != "O":
         raise ValueError(f"found the dtype {cells.dtype}")
-    return np.fromiter(map(_cell_value, cells), dtype=np.float64, count=len(cells))
-
-
-def _cell_value(cell: Any) -> float:
-    # Text is refused even if it spells a number: such columns are usually codes or identifiers.
-    if isinstance(cell, str | bytes):
-        raise ValueError(f"found the text {str(cell)[:40]!r}")
-    if isinstance(cell, complex | np.complexfloating):
-        raise ValueError("Complex data not supported")
-    if isinstance(cell, np.datetime64 | np.timedelta64):
-        raise ValueError(f"found the dtype {cell.dtype}")
-    return math.nan if is_missing(cell) else float(cell)
-
-
-def is_missing(value: object) -> bool:
-    """Whether a value is None or one of the markers of pandas and of masked arrays."""
-    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+    return real_numbers(cells)
 
 
 def check_finite(
@@ -351,6 +326,9 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray | 
     """
     if sample_weight is None:
         return None
+    if "pyarrow" in libraries(sample_weight) and hasattr(sample_weight, "to_pylist"):
+        # NumPy would give a dictionary's nulls one of its values.
+        sample_weight = np.array(sample_weight.to_pylist(), dtype=object)
     given = real_array(sample_weight, "sample_weight")
     if given.ndim == 0:
         given = np.full(n_rows, given)

@@ -36,6 +36,7 @@ class Adapter(ABC):
     dim: int
     depth = 0  # levels of mixture in this component
     n_laws = 1  # plain laws in it
+    unused: tuple[int, ...] = ()  # columns that it neither scores nor draws
 
     @abstractmethod
     def log_density(self, x: FloatArray) -> FloatArray:
@@ -384,7 +385,8 @@ def adapt(law: Any) -> Adapter:
     raise ValueError(
         f"it is of type {type(law).__name__}. Pass a frozen law of mspe_dist, such as "
         "mspe(mu, Sigma, beta, psi); SciPy's frozen multivariate_normal, multivariate_t or a "
-        "continuous law such as gamma(2) or Normal(); a UniformNoise; or a Mixture."
+        "law of one column such as gamma(2), poisson(3) or Normal(); or a law of mixtures, such as "
+        "Categorical, Product, UniformNoise or Mixture."
     )
 
 
@@ -394,7 +396,7 @@ def describe(law: Any) -> str:
         return f"multivariate_normal(mean={show(law.mean)}, cov={show(law.cov)})"
     if isinstance(law, SciPyStudent):
         return f"multivariate_t(loc={show(law.loc)}, shape={show(law.shape)}, df={law.df:g})"
-    if isinstance(getattr(law, "dist", None), stats.rv_continuous):
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous | stats.rv_discrete):
         arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
         return f"{law.dist.name}({', '.join(arguments)})"
     return repr(law)

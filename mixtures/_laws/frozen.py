@@ -88,8 +88,16 @@ class FrozenLaw(OneDimensional):
         tables = [array.reshape(-1, self.dim) for array in arrays]
         values: NDArray[Any] = np.empty((len(tables[0]), *tail), dtype=dtype)
         for rows in self._chunks(len(values)):
-            values[rows] = function(*(np.ascontiguousarray(t[rows], np.float64) for t in tables))
+            values[rows] = function(*(self._used(table[rows]) for table in tables))
         return values.reshape((*arrays[0].shape[:-1], *tail))
+
+    def _used(self, rows: NDArray[Any]) -> FloatArray:
+        """Rows as floats. Whatever a column holds that is not scored, it is 0 here."""
+        if not self._adapter.unused:
+            return np.ascontiguousarray(rows, np.float64)
+        block = np.array(rows, np.float64, order="C")
+        block[:, list(self._adapter.unused)] = 0
+        return block
 
     def logpdf(self, x: ArrayLike) -> FloatArray:
         """Log of the density.
@@ -159,11 +167,11 @@ class FrozenLaw(OneDimensional):
 
     def mean(self) -> FloatArray:
         """The mean, of shape (p,). It is a `ValueError` if a component has none."""
-        return _existing(self._adapter.mean(), "mean")
+        return _existing(self._adapter.mean(), "mean", self._adapter.unused)
 
     def cov(self) -> FloatArray:
         """The covariance matrix, of shape (p, p). It is a `ValueError` if a component has none."""
-        return _existing(self._adapter.cov(), "covariance")
+        return _existing(self._adapter.cov(), "covariance", self._adapter.unused)
 
     def marginal(self: _Law, columns: ArrayLike) -> _Law:
         """The law of some coordinates, with the others integrated out.
@@ -233,8 +241,9 @@ def _skipping_nan(function: Callable[..., FloatArray]) -> Callable[..., FloatArr
     return wrapped
 
 
-def _existing(moment: FloatArray, name: str) -> FloatArray:
-    if not np.isfinite(moment).all():
+def _existing(moment: FloatArray, name: str, unused: tuple[int, ...] = ()) -> FloatArray:
+    used = np.delete(np.arange(len(moment)), unused) if unused else np.arange(len(moment))
+    if not np.isfinite(moment[np.ix_(*[used] * moment.ndim)]).all():
         raise ValueError(
             f"This distribution has no finite {name}: a component's tails are too heavy, as those "
             "of a t law with few degrees of freedom are. Summarise draws from rvs by quantiles."

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .adapters import Adapter
+from .product import level_chances
 from .weighted_sum import row_chunks
 
 
@@ -23,14 +24,21 @@ def by_pattern(missing: BoolArray) -> Iterator[tuple[IntArray, IntArray]]:
 def impute(law: Adapter, x: FloatArray, rng: Generator | None = None) -> FloatArray:
     """A copy of x with conditional means in its gaps, or medians where a mean need not exist.
 
-    With `rng`, the gaps get conditional draws.
+    A category gets its likeliest level, and a rating its median. With `rng`, the gaps get
+    conditional draws.
     """
     filled = np.array(x, dtype=float)
-    incomplete = np.flatnonzero(np.isnan(filled).any(axis=1))
-    for chunk in row_chunks(len(incomplete), 8 * law.dim * law.n_laws):
+    used = ~np.isin(np.arange(law.dim), law.unused)
+    incomplete = np.flatnonzero((np.isnan(filled) & used).any(axis=1))
+    chances = level_chances(law, np.full((1, law.dim), np.nan)).values()
+    width = 8 * law.dim * law.n_laws + sum(shares.size for _, shares in chances)
+    for chunk in row_chunks(len(incomplete), width):
         rows = filled[incomplete[chunk]]
         values = law.fill(rows, rng)
-        undefined = np.isnan(values)
+        for j, (is_ordered, shares) in level_chances(law, rows).items() if rng is None else ():
+            merits = shares.cumsum(axis=1) >= 0.5 if is_ordered else shares
+            values[np.isnan(rows[:, j]), j] = merits.argmax(axis=1)
+        undefined = np.isnan(values) & used
         if (left := undefined.any(axis=1)).any():
             values[undefined] = _medians(law, rows[left])[undefined[left]]
         filled[incomplete[chunk]] = np.where(np.isnan(rows), values, rows)

@@ -20,7 +20,7 @@ from .adapters import Adapter, CellCDF, PlainLaw, adapt, describe, show
 from .frozen import FrozenLaw, read_only
 from .lines import MappedLine, line_of
 from .margins import conditional_of, marginal_of
-from .weighted_sum import WeightedSum
+from .weighted_sum import points_of_any
 
 # The moments have no closed form. This many numbers give them to about three digits.
 _MOMENT_ENTRIES = 1 << 22
@@ -142,12 +142,7 @@ class _Transformed(PlainLaw):
         return self.powers.inverse(self.base.draw(size, rng))
 
     def opposite_points(self, levels: FloatArray, rng: Generator) -> tuple[FloatArray, FloatArray]:
-        weights, laws = zip(*WeightedSum([self.base], np.ones(1)).plain_laws(), strict=True)
-        chosen = rng.choice(len(laws), size=len(levels), p=weights)
-        points, shares = np.empty((2, len(levels), self.dim)), np.empty((2, len(levels)))
-        for index in np.unique(chosen):
-            own = chosen == index
-            points[:, own], shares[:, own] = laws[index].opposite_points(levels[own], rng)
+        points, shares = points_of_any(self.base, levels, rng)
         return self.powers.inverse(points.reshape(-1, self.dim)).reshape(points.shape), shares
 
     @cached_property

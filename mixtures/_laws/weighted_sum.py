@@ -65,6 +65,7 @@ class WeightedSum(Adapter):
         self.dim = components[0].dim
         self.depth = 1 + max(part.depth for part in components)
         self.n_laws = sum(part.n_laws for part in components)
+        self.unused = tuple(sorted(components[0].unused))
         self.n_components = len(components)
         self.positions = np.flatnonzero(weights > 0)
         self.parts = [components[position] for position in self.positions.tolist()]
@@ -188,3 +189,16 @@ class WeightedSum(Adapter):
                 offset = part.mean() - centre
                 total += weight * (part.cov() + np.outer(offset, offset))
         return total
+
+
+def points_of_any(
+    law: Adapter, levels: FloatArray, rng: Generator
+) -> tuple[FloatArray, FloatArray]:
+    """`PlainLaw.opposite_points` for a law that may be a mixture."""
+    weights, laws = zip(*WeightedSum([law], np.ones(1)).plain_laws(), strict=True)
+    chosen = rng.choice(len(laws), size=len(levels), p=weights)
+    points, shares = np.empty((2, len(levels), law.dim)), np.empty((2, len(levels)))
+    for index in np.unique(chosen):
+        own = chosen == index
+        points[:, own], shares[:, own] = laws[index].opposite_points(levels[own], rng)
+    return points, shares

@@ -12,6 +12,7 @@ from mixtures._files.document import Record, refuse_subclass
 from mixtures._files.fields import at, check_keys
 from mixtures._files.versions import Versioned
 from mixtures._input import settings
+from mixtures._input.inference import check_kinds
 from mixtures._selection.criteria import CRITERIA
 from mixtures.structures._registry import as_structure
 from mspe_dist._checks import positive_number, whole_number
@@ -61,6 +62,7 @@ _ARGUMENTS: dict[str, tuple[int, Callable[[Any], object]]] = {
     "family": (2, checked_name),
     "missing": (2, settings.takes_gaps),
     "unlabelled_weight": (2, settings.unlabelled_weight),
+    "kinds": (3, check_kinds),
     "n_clusters": (2, settings.cluster_counts),
 }
 _LISTED_IN_A_SEARCH = ("n_components", "family", "beta", "skew")

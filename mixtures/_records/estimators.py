@@ -11,18 +11,22 @@ from mixtures._files.document import Record, write_file
 from mixtures._files.fields import at, choice, each, field
 from mixtures._input import settings
 from mixtures._input.limits import check_size
+from mixtures._laws.product import continuous_part
 from mixtures._mixture import Mixture
 
 from . import validity
 from .arguments import read_model, write_model
 from .keys import OPTIONAL, OTHERS, REQUIRED, Key, Keys, Known, read_keys, write_keys
+from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .validity import check_texts, check_vector, is_whole, n_groups, number, require
 from .values import ValueReader
 
 
 def _check_distribution(value: Any, known: Known) -> None:
     require(isinstance(value, Mixture), value, "a mixture")
-    laws = value.components[: n_groups(value)]
+    laws = list(map(continuous_part, value.components[: n_groups(value)]))
+    if laws and all(law is None for law in laws):
+        return
     if len(kinds := set(map(kind_of, laws))) != 1 or None in kinds:
         raise ValueError(
             "an estimator's components must be laws of mspe_dist, of one family, and noise last."
@@ -50,6 +54,7 @@ _FIT: Keys = {
     "n_samples_": Key(1, number(5e-324)),
     "bic_": Key(1, number()),
     "icl_": Key(1, number()),
+    "entropy_": Key(3, number(0, 1), OPTIONAL),
     "labels_": Key(1, validity.labels("distribution_")),
 }
 
@@ -82,6 +87,9 @@ _RESULTS: Keys = {
     "n_parameters": _column(1, "iu"),
     "bic": _column(1, "f"),
     "icl": _column(1, "f"),
+    "aic": _column(1, "f", OPTIONAL),
+    "sabic": _column(1, "f", OPTIONAL),
+    "entropy": _column(1, "f", OPTIONAL),
     "criterion": _column(1, "f"),
     "surplus_components": _column(1, "iu", OPTIONAL),
     "surplus_gain": _column(1, "f", OPTIONAL),
@@ -104,7 +112,7 @@ _SEARCH: Keys = {
     "best_index_": Key(1, _check_best_index),
 }
 _KEYS: dict[str, Keys] = {
-    "MSPEMixture": _FIT,
+    "MSPEMixture": {**_FIT, "schema": SCHEMA_KEY},
     "MSPESearch": _SEARCH,
     "MSPEClassifier": {
         **{name: key for name, key in _SEARCH.items() if name != "labels_"},
@@ -130,7 +138,9 @@ def _write(model: Any) -> Record:
 def _fitted(model: Any) -> Record:
     values = {"labels_": None, "transduction_": None} | vars(model)
     if (best := values.get("best_estimator_")) is None:
-        return write_keys(_FIT, values)
+        if not (schema := schema_values(model)):
+            values.pop("entropy_", None)  # It is only reported, and not worth a newer version.
+        return write_keys(_KEYS["MSPEMixture"], values | schema)
     values = {k: v for k, v in values.items() if k not in _FIT or v is not vars(best).get(k)}
     if (values["results_"]["family"] == "mspe").all():
         values["results_"] = {k: v for k, v in values["results_"].items() if k != "family"}
@@ -158,5 +168,13 @@ def read_estimator(record: Any, reader: ValueReader, classes: Mapping[str, type]
             keys, fitted, reader, inherited
         )
         _check_width(values["n_features_in_"], values)
-    vars(model).update({name: value for name, value in values.items() if value is not None})
+        schema = values.pop("schema", None)
+        vars(model).update({name: value for name, value in values.items() if value is not None})
+        if inherited:
+            model._schema_ = inherited["_schema_"]
+            if "entropy" in model.results_:
+                entropy = float(model.results_["entropy"][model.best_index_])
+                model.entropy_ = model.best_estimator_.entropy_ = entropy
+        else:
+            restore_schema(model, schema, model.distribution_)
     return model

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mixtures._laws.transformed import untransformed_parts
+from mixtures._laws.product import column_powers
 from mixtures._mixture import Mixture
 
 from . import validity
@@ -21,7 +21,7 @@ def treatment_keys(distribution: Callable[[Known], Mixture]) -> Keys:
         )
 
     def powers(known: Known) -> np.ndarray:
-        return untransformed_parts(distribution(known).components[0])[0].powers.copy()
+        return column_powers(distribution(known).components[0])
 
     return {
         "n_sampled": Key(2, validity.count, lambda _: 0),

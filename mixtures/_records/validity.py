@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from mixtures._families.registry import kind_of
 from mixtures._files.fields import brief
 from mixtures._input.labels import encode_labels
-from mixtures._laws.noise import UniformNoise
-from mixtures._laws.transformed import untransformed_parts
+from mixtures._laws.product import continuous_laws, is_noise
 from mixtures._mixture import Mixture
 
 from .keys import Check, Known
@@ -77,18 +76,15 @@ def check_texts(value: Any, length: int) -> None:
 
 def n_groups(distribution: Mixture) -> int:
     """The components that are not noise."""
-    return len(distribution.components) - isinstance(distribution.components[-1], UniformNoise)
+    return len(distribution.components) - is_noise(distribution.components[-1])
 
 
 def groups(value: Any, known: Known) -> None:
     """The distribution of an `Auto` estimator."""
     require(isinstance(value, Mixture), value, "a mixture")
-    laws = [
-        law
-        for group in value.components[: n_groups(value)]
-        for law in untransformed_parts(group)[1]
-    ]
-    if not (laws and all(map(kind_of, laws))):
+    clusters = value.components[: n_groups(value)]
+    laws = [law for cluster in clusters for law in continuous_laws(cluster)]
+    if not (clusters and all(map(kind_of, laws))):
         raise ValueError("each cluster must be made of laws of mspe_dist, and noise come last.")
     for law in laws:
         kind_of(law).check_law(law)

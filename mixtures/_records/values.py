@@ -1,6 +1,7 @@
 """Arguments and attributes as JSON. What JSON lacks is an object whose "type" says what it is."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,16 +12,17 @@ from mixtures._files.fields import brief, check_keys, choice, field
 from mixtures._files.laws import read_mixture, write_mixture
 from mixtures._files.random import read_source, write_source
 from mixtures._files.structures import read_structure, write_structure
+from mixtures._files.versions import Versioned
+from mixtures._input.frames import is_missing
 from mixtures._input.labels import _as_array
 from mixtures._input.limits import MAX_NESTING
-from mixtures._input.tables import is_missing
 from mixtures._mixture import Mixture
 from mixtures.structures import Structure
 
 _COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _STRUCTURES = ("structure", "structure class", "own structure")
 _SOURCES = ("Generator", "RandomState")
-_TYPES = ("float", "bytes", "range", "array", "scalar", "mixture")
+_TYPES = ("float", "bytes", "range", "array", "scalar", "mixture", "dict")
 
 
 def _check_depth(depth: int) -> None:
@@ -52,6 +54,8 @@ def write_value(value: Any, depth: int = 0) -> Any:
     for name, kind in _COLLECTIONS.items():
         if isinstance(value, kind):
             return {"type": name, "values": [inner(item) for item in kind(value)]}
+    if isinstance(value, Mapping):
+        return Versioned(3, {"type": "dict", "items": [inner([*item]) for item in value.items()]})
     if isinstance(value, range):
         return {"type": "range", "start": value.start, "stop": value.stop, "step": value.step}
     if type(value) is Mixture:
@@ -95,6 +99,13 @@ class ValueReader:
         if kind in ("array", "scalar"):
             array = self._arrays.read(record, partial(self.read, depth=depth + 1))
             return array[()] if kind == "scalar" else array
+        if kind == "dict":
+            check_keys(record, ("type", "items"))
+            items = self.read(field(record, "items", list), depth)
+            try:
+                return dict(items)
+            except (TypeError, ValueError):
+                raise ValueError(f"a dict cannot hold {brief(record['items'])}.") from None
         if kind == "range":
             check_keys(record, ("type", "start", "stop", "step"))
             return range(*(field(record, key, int) for key in ("start", "stop", "step")))

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from mixtures._families.registry import family_of, kind_of
-from mixtures._laws.noise import UniformNoise
+from mixtures._laws.product import is_noise
 
 NOISE = "noise"
 
@@ -31,7 +31,7 @@ def component_labels(components: Any, classes: Any = None) -> list[str]:
     """A classifier's classes, or else the numbers that `predict` gives."""
     if classes is not None:
         return [printable(label) for label in classes]
-    return [NOISE if isinstance(law, UniformNoise) else str(g) for g, law in enumerate(components)]
+    return [NOISE if is_noise(law) else str(g) for g, law in enumerate(components)]
 
 
 def family_name(results: dict[str, Any], row: int) -> str:

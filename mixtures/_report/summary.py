@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mixtures._families.discrete.family import LATENT
 from mixtures._families.registry import family_of, kind_of
+from mixtures._laws.product import continuous_part
 from mixtures._starts.fit import OK
 from mixtures.structures._registry import as_structure
 from mspe_dist._types import FloatArray
@@ -20,6 +22,7 @@ from .names import (
     family_name,
     printable,
 )
+from .schema import discrete_sections, schema_sections
 from .separation import telling_columns
 from .tables import Section, Summary
 
@@ -32,7 +35,16 @@ def summarise(model: Any) -> Summary:
     """The summary of a fitted `MSPEMixture`, `MSPESearch` or `MSPEClassifier`."""
     labels = component_labels(model.distribution_.components, getattr(model, "classes_", None))
     search = [_candidates(model)] if hasattr(model, "results_") else []
-    return Summary.of([_model(model), *search, _clusters(model, labels), *_columns(model, labels)])
+    return Summary.of(
+        [
+            _model(model),
+            *schema_sections(model._schema),
+            *search,
+            _clusters(model, labels),
+            *_columns(model, labels),
+            *discrete_sections(model, [_kind(model), *labels]),
+        ]
+    )
 
 
 def _kind(model: Any) -> str:
@@ -50,7 +62,9 @@ def _model(model: Any) -> Section:
     if chosen.standardize and as_structure(setting).standardizable:
         structure += " on standardised columns"
     family = family_of(chosen.family, chosen.beta, bool(chosen.skew))
+    family = family if len(model._schema.continuous) else LATENT
     weight = getattr(model, "unlabelled_weight_", 1)
+    has_discrete = len(model._schema.discrete) > 0
     iterations = counted(model.n_iter_, "iteration")
     return Section(
         f"{type(model).__name__}: {groups}{noise} in {counted(model.n_samples_, 'row')} of "
@@ -61,7 +75,11 @@ def _model(model: Any) -> Section:
             f"{counted(model.n_parameters_, 'parameter')}, by "
             f"{'plain' if chosen.penalty is None else 'penalised'} maximum likelihood",
             *[f"An unlabelled row counts as {weight:g} of a row"] * (weight != 1),
-            f"BIC {model.bic_:.2f}, ICL {model.icl_:.2f} (lower is better)",
+            f"BIC {model.bic_:.2f}, ICL {model.icl_:.2f}"
+            + f", AIC {model.aic_:.2f}, SABIC {model.sabic_:.2f}" * has_discrete
+            + " (lower is better)",
+            *[f"Entropy {model.entropy_:.3f} (1 when every row's {kind} is certain)"]
+            * (has_discrete and not math.isnan(model.entropy_)),
             f"Converged in {iterations}"
             if model.converged_
             else f"Not converged after {iterations}: raise max_iter or tol",
@@ -83,6 +101,8 @@ def _candidates(search: Any) -> Section:
     results, criterion = search.results_, criterion_name(search.criterion)
     scores = {"BIC": "bic", "ICL": "icl", criterion: "criterion"}
     shown = _best_rows(results, search.best_index_)
+    if not len(search._schema.continuous):
+        return _latent_classes(search)
     rows = [
         [
             family_name(results, row),
@@ -100,6 +120,28 @@ def _candidates(search: Any) -> Section:
         f"Best of {counted(len(results['status']), 'candidate')}, by {by}",
         [["family", "structure", "G", "parameters", "log-lik", *scores, ""], *rows],
         notes + _losses(results["status"]),
+    )
+
+
+def _latent_classes(search: Any) -> Section:
+    """The table of fit by number of classes, as such analyses are reported."""
+    results, keys = search.results_, ("log_likelihood", "aic", "bic", "sabic", "icl", "entropy")
+    rows = [
+        [
+            str(results["n_components"][row]),
+            str(results["n_parameters"][row]),
+            *(f"{results[key][row]:.2f}" for key in keys),
+            "chosen" if row == search.best_index_ else "" if results["converged"][row] else "(!)",
+        ]
+        for row, status in enumerate(results["status"])
+        if status == OK
+    ]
+    by = 'the "auto" criterion' if search.criterion == "auto" else criterion_name(search.criterion)
+    return Section(
+        f"Numbers of classes, chosen by {by}",
+        [["G", "parameters", "log-lik", "AIC", "BIC", "SABIC", "ICL", "entropy", ""], *rows],
+        ["(!) did not converge"] * any(row[-1] == "(!)" for row in rows)
+        + _losses(results["status"]),
     )
 
 
@@ -129,12 +171,16 @@ def _sizes(model: Any) -> tuple[str, list[str]]:
 
 def _clusters(model: Any, labels: list[str]) -> Section:
     heading, sizes = _sizes(model)
-    laws = model.distribution_.components[: len(model.weights_)]
-    header, shapes, notes = kind_of(laws[0]).shape_table(laws)
+    laws = list(map(continuous_part, model.distribution_.components[: len(model.weights_)]))
+    header, shapes, notes = (kind_of(laws[0]) or LATENT).shape_table(laws)
     shapes += [[""] * len(header)] * (len(labels) - len(shapes))
     parts = zip(labels, sizes, model.distribution_.weights, shapes, strict=True)
     rows = [[label, size, f"{weight:.3f}", *shape] for label, size, weight, shape in parts]
-    return Section("Sizes and shapes", [[_kind(model), heading, "weight", *header], *rows], notes)
+    return Section(
+        "Sizes and shapes" if header else "Sizes",
+        [[_kind(model), heading, "weight", *header], *rows],
+        notes,
+    )
 
 
 def to_precision(means: FloatArray, spread: float) -> list[str]:
@@ -149,11 +195,14 @@ def to_precision(means: FloatArray, spread: float) -> list[str]:
 
 def _columns(model: Any, labels: list[str]) -> list[Section]:
     """The means and the skewness coefficients, with a row for each column of the data."""
-    size, dim = len(model.weights_), model.distribution_.dim
-    laws = model.distribution_.components[:size]
+    size, columns = len(model.weights_), model._schema.continuous
+    laws, dim = list(map(continuous_part, model.distribution_.components[:size])), len(columns)
+    if not dim:
+        return []
     family = kind_of(laws[0])
     means, variances = map(np.array, zip(*map(family.centre_and_variances, laws), strict=True))
-    names = column_labels(getattr(model, "feature_names_in_", None), dim)
+    names = column_labels(getattr(model, "feature_names_in_", None), model.distribution_.dim)
+    names = [names[j] for j in columns]
     shown = telling_columns(model.weights_, means, variances, SHOWN_COLUMNS)
     header = [_kind(model), *labels[:size]]
 
@@ -162,7 +211,7 @@ def _columns(model: Any, labels: list[str]) -> list[Section]:
     which = "the first" if size == 1 else "those whose means differ most"
     notes = [f"These are {len(shown)} of the {dim:,} columns, {which}. means_ has them all."]
     notes *= len(shown) < dim
-    if not np.isfinite(model.means_).all():
+    if not np.isfinite(model.means_[:, columns]).all():
         notes.append("Where the tails are too heavy for a mean to exist, a typical value is shown.")
     sections = [Section("Means", [header, *rows], notes)]
 

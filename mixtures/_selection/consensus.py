@@ -55,7 +55,8 @@ def expected_errors(data: PreparedData, fits: list[Fit]) -> FloatArray:
 
 
 def _without_labels(data: PreparedData, fit: Fit) -> GEM:
-    rows = DrawnRows(data.sample.x, data.sample.weights)
+    weights, _, *others = data.sample.companions(slice(None))
+    rows = DrawnRows(data.sample.x, weights, None, *others)
     return fit.model.gem(data, rows)
 
 

@@ -20,6 +20,11 @@ def bic(log_likelihood: float, n_parameters: int, n_rows: float) -> float:
     return -2 * log_likelihood + n_parameters * math.log(n_rows)
 
 
+def sabic(log_likelihood: float, n_parameters: int, n_rows: float) -> float:
+    """Sclove's BIC, adjusted for the size of the sample."""
+    return bic(log_likelihood, n_parameters, (n_rows + 2) / 24)
+
+
 def icl(log_likelihood: float, n_parameters: int, n_rows: float, entropy: float) -> float:
     """BIC of the likeliest classification. `entropy` is −Σ log max_g z_ig."""
     return bic(log_likelihood - entropy, n_parameters, n_rows)
@@ -32,6 +37,7 @@ def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
         "bic": bic(fit.log_likelihood, size, n_rows),
         "icl": icl(fit.log_likelihood, size, n_rows, fit.entropy),
         "aic": aic(fit.log_likelihood, size),
+        "sabic": sabic(fit.log_likelihood, size, n_rows),
         "auto": _for_groups(fit, size, n_rows),
     }
 

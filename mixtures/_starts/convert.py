@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
+from mixtures._families.discrete.term import DiscreteTerm, products, with_discrete
 from mixtures._gem.family import Family
 from mixtures._gem.steps import GEM
 from mixtures._laws.noise import UniformNoise
+from mixtures._laws.product import Product, column_laws, continuous_part
 from mspe_dist._engine import Point
 from mspe_dist._types import FloatArray
 
@@ -19,7 +21,10 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
     """The laws and their weights. `renumber` puts larger clusters first, in any order of rows."""
     model, point = fit.model, fit.point
     assert point is not None
-    laws = model.family.laws(model.gem(data, data.sample), point)
+    gem = model.gem(data, data.sample)
+    laws = model.family.laws(gem, point)
+    if data.split is not None:
+        laws = products(data.split, gem.weights, point.log_weights, laws)
     order = np.arange(len(laws) + model.noise)
     if renumber:
         z = memberships_of(data, fit)
@@ -27,13 +32,23 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
         sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
         order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))
     if model.noise:
-        laws.append(UniformNoise(*data.box))
+        noise = UniformNoise(*data.box)
+        laws.append(noise if data.split is None else with_discrete(data.split, noise, None))
     weights = np.exp(point.log_weights[order])
     return [laws[g] for g in order], weights / weights.sum()
 
 
 def to_point(gem: GEM, family: Family, laws: Sequence[Any], weights: FloatArray) -> Point | None:
     """The start nearest to these laws that the structure allows. Fixed weights come last."""
+    whole = laws
+    if (split := gem.data.split) is not None:
+        expected = [(field.kind, len(field.levels)) for field in split.schema.fields]
+        if not all(isinstance(law, Product) and column_laws(law) == expected for law in laws):
+            raise ValueError(
+                "init holds a component whose columns do not have the kinds and levels of X. Pass "
+                "products like those of a fitted distribution_, or labels."
+            )
+        laws = list(map(continuous_part, laws))
     if not all(isinstance(law, family.frozen) for law in laws):
         raise ValueError(
             f"init holds a component that is not of the family {family.name!r}. Pass laws of "
@@ -43,4 +58,10 @@ def to_point(gem: GEM, family: Family, laws: Sequence[Any], weights: FloatArray)
     # A component with less than a row's weight would be taken for one that has emptied.
     weights = np.maximum(weights / weights.sum(), 1e-100)
     weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)
-    return gem.constrained(family.point(gem, laws, np.log(weights)))
+    point = family.point(gem, laws, np.log(weights))
+    for term in gem.weights.terms:
+        if isinstance(term, DiscreteTerm):
+            point = point._replace(
+                log_weights=np.append(point.log_weights, term.coordinates(whole))
+            )
+    return gem.constrained(point)

@@ -9,7 +9,7 @@ import numpy as np
 from mixtures._data.prepared import PreparedData
 from mixtures._families.location_scale.ties import Ties
 from mixtures._families.model import Model
-from mixtures._gem.e_step import ENTROPY, LOG_LIKELIHOOD
+from mixtures._gem.e_step import ENTROPY, LOG_LIKELIHOOD, SHANNON
 from mixtures._gem.steps import GEM
 from mspe_dist._engine import Ascent, Point, State
 from mspe_dist._types import FloatArray, IntArray
@@ -25,7 +25,8 @@ class Fit:
 
     `objective` is the penalised log-likelihood that was climbed, less the reward of `ties`;
     `history` has it by iteration, with that reward. `tie_reward` is the reward's counterpart in
-    `log_likelihood`, which has no floor. `entropy` is −Σ log max_g z_ig.
+    `log_likelihood`, which has no floor. `entropy` is −Σ log max_g z_ig, and `certainty`
+    is the relative entropy, 1 + Σ z_ig log z_ig / (n log G).
     """
 
     model: Model
@@ -39,6 +40,7 @@ class Fit:
     converged: bool = False
     ties: Ties | None = None
     tie_reward: float = 0.0
+    certainty: float = math.nan
 
     @property
     def ok(self) -> bool:
@@ -88,6 +90,7 @@ def conclude(model: Model, run: Ascent) -> Fit:
     status, ties = _verdict(run)
     reward = ties.reward if ties else 0.0
     blurring = float(totals[LOG_LIKELIHOOD] - state.totals[LOG_LIKELIHOOD])
+    most = gem.rows.total_weight * math.log(max(gem.weights.size, 2))
     return Fit(
         model,
         status,
@@ -100,6 +103,7 @@ def conclude(model: Model, run: Ascent) -> Fit:
         run.converged,
         ties,
         reward + blurring if reward else 0.0,
+        min(max(1 - float(totals[SHANNON]) / most, 0.0), 1.0),
     )
 
 

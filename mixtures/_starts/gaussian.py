@@ -1,16 +1,23 @@
 """Short Gaussian runs of the GEM with shrunken scale matrices, on rows that are in memory."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mixtures._data.prepared import PreparedData
+from mixtures._data.source import as_rows
+from mixtures._families.discrete.family import LATENT
+from mixtures._families.discrete.term import products
+from mixtures._families.model import Model
 from mixtures._families.power_exponential.family import GAUSSIAN
-from mixtures._families.power_exponential.steps import PowerExponentialGEM
 from mixtures._gem.e_step import LOG_LIKELIHOOD
 from mixtures._gem.groups import Groups
-from mixtures.structures import Structure
+from mixtures._input.schema import Schema
+from mixtures._laws.product import Product
+from mixtures.structures import EII, Structure
 from mspe_dist._engine import Point
 from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray, IntArray
@@ -20,7 +27,7 @@ from mspe_dist._types import FloatArray, IntArray
 class GaussianFit:
     """A point of a likelihood, and its value there without any penalty."""
 
-    gem: PowerExponentialGEM
+    gem: Any  # Without a continuous column it has no structure, means or covariances.
     point: Point
     log_likelihood: float
 
@@ -30,11 +37,11 @@ class GaussianFit:
 
     @property
     def structure(self) -> Structure:
-        return self.gem.structure
+        return getattr(self.gem, "structure", EII())
 
     @property
     def weights(self) -> FloatArray:
-        return np.exp(self.point.log_weights)
+        return np.exp(self.point.log_weights[: self.size])
 
     @property
     def means(self) -> FloatArray:
@@ -54,8 +61,15 @@ class GaussianFit:
 
     @property
     def n_parameters(self) -> int:
-        size, dim = self.means.shape
-        return size * (dim + 1) - 1 + self.structure.n_parameters(size, dim)
+        dim = self.gem.rows.dim
+        family = GAUSSIAN if dim else LATENT
+        return Model(self.size, self.structure, family, False, self.gem.data.split).n_parameters(
+            dim
+        )
+
+    def products(self, continuous: Sequence[Any]) -> list[Product]:
+        """Each component's law of all the columns, given that of the continuous ones or None."""
+        return products(self.gem.data.split, self.gem.weights, self.point.log_weights, continuous)
 
     @property
     def bic(self) -> float:
@@ -68,14 +82,22 @@ class GaussianRuns:
     The noise bounds the likelihood, and takes away the reward for tiling a thin sheet of rows.
     Each component's scatter also gets p + 2 rows' worth of the pooled one, with p = 1 if it is
     diagonal: the least that gives an inverse Wishart prior a mean.
+
+    With a `schema`, the components also have laws for the discrete columns of the encoded `table`,
+    whose rows are those of x. Then x may have no column.
     """
 
-    def __init__(self, x: FloatArray, floor: FloatArray) -> None:
+    def __init__(
+        self, x: FloatArray, floor: FloatArray, schema: Schema | None = None, table: Any = None
+    ) -> None:
         self.x, self.floor, self.data = x, floor, PreparedData.as_it_is(x, floor)
+        if schema is not None and not schema.is_continuous:
+            rows = as_rows(table, None, None, None, schema)
+            self.data = replace(PreparedData.as_it_is(x, floor, None, rows.cells), split=rows.split)
         self.n_rows, self.dim = x.shape
 
-    def gem(self, structure: Structure, size: int) -> PowerExponentialGEM:
-        return GAUSSIAN.gem(self.data, self.data.rows, structure, size)
+    def gem(self, structure: Structure, size: int) -> Any:
+        return (GAUSSIAN if self.dim else LATENT).gem(self.data, self.data.rows, structure, size)
 
     def run(
         self, structure: Structure, start: GaussianFit | IntArray, max_iter: int
@@ -89,7 +111,7 @@ class GaussianRuns:
         n_rows = (
             0 if structure.name in ("EII", "EEE") else 3 if structure.diagonal else self.dim + 2
         )
-        gem = gem.shrunk_to_pooled(groups, n_rows)
+        gem = gem.shrunk_to_pooled(groups, n_rows) if self.dim else gem
         run = gem.start_run(gem.start_from(groups))
         assert run is not None  # The floor keeps every matrix definite.
         state = run.run(1e-4 * self.n_rows, max_iter - 1).state

@@ -22,14 +22,15 @@ def growing_fits(
     """The best fit of each structure with 1, 2, 3… components, for as long as they are wanted."""
     fits = [em.run(s, np.zeros(em.n_rows, dtype=np.int64), 1) for s in structures]
     yield fits
-    trees = [WardTree(view) for view in Partitioner(em.data).views]
+    views = Partitioner(em.data).views
+    trees, x = list(map(WardTree, views)), views[0] if em.data.rows.has_cells else em.x
     for size in range(2, em.n_rows + 1):
         cuts = [tree.cut(size, 4) for tree in trees]
         smaller, fits = fits, []
         for structure, parent in zip(structures, smaller, strict=True):
             # Diagonal structures cannot hold what is found in turned coordinates.
             starts: list[GaussianFit | IntArray] = [*cuts[: 1 if structure.diagonal else None]]
-            starts += [*_splits(em.x, parent.labels), *fits[-1:]]
+            starts += [*_splits(x, parent.labels), *fits[-1:]]
             runs = [em.run(structure, start, _SHORT_RUN) for start in starts]
             best = max(runs, key=lambda run: (run.size, run.log_likelihood))
             fits.append(em.run(structure, best, _LONG_RUN))

@@ -18,7 +18,8 @@ class Partitioner:
 
     Each is looked for in several views of the rows. Standardised columns suit groups that differ
     along the main axes. Whitening brings out the minor axes, where long parallel groups differ;
-    the view halfway between is the scaled SVD of Scrucca and Raftery.
+    the view halfway between is the scaled SVD of Scrucca and Raftery. Discrete columns join the
+    first view, and have one of their own.
     """
 
     def __init__(self, data: PreparedData) -> None:
@@ -26,12 +27,18 @@ class Partitioner:
         self.weights = weights
         centred = standard - np.average(standard, axis=0, weights=weights)
         values, vectors = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
-        live = values > 1e-9 * max(values[-1], 1.0)
+        live = values > 1e-9 * values.max(initial=1.0)
         self._trees: list[WardTree] = []
         self.views = [centred]
         if live.sum() > 1:
             scores = centred @ vectors[:, live]
             self.views += [scores / values[live] ** 0.25, scores / values[live] ** 0.5]
+        if data.split is not None and data.sample.cells is not None:
+            discrete = data.split.view(data.sample.cells)
+            if discrete.size or not centred.size:
+                # Rows that are all alike still need a coordinate.
+                joint = np.hstack([centred, discrete if discrete.size else 0 * weights[:, None]])
+                self.views = [joint, *([self.views[:2][-1], discrete] if centred.size else [])]
 
     def k_means(self, n_groups: int, count: int, rng: np.random.Generator) -> list[IntArray]:
         """`count` runs of k-means, taking the views in turn."""

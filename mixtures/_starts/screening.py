@@ -53,7 +53,8 @@ class Screening:
         self.x, self.weights = data.sample_x(), np.asarray(data.sample.weights)
         if len(structures) >= len(REFERENCES):
             structures = [s for s in REFERENCES if s.diagonal or not is_wide(*self.x.shape)]
-        models = (Model(n_components, structure) for structure in structures)
+        structures = structures if data.rows.dim else structures[:1]
+        models = (Model(n_components, structure).beside(data.split) for structure in structures)
         self._references = [m.gem(data, data.sample) for m in models if m.is_supported_by(data)]
         self._moments: dict[bytes, Groups] = {}
         self._initial: list[IntArray] = []
@@ -100,6 +101,11 @@ class Screening:
             near = near or start
             yield gem.start_run(start)
 
+    def random_run(self, gem: GEM) -> Ascent | None:
+        """A run from random memberships, not yet begun."""
+        z = random_memberships(self.size, len(self.x), self.rng) * self.weights
+        return gem.start_run(gem.start_from(Groups(self.x, z, self.data)))
+
     def _initial_partitions(self) -> list[IntArray]:
         """Partitions from k-means, from Ward's trees, and from random soft memberships."""
         labels, gems = self.data.sample.labels, self._references[::-1]
@@ -110,9 +116,7 @@ class Screening:
         found = self.partitioner.k_means(self.size, self.control.n_init, self.rng)
         found += self.partitioner.hierarchical(self.size)
         for turn in range(self.control.n_init // 2 if gems else 0):
-            gem = gems[turn % len(gems)]
-            z = random_memberships(self.size, len(self.x), self.rng) * self.weights
-            run = gem.start_run(gem.start_from(Groups(self.x, z, self.data)))
+            run = self.random_run(gem := gems[turn % len(gems)])
             if run is not None and not run.run(0.0, _RANDOM_ITERATIONS).degeneracy:
                 found.append(_labels(gem, run))
         found = distinct(found, self.size)
@@ -158,7 +162,8 @@ class Screening:
         moves = []
         for g, finer in self._splits(labels):
             z = one_hot(finer, self.size + 1) * self.weights
-            a, b = _cheapest_merge(Groups(self.x, z, self.data), (g, self.size))
+            view = self.partitioner.views[0] if self.data.sample.has_cells else None
+            a, b = _cheapest_merge(Groups(self.x, z, self.data), (g, self.size), view)
             moves.append(np.where(finer == b, a, finer))
         return distinct(moves, self.size)
 
@@ -167,13 +172,19 @@ def _labels(gem: GEM, run: Ascent) -> IntArray:
     return np.asarray(gem.memberships(run.state.point).argmax(axis=0))
 
 
-def _cheapest_merge(groups: Groups, barred: tuple[int, int]) -> tuple[int, int]:
-    """The pair whose union costs the least Gaussian likelihood, about their pooled covariance."""
-    counts, means = groups.counts, groups.means
+def _cheapest_merge(
+    groups: Groups, barred: tuple[int, int], view: FloatArray | None
+) -> tuple[int, int]:
+    """The pair whose union costs the least Gaussian likelihood, about their pooled covariance.
+
+    With discrete columns it is judged by plain distances in a `view` that has them.
+    """
+    counts = groups.counts
+    means = groups.means if view is None else groups.z @ view / counts[:, None]
     pairs = np.array([pair for pair in combinations(range(len(counts)), 2) if pair != barred])
     a, b = pairs.T
     gaps = means[a] - means[b]
-    distances = groups.pooled_distances(gaps)
+    distances = groups.pooled_distances(gaps) if view is None else (gaps**2).sum(axis=1)
     total = counts[a] + counts[b]
     first, second = pairs[np.argmin(total * np.log1p(counts[a] * counts[b] / total**2 * distances))]
     return int(first), int(second)

@@ -227,7 +227,7 @@ def test_weights_in_single_precision_still_give_a_density():
         ([], None, "empty"),
         (LAWS[0], None, "in a list"),
         ([LAWS[0], stats.norm()], None, "Component 1 has dimension 1.*dimension 2"),
-        ([stats.poisson(3)], None, "Component 0.*rv_discrete_frozen"),
+        ([stats.dirichlet([1, 2])], None, "Component 0.*dirichlet_frozen"),
         ([stats.norm], None, "frozen"),
         ([mspe], None, "frozen"),
         ([stats.norm([0, 1])], None, "scalar parameters"),

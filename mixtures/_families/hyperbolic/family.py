@@ -8,6 +8,7 @@ import numpy as np
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
+from mixtures._families.discrete.term import weights_of
 from mixtures._families.location_scale.family import (
     LocationScale,
     in_users_units,
@@ -15,7 +16,6 @@ from mixtures._families.location_scale.family import (
 )
 from mixtures._gem.family import Family, Laws
 from mixtures._gem.steps import GEM
-from mixtures._gem.weights import Weights
 from mixtures._laws.adapters import adapt
 from mixtures.structures import Structure
 from mspe_dist import FrozenGenHyperbolic, FrozenSkewT
@@ -71,7 +71,7 @@ class _VarianceMean(LocationScale):
     ) -> GEM:
         free = self.freedom(size, structure.volume)
         free[[g for g, law in enumerate(like) if not law.alpha.any()], SKEWNESS] = FIXED
-        return HyperbolicGEM(data, rows, Weights(size + rows.fixed.shape[1]), self, structure, free)
+        return HyperbolicGEM(data, rows, weights_of(data, rows, size), self, structure, free)
 
     def _like(
         self, skew_normal: engine.Components, curvature: float, m: float = 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Rows
+from mixtures._families.discrete.term import weights_of
 from mixtures._families.location_scale.family import (
     LocationScale,
     in_users_units,
@@ -16,7 +17,6 @@ from mixtures._families.location_scale.family import (
 )
 from mixtures._gem.family import Family, Laws
 from mixtures._gem.steps import GEM
-from mixtures._gem.weights import Weights
 from mixtures._input.limits import MAX_SHAPE, MIN_SHAPE
 from mixtures._laws.adapters import adapt
 from mixtures.structures import Structure
@@ -98,7 +98,7 @@ class PowerExponential(LocationScale):
             for name in law._implied:
                 row[{"psi": records.SKEWNESS, "beta": records.SHAPE}[name]] = records.FIXED
         kind = WideGEM if suits_compact_form(data, structure) else PowerExponentialGEM
-        return kind(data, rows, Weights(size + rows.fixed.shape[1]), self, structure, free)
+        return kind(data, rows, weights_of(data, rows, size), self, structure, free)
 
     def alone(self, own: Components, n_components: int) -> LocationScale:
         is_shared = self.beta == "equal" and n_components > 1

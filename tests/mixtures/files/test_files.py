@@ -134,6 +134,9 @@ def test_an_estimator_comes_back_to_the_last_bit(model, path):
     frame = pd.DataFrame(X, columns=['größe "\\', "体重\n🙂"])
     model = clone(model).fit(frame, GROUPS, sample_weight=np.linspace(0.5, 2, len(X)))
     loaded = reloaded(model, path)
+    if type(model) is MSPEMixture:  # Version 1 has no key for it, and a search has it in results_.
+        assert np.isnan(loaded.entropy_)
+        del model.entropy_
     assert_same(loaded, model)
     assert_same(loaded.predict_proba(frame), model.predict_proba(frame))
     assert str(loaded.summary()) == str(model.summary())

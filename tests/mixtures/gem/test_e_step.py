@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import logsumexp
+from scipy.special import entr, logsumexp
 
 from mixtures._data.rows import ArrayRows, DrawnRows
 from mixtures._families.power_exponential.e_step import PowerExponentialKernel
@@ -59,7 +59,7 @@ class Case:
         log_mixture = logsumexp(joint, axis=0)
         z = np.exp(joint - log_mixture)
         weights = np.ones(n_rows) if self.weights is None else self.weights
-        by_row = np.array([log_mixture, -np.log(z.max(axis=0)), *z])
+        by_row = np.array([log_mixture, -np.log(z.max(axis=0)), entr(z).sum(axis=0), *z])
         return z * weights, by_row @ weights
 
     def check(self):
