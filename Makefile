@@ -24,8 +24,8 @@ docs: .venv/.docs
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+.venv/.base: pyproject.toml Makefile | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[plot]" pandas
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
@@ -34,4 +34,4 @@ $(BIN)/python:
 
 .venv/.docs: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[docs]"
-	touch $@ .venv/.base
+	touch $@

@@ -1,4 +1,6 @@
-"""Cluster the wine data without its labels, beside the paper's protocol and scikit-learn."""
+"""Cluster the wine data without its labels, write a report, and compare with other methods."""
+
+from pathlib import Path
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -13,11 +15,11 @@ from mixtures import AutoMixture, MSPESearch
 print("The first run compiles the numerical kernel, which takes a while. Later runs reuse it.")
 print("Clustering 178 wines by 13 chemical measurements, without their cultivars.\n", flush=True)
 
-wine = load_wine()
+wine = load_wine(as_frame=True)
 model = AutoMixture(random_state=0).fit(wine.data)
-# A data frame would bring its own column names. An array has none, and pandas is optional.
-model.feature_names_in_ = np.array(wine.feature_names, dtype=object)
 print(f"{model.summary()}\n")
+report = Path("wine-report.html").resolve()
+model.report(wine.data, report)
 
 print("Clusters against cultivars")
 print("  cluster  " + "".join(f"{cluster:5}" for cluster in np.unique(model.labels_)))
@@ -45,3 +47,4 @@ for name, labels in [
 ]:
     score = adjusted_rand_score(wine.target, labels)
     print(f"  {score:.3f}  {name}, {len(set(labels) - {-1})} clusters")
+print(f"\nOpen the report on these clusters in a browser: {report.as_uri()}")

@@ -1,4 +1,4 @@
-"""Draw each of the five plots for the iris data.
+"""Draw each of the plots, for the iris or the wine data.
 
 Usage: python examples/gallery.py [FOLDER]
 """
@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_iris, load_wine
 
-from mixtures import MSPEMixture, MSPESearch, plot
+from mixtures import AutoMixture, MSPEMixture, MSPESearch, plot
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs" / "images"
 folder.mkdir(parents=True, exist_ok=True)
@@ -17,6 +17,8 @@ folder.mkdir(parents=True, exist_ok=True)
 X = load_iris(as_frame=True).data
 search = MSPESearch([1, 2, 3, 4], random_state=0).fit(X)
 model = MSPEMixture(3, structure="VEV", beta="equal", random_state=0).fit(X)
+wine = load_wine(as_frame=True).data
+auto = AutoMixture(random_state=0).fit(wine)
 
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 plot.density(model, X, columns=["sepal length (cm)", "sepal width (cm)"], ax=left)
@@ -28,5 +30,8 @@ for name, fig in {
     "criteria": plot.criteria(search).figure,
     "history": plot.history(model).figure,
     "qq": plot.qq(model, X),
+    "profiles": plot.profiles(auto, wine).figure,
+    "projection": plot.projection(auto, wine).figure,
+    "groupings": plot.groupings(auto, wine),
 }.items():
     fig.savefig(folder / f"{name}.png", dpi=80)

@@ -23,6 +23,7 @@ class Clustering(NamedTuple):
     sizes: FloatArray
     quartiles: FloatArray
     labels: Any
+    traits: FloatArray | None = None  # As `leading_traits` gives them.
 
 
 class Offer:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from mixtures._data.rows import ArrayRows, Block, Rows
+from mixtures._explanation.grouped import GroupedRows
+from mixtures._explanation.traits import leading_traits
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray, IntArray
 
@@ -21,13 +23,15 @@ def labelled(
     order = np.r_[np.argsort(-sizes[:size].round(6), kind="stable"), size : len(sizes)]
     numbers = np.where(order < size, np.argsort(order), -1).astype(np.int16)
     ordered = Mixture([distribution.components[k] for k in order], distribution.weights[order])
+    grouped = GroupedRows.of(ordered, sample)
     return Clustering(
         ordered,
         support,
         stability[order[:size]],
         sizes[order],
-        _quartiles(sample, ordered._likeliest(sample), size),
+        _quartiles(sample, grouped.groups, size),
         None if labels[0] is None else numbers[np.concatenate(labels)],
+        leading_traits(grouped) if size > 1 else None,
     )
 
 

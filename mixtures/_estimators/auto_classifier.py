@@ -12,6 +12,7 @@ from mixtures._data.threads import single_threaded
 from mixtures._discriminant.calibration import Calibration
 from mixtures._discriminant.candidates import find_classifier
 from mixtures._discriminant.findings import Findings
+from mixtures._explanation.traits import leading_traits
 from mixtures._input import settings
 from mixtures._input.labels import training_labels
 from mixtures._input.limits import check_size
@@ -19,6 +20,7 @@ from mixtures._input.tables import check_table, check_weights, column_names
 from mixtures._mixture import Mixture
 from mixtures._preprocessing.treatment import Treatment
 from mixtures._records.auto_classifier import save_auto_classifier
+from mixtures._report.account import Account
 from mixtures._report.auto_classifier import summarise_auto_classifier
 from mspe_dist._types import FloatArray
 
@@ -85,6 +87,7 @@ class AutoClassifier(Classifier):
     """
 
     missing = "marginalize"
+    _traits_: FloatArray | None = None  # For pickles from before the summary had sentences.
     _summary, _save = summarise_auto_classifier, save_auto_classifier
 
     def __init__(
@@ -128,6 +131,7 @@ class AutoClassifier(Classifier):
         with progress_bar(self.verbose, None, " models") as bar, single_threaded():
             self._adopt(*find_classifier(rows, seed, column_names(X), bar.update))
         self.classes_ = classes
+        self._traits_ = leading_traits(Account.of(self, rows, 10_000).rows)
         guesses = self._by_row(cluster_labels, table) if codes.min() < 0 else codes
         self.transduction_ = self._named(np.where(codes < 0, guesses, codes))
         return self

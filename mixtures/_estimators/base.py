@@ -19,6 +19,7 @@ from mixtures._laws.missing import by_pattern
 from mixtures._laws.product import is_noise
 from mixtures._mixture import Mixture
 from mixtures._records.estimators import save_estimator
+from mixtures._report.sentences import with_sentences
 from mixtures._report.summary import Summary, summarise
 from mixtures._selection import criteria
 from mixtures.structures._registry import matrix_shapes
@@ -27,6 +28,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .attributes import FittedAttributes
 from .bootstrap import StandardErrors, bootstrap
+from .explanations import Explanations
 from .imputation import imputed
 
 _ROWS_AT_ONCE = 1 << 16
@@ -63,7 +65,7 @@ def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
     return values
 
 
-class DensityEstimator(BaseEstimator):
+class DensityEstimator(Explanations, BaseEstimator):
     """The base of all the estimators: what follows from `distribution_` alone."""
 
     n_jobs: Any
@@ -342,7 +344,7 @@ class DensityEstimator(BaseEstimator):
         True
         """
         check_is_fitted(self)
-        return self._summary()
+        return with_sentences(self._summary(), self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a JSON file, which `mixtures.load` reads back exactly.

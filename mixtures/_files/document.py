@@ -30,6 +30,16 @@ def write_file(
         raise ValueError(f"Cannot save to '{name}': {error}") from None
 
 
+def write_text(path: str | os.PathLike[str], compose: Callable[[], str]) -> None:
+    """The same for any text, in UTF-8."""
+    name = _file_name(path)
+    data = compose().encode("utf-8", "backslashreplace")
+    try:
+        disk.replace(name, data)
+    except ValueError as error:
+        raise ValueError(f"Cannot write to '{name}': {error}") from None
+
+
 def read_file(path: str | os.PathLike[str], rebuild: Callable[[Record], Any]) -> Any:
     """The model that `rebuild` makes of a file's record."""
     name = _file_name(path)

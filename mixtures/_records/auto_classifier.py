@@ -16,6 +16,7 @@ from mixtures._preprocessing.treatment import Treatment
 from . import validity
 from .arguments import read_model, write_model
 from .keys import OPTIONAL, Key, Keys, Known, read_keys, write_keys
+from .traits import traits_key
 from .treatment import names_key, treatment_keys
 from .validity import n_groups, number, require
 from .values import ValueReader
@@ -61,6 +62,7 @@ _FITTED: Keys = {
     "transduction_": Key(2, validity.transduction, OPTIONAL),
     "feature_names_in_": names_key(_LAW),
     "findings": Key(2, _FINDINGS),
+    "traits": traits_key("distribution_"),
 }
 
 
@@ -71,7 +73,7 @@ def save_auto_classifier(model: Any, path: str | os.PathLike[str]) -> None:
         )
         del found["powers"], found["piled"]  # The laws have the powers, and no pile is spread.
         known = {name: value for name, value in vars(model).items() if not is_dask(value)}
-        return write_keys(_FITTED, known | {"findings": found})
+        return write_keys(_FITTED, known | {"findings": found, "traits": model._traits_})
 
     write_file(
         path, lambda: write_model(model, 2, fitted), lambda r: read_auto_classifier(r, type(model))
@@ -84,7 +86,7 @@ def read_auto_classifier(record: Record, kind: type) -> Any:
     model, fitted = read_model(record, reader, kind), field(record, "fitted", dict)
     with at("fitted"):
         values = read_keys(_FITTED, fitted, reader, {})
-    found = values.pop("findings")
+    found, model._traits_ = values.pop("findings"), values.pop("traits")
     parts = (
         part(*(found[name] for name in part._fields)) for part in (Calibration, Treatment, Findings)
     )

@@ -16,6 +16,7 @@ from mixtures._preprocessing.treatment import Treatment
 from . import validity
 from .arguments import read_model, write_model
 from .keys import Key, Keys, Known, read_keys, write_keys
+from .traits import traits_key
 from .treatment import names_key, treatment_keys
 from .validity import n_groups, require
 from .values import ValueReader
@@ -34,6 +35,7 @@ _ANSWER: Keys = {
     "sizes": _reported(lambda law: (len(law.components),), 0, 1e300),
     "quartiles": _reported(lambda law: (3, n_groups(law), law.dim), -MAX_MAGNITUDE, MAX_MAGNITUDE),
     "labels": Key(2, validity.labels("distribution"), lambda _: None),
+    "traits": traits_key("distribution"),
 }
 
 

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mixtures._explanation.grouped import n_groups
 from mixtures._families.registry import kind_of
 from mixtures._files.fields import brief
 from mixtures._input.labels import encode_labels
-from mixtures._laws.product import continuous_laws, is_noise
+from mixtures._laws.product import continuous_laws
 from mixtures._mixture import Mixture
 
 from .keys import Check, Known
@@ -72,11 +73,6 @@ def check_vector(value: Any, kinds: str, length: int | None = None) -> NDArray[A
 def check_texts(value: Any, length: int) -> None:
     texts = check_vector(value, "OU", length)
     require(all(isinstance(text, str) for text in texts), texts.tolist(), "all text")
-
-
-def n_groups(distribution: Mixture) -> int:
-    """The components that are not noise."""
-    return len(distribution.components) - is_noise(distribution.components[-1])
 
 
 def groups(value: Any, known: Known) -> None:

@@ -6,11 +6,14 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from .looks import STYLE
 from .names import shortened
 
 WIDTH = 100
 _CELL_WIDTH = 40
 _GAP = "  "
+_LONG = 18  # A longer cell may be broken anywhere.
+_WRAPS = {"vast": 115, "wider": 72, "wide": 44}  # The letters that fit a desktop, tablet and phone.
 
 
 @dataclass(frozen=True)
@@ -35,15 +38,8 @@ class Section:
 
     def html(self) -> str:
         """The same, with every piece of text escaped."""
-        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"]
-        if self.rows:
-            header, *body = self.rows
-            head = _html_row(header, "th")
-            rows = "".join(_html_row(row, "td") for row in body)
-            parts.append(f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>")
-        if self.notes:
-            parts.append(f"<p>{'<br>'.join(map(html.escape, self.notes))}</p>")
-        return "\n".join(parts)
+        table = [html_table(self.rows)] if self.rows else []
+        return "\n".join([f"<h2>{html.escape(self.title)}</h2>", *table, paragraphs(self.notes)])
 
 
 class Summary(str):
@@ -63,13 +59,53 @@ class Summary(str):
     def _repr_html_(self) -> str:
         body = "\n".join(section.html() for section in self._sections)
         # Without these classes, a notebook reads the text between two dollar signs as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+        return f'<div class="mspe tex2jax_ignore mathjax_ignore"><style>{STYLE}</style>{body}</div>'
 
 
-def _html_row(row: Sequence[str], tag: str) -> str:
-    name, *cells = map(html.escape, row)
-    rest = "".join(f'<{tag} style="text-align: right">{cell}</{tag}>' for cell in cells)
-    return f'<tr><th style="text-align: left">{name}</th>{rest}</tr>'
+class Markup(str):
+    """A table's cell that is HTML already. `text` is what it shows, and `style` is the cell's."""
+
+    text: str
+    style: str
+
+    @classmethod
+    def of(cls, content: str, text: str, style: str = "") -> "Markup":
+        cell = cls(content)
+        cell.text, cell.style = text, style
+        return cell
+
+
+def paragraphs(notes: Sequence[str]) -> str:
+    return "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """Its class tells the style sheet on how narrow a screen it has to wrap."""
+    header, *body = rows
+    texts = [[getattr(cell, "text", cell) for cell in row] for row in rows]
+    letters = sum(
+        3 + min(max(map(_width, [*heading.split(), *cells])), _LONG)
+        for heading, *cells in zip(*texts, strict=True)
+    )
+    kind = next((kind for kind, most in _WRAPS.items() if letters > most), "")
+    labels = [f' data-label="{html.escape(shortened(text, 40))}"' * bool(kind) for text in texts[0]]
+    lines = (
+        _html_cell("th", name, labels[0][:-1] + ' "' if kind and name.isdigit() else "")
+        + "".join(map(_html_cell, ["td"] * len(cells), cells, labels[1:]))
+        for name, *cells in body
+    )
+    head = "".join(_html_cell("th", cell) for cell in header)
+    rest = "".join(f"<tr>{line}</tr>" for line in lines)
+    widest = max((_width(cell) for row in texts[1:] for cell in row[1:]), default=0)
+    wraps = f' class="{kind}" style="--cell:{min(max(widest + 1, 7.5), 17)}ch"' * bool(kind)
+    return f"<table{wraps}><thead><tr>{head}</tr></thead><tbody>{rest}</tbody></table>"
+
+
+def _html_cell(tag: str, cell: str, attributes: str = "") -> str:
+    cell = cell if isinstance(cell, Markup) else Markup.of(html.escape(cell), cell)
+    attributes += ' class="long"' * (_width(cell.text) > _LONG)
+    attributes += f' style="{cell.style}"' * bool(cell.style)
+    return f"<{tag}{attributes}>{cell}</{tag}>"
 
 
 def _width(text: str) -> int:

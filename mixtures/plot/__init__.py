@@ -1,21 +1,18 @@
 """Plots of fitted mixtures. They need Matplotlib, which the extra `plot` installs.
 
-`pairs` and `qq` fill a figure, and `density`, `criteria` and `history` draw on one axes. Each
-returns what it drew on.
+`pairs`, `qq` and `groupings` fill a figure, and the others draw on one axes. Each returns what it
+drew on.
 """
 
-try:
-    import matplotlib  # noqa: F401
-except ImportError as error:
-    raise ImportError(
-        "mixtures.plot needs Matplotlib, which cannot be imported. Install the extra: "
-        'pip install "mspe-dist[plot]", or pip install ".[plot]" in a clone.'
-    ) from error
+import mixtures._figures  # noqa: F401  It says how to install Matplotlib.
 
 from ._criteria import criteria
 from ._density import density
+from ._groupings import groupings
 from ._history import history
 from ._pairs import pairs
+from ._profiles import profiles
+from ._projection import projection
 from ._qq import qq
 
-__all__ = ["criteria", "density", "history", "pairs", "qq"]
+__all__ = ["criteria", "density", "groupings", "history", "pairs", "profiles", "projection", "qq"]

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mixtures._figures.style import AS_TYPED, INK, axes, caption, key, look, padded, side_legend
 from mixtures._report.names import counted, criterion_name, family_name, printable, shortened
 from mixtures._selection.criteria import aic
 from mixtures._starts.fit import OK
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray
 
-from ._scene import fitted, padded
-from ._style import AS_TYPED, INK, axes, caption, key, look, side_legend
+from ._scene import fitted
 
 _FAINT = "#CCCCCC"
 _RING: dict[str, Any] = {"marker": "o", "markersize": 14, "fillstyle": "none", "color": INK}

@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mixtures._figures.style import (
+    AS_TYPED,
+    INK,
+    axes,
+    caption,
+    key,
+    marker_area,
+    padded,
+    scatter,
+    side_legend,
+)
 from mixtures._report.names import shortened
 from mspe_dist._types import FloatArray
 
 from ._margin import Piece, margins
-from ._scene import Scene, padded, scene_of
-from ._style import AS_TYPED, INK, axes, caption, key, marker_area, scatter, side_legend
+from ._scene import Scene, scene_of
 
 _PERCENTAGES = (99, 90, 75, 50, 25)
 _DASHES = ("--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mixtures._figures.style import axes, caption, look
 from mixtures._report.names import counted
 
 from ._scene import fitted
-from ._style import axes, caption, look
 
 
 def history(model: Any, *, ax: Axes | None = None) -> Axes:

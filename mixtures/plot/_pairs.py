@@ -2,19 +2,28 @@
 
 import math
 import numbers
-import re
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mixtures._report.names import shortened
+from mixtures._figures.style import (
+    AS_TYPED,
+    INK,
+    caption,
+    figure,
+    key,
+    legend,
+    marker_area,
+    padded,
+    scatter,
+    wrapped,
+)
 from mixtures._report.separation import telling_columns
 from mspe_dist._types import BoolArray, FloatArray
 
-from ._scene import Scene, padded, scene_of
-from ._style import AS_TYPED, INK, caption, figure, key, legend, marker_area, scatter
+from ._scene import Scene, scene_of
 
 _DEFAULT_COLUMNS, _MOST_COLUMNS = 5, 20
 
@@ -144,12 +153,6 @@ def _points(ax: Axes, scene: Scene, columns: list[int], doubtful: BoolArray, inc
         scatter(ax, x[groups == g], area, scene.look(g))
 
 
-def _wrapped(name: str, letters: int) -> str:
-    """A name in lines of at most so many letters, broken after a separator where it has one."""
-    line = rf".{{1,{letters}}}$|.{{1,{letters - 1}}}[\W_]|.{{{letters}}}"
-    return "\n".join(re.findall(line, shortened(name, 3 * letters)))
-
-
 def _label(ax: Axes, across: str, up: str, bottom: bool, left: bool, inches: float) -> None:
     """Name the axes on the outer edges alone."""
     letters = round(13 * inches)
@@ -159,6 +162,6 @@ def _label(ax: Axes, across: str, up: str, bottom: bool, left: bool, inches: flo
     ax.xaxis.get_offset_text().set(visible=bottom, fontsize="x-small")
     ax.yaxis.get_offset_text().set(visible=left, fontsize="x-small")
     if bottom:
-        ax.set_xlabel(_wrapped(across, letters), fontsize="small", **AS_TYPED)
+        ax.set_xlabel(wrapped(across, letters), fontsize="small", **AS_TYPED)
     if left:
-        ax.set_ylabel(_wrapped(up, letters), fontsize="small", **AS_TYPED)
+        ax.set_ylabel(wrapped(up, letters), fontsize="small", **AS_TYPED)

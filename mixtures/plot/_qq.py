@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from mixtures._figures.style import AS_TYPED, INK, caption, figure, marker_area, scatter
 from mixtures._input.limits import MAX_MAGNITUDE
 from mixtures._laws.adapters import Elliptical, adapt
 from mixtures._laws.transformed import untransformed_parts
@@ -16,7 +17,6 @@ from mixtures._mixture import Mixture
 from mixtures._report.names import counted, shortened
 
 from ._scene import Scene, scene_of
-from ._style import AS_TYPED, INK, caption, figure, marker_area, scatter
 
 _PANEL_INCHES = 2.9
 

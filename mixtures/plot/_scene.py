@@ -2,34 +2,56 @@
 
 import numbers
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from mixtures._estimators.base import DensityEstimator
+from mixtures._figures.style import NOISE_LOOK, look, view
+from mixtures._input.schema import CONTINUOUS
 from mixtures._input.settings import takes_gaps
 from mixtures._input.tables import check_finite, check_table, column_names
 from mixtures._laws.noise import UniformNoise
+from mixtures._laws.product import Product, column_laws, continuous_part, products_in
+from mixtures._laws.transformed import behind, untransformed_parts
 from mixtures._mixture import Mixture
+from mixtures._report.account import Account
 from mixtures._report.names import column_labels, component_labels, counted, printable, shortened
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray, IntArray
 
-from ._style import NOISE_LOOK, look
-
 
 @dataclass(frozen=True)
 class Scene:
-    """`x` has the rows to show, which may be none, and `memberships` has theirs."""
+    """`x` has the rows to show, which may be none, and `memberships` has theirs.
+
+    It has only the `continuous` ones of the table's columns, whose names are `all_names`.
+    """
 
     mixture: Mixture
     kind: str
     labels: list[str]
-    names: list[str]
+    all_names: list[str]
+    continuous: list[int]
     x: FloatArray
     memberships: FloatArray
     notes: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.all_names[j] for j in self.continuous]
+
+    def positions(self, columns: Any) -> list[int]:
+        """The places in `x` of columns that are given by name or by position in the table."""
+        found = positions(columns, self.all_names)
+        if others := [self.all_names[j] for j in found if j not in self.continuous]:
+            raise ValueError(
+                f"columns holds {others[0]!r}, but this plot shows only continuous columns. See "
+                "the others with plot.profiles."
+            )
+        return [self.continuous.index(j) for j in found]
 
     @property
     def groups(self) -> IntArray:
@@ -50,47 +72,35 @@ class Scene:
     def look(self, g: int) -> dict[str, Any]:
         return NOISE_LOOK if self.is_noise(g) else look(g)
 
-    def positions(self, columns: Any) -> list[int]:
-        """The positions of columns that are given by name or by position."""
-        listed = [columns] if isinstance(columns, str) or not np.iterable(columns) else columns
-        found = [self._position(column) for column in listed]
-        if not found or len(set(found)) < len(found):
-            raise ValueError(
-                f"columns is {columns!r}, but must name at least one column, and none twice."
-            )
-        return found
-
-    def _position(self, column: Any) -> int:
-        dim = len(self.names)
-        if isinstance(column, str) and printable(column) in self.names:
-            return self.names.index(printable(column))
-        whole = isinstance(column, numbers.Integral) and not isinstance(column, bool)
-        if whole and -dim <= column < dim:
-            return int(column) % dim
-        raise ValueError(
-            f"columns holds {column!r}, which is not a column. Pass positions from 0 to {dim - 1}, "
-            f"or names from {shortened(str(self.names), 200)}."
-        )
-
     def view(self, columns: list[int]) -> tuple[FloatArray, list[str]]:
         """The range (2, k) of the rows in these columns, and a note if it leaves outliers out."""
         x, groups = self.filled[:, columns], self.groups
         clusters = [x[groups == g] for g in np.unique(groups) if not self.is_noise(g)] or [x]
-        cores = np.vstack([np.quantile(c, [0.05, 0.95], 0, method="nearest") for c in clusters])
-        low, high = cores.min(axis=0), cores.max(axis=0)
-        reach = np.where(high > low, 5 * (high - low), np.inf)
-        near = (low - reach <= x) & (x <= high + reach)
-        kept = np.where(near, x, low)
-        n_far = int((~near.all(axis=1)).sum())
-        notes = [f"Beyond the axes: {counted(n_far, 'far row')}."] if n_far else []
-        return np.array([kept.min(axis=0), kept.max(axis=0)]), notes
+        return view(x, clusters)
 
 
-def padded(limits: FloatArray) -> FloatArray:
-    """Ranges (2, k) with a margin, which gives a single value some width too."""
-    width = limits[1] - limits[0]
-    margin = 0.05 * np.where(width > 0, width, np.maximum(np.abs(limits[0]), 1))
-    return np.array([limits[0] - margin, limits[1] + margin])
+def positions(columns: Any, names: list[str]) -> list[int]:
+    """The positions of columns that are given by name or by position."""
+    listed = [columns] if isinstance(columns, str) or not np.iterable(columns) else columns
+    found = [_position(column, names) for column in listed]
+    if not found or len(set(found)) < len(found):
+        raise ValueError(
+            f"columns is {columns!r}, but must name at least one column, and none twice."
+        )
+    return found
+
+
+def _position(column: Any, names: list[str]) -> int:
+    dim = len(names)
+    if isinstance(column, str) and printable(column) in names:
+        return names.index(printable(column))
+    whole = isinstance(column, numbers.Integral) and not isinstance(column, bool)
+    if whole and -dim <= column < dim:
+        return int(column) % dim
+    raise ValueError(
+        f"columns holds {column!r}, which is not a column. Pass positions from 0 to {dim - 1}, "
+        f"or names from {shortened(str(names), 200)}."
+    )
 
 
 def fitted(model: Any, attribute: str, needed: str) -> Any:
@@ -102,6 +112,11 @@ def fitted(model: Any, attribute: str, needed: str) -> Any:
             f"model is of type {type(model).__name__}, which has no {attribute}. Pass {needed}."
         )
     return getattr(model, attribute)
+
+
+def account_of(model: Any, X: Any) -> Account:
+    fitted(model, "distribution_", "a fitted estimator of mixtures")
+    return model._account(X)
 
 
 def _mixture(model: Any) -> Mixture:
@@ -133,9 +148,8 @@ def _rows(model: Any, X: Any, dim: int, max_rows: Any) -> tuple[FloatArray, tupl
         table = table[np.sort(np.random.default_rng(0).choice(n_rows, max_rows, replace=False))]
         notes = (f"A random {max_rows:,} of the {n_rows:,} rows.",)
     x = np.asarray(table, dtype=float)
-    check_finite(x, column_names(X), gaps=takes_gaps(getattr(model, "missing", "raise")))
-    if n_partial := int(np.isnan(x).any(axis=1).sum()):
-        notes += (f"With gaps: {counted(n_partial, 'row')}, left out where a cell is lacking.",)
+    gaps = takes_gaps(getattr(model, "missing", "raise"))
+    check_finite(x, column_names(X), gaps=gaps or bool(_mixture(model)._adapter.unused))
     return x, notes
 
 
@@ -144,13 +158,39 @@ def scene_of(model: Any, X: Any, max_rows: Any, *, needs_rows: bool = True) -> S
     x, notes = np.empty((0, mixture.dim)), tuple[str, ...]()
     if needs_rows or X is not None:
         x, notes = _rows(model, X, mixture.dim, max_rows)
-    classes = getattr(model, "classes_", None)
+    continuous = list(range(mixture.dim))
+    if all(isinstance(products_in(law)[0][0], Product) for law in mixture.components):
+        kinds = column_laws(mixture.components[0]) or ()
+        continuous = [j for j, (kind, _) in enumerate(kinds) if kind == CONTINUOUS]
+    if not continuous:
+        raise ValueError(
+            "model has no continuous column, and this plot shows only those. Use plot.profiles or "
+            "plot.projection."
+        )
+    if n_partial := int(np.isnan(x[:, continuous]).any(axis=1).sum()):
+        notes += (f"With gaps: {counted(n_partial, 'row')}, left out where a cell is lacking.",)
+    classes, margin = getattr(model, "classes_", None), mixture
+    if len(continuous) < mixture.dim:
+        margin = Mixture([*map(_continuous_margin, mixture.components)], mixture.weights)
+        notes += (f"Not continuous, so not shown: {counted(mixture.dim - margin.dim, 'column')}.",)
     return Scene(
-        mixture,
+        margin,
         "cluster" if classes is None else "class",
         component_labels(mixture.components, classes),
         column_labels(getattr(model, "feature_names_in_", column_names(X)), mixture.dim),
-        x,
+        continuous,
+        x[:, continuous],
         mixture._memberships(x),
         notes,
     )
+
+
+def _continuous_margin(cluster: Any) -> Any:
+    products, weights = products_in(cluster)
+    if len(products) == 1:
+        return continuous_part(products[0])
+    powers, laws, shares = zip(
+        *(untransformed_parts(continuous_part(p)) for p in products), strict=True
+    )
+    inner = np.concatenate([weight * own for weight, own in zip(weights, shares, strict=True)])
+    return behind(Mixture(list(chain(*laws)), inner), powers[0])

@@ -176,3 +176,15 @@ def test_bad_input_is_refused_before_a_figure_opens(call, message):
 def test_an_unfitted_estimator_is_refused():
     with pytest.raises(NotFittedError):
         plot.pairs(MSPEMixture(), X)
+
+
+def test_the_plots_of_densities_show_the_continuous_columns_of_a_mixed_table():
+    frame = pd.DataFrame(
+        {"id": 1, "a": X[:, 0], "kind": np.array(["u", "v"])[SOURCES], "b": X[:, 1]}
+    )
+    model = MSPEMixture(2, kinds={"id": "ignore"}, random_state=0).fit(frame)
+    assert {"a", "b", "Not continuous, so not shown: 2 columns."} <= words(plot.pairs(model, frame))
+    assert plot.density(model, frame, columns=3).get_xlabel() == "b"
+    assert len(plot.qq(model, frame).axes) == 2
+    with pytest.raises(ValueError, match=r"'kind'.*plot\.profiles"):
+        plot.density(model, frame, columns="kind")
