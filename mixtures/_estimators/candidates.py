@@ -81,7 +81,7 @@ class SearchingEstimator(MixtureEstimator):
         progress = progress_bar(self.verbose, len(models), " models")
         with progress as bar, prepared(rows, how, seed) as data:
             structures = list({id(model.structure): model.structure for model in models}.values())
-            prune = settings.flag(self.prune, "prune")
+            prune = settings.flag(self.prune, "prune") and rows.dim > 0
             plan = Plan(data, structures, control, seed, self.criterion, prune, len(sizes) > 1)
             outcome = run_search(plan, models, self.n_jobs, bar.update)
             fits, values = outcome.fits, outcome.values

@@ -33,7 +33,7 @@ class MSPESearch(Clusterer, SearchingEstimator):
     standardize : bool, default True
     noise : bool, default False
     prune : bool, default True
-        Skip the candidates that have no hope. False fits them all.
+        Skip the candidates that have no hope. False fits them all, as latent classes always are.
     n_init, tol, max_iter, random_state, verbose
         As in `MSPEMixture`.
     n_jobs : int, optional

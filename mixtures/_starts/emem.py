@@ -1,5 +1,6 @@
 """emEM: many short runs, of which the best go on."""
 
+import math
 from collections.abc import Iterable
 
 from mspe_dist._engine import Ascent
@@ -12,6 +13,8 @@ _SAME = 0.02
 # A run behind the leader is looked at every _LAP iterations, and stops if _LAPS_OF_HOPE more like
 # its last would not catch up.
 _LAP, _LAPS_OF_HOPE = 5, 6
+# On a ridge, a run this far behind may yet lead, and Aitken's rule stops it this much too early.
+_NEAR, _FINER = 3.0, 25
 
 
 def short_runs(runs: Iterable[Ascent | None], tol: float, n_iter: int, keep: int) -> list[Ascent]:
@@ -56,6 +59,21 @@ def long_runs(runs: list[Ascent], tol: float, max_iter: int, wanted: int) -> lis
         if untied == wanted:
             break
     return short_runs(taken, tol, 0, wanted)
+
+
+def flat_runs(runs: Iterable[Ascent | None], tol: float, max_iter: int) -> list[Ascent]:
+    """For a likelihood with long, flat ridges, where the early leader is seldom the best.
+
+    Every run that is near the leader is finished. Returns the best.
+    """
+    begun = [run.run(tol, min(2 * _LAP, max_iter)) for run in runs if run is not None]
+    best: list[Ascent] = []
+    for run in sorted(begun, key=lambda run: -run.state.objective):
+        lead = best[0].state.objective if best and status_of(best[0]) == OK else -math.inf
+        if overtakes(run, lead - _NEAR, tol, max_iter) and not 0 <= lead - run.state.objective < tol:
+            run.run(tol / _FINER, max_iter)
+        best = short_runs([*best, run], tol, 0, 1)
+    return best
 
 
 def overtakes(run: Ascent, lead: float, tol: float, max_iter: int) -> bool:

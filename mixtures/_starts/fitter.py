@@ -22,7 +22,7 @@ from mixtures.structures import VII, Structure
 from mspe_dist._engine import Ascent, Point
 from mspe_dist._types import FloatArray
 
-from .emem import long_runs, short_runs
+from .emem import flat_runs, long_runs, short_runs
 from .finishing import best_nested, complete, handed_on, merit_on_all_rows
 from .fit import Fit, conclude
 from .partitions import Partitioner
@@ -99,7 +99,9 @@ class Fitter:
         gem, plan = model.gem(self.data, self.data.sample), self.schedule
         tol, max_iter = self.control.tolerance(gem.rows.total_weight), self.control.max_iter
         runs: Iterable[Ascent | None]
-        if model.family.starts_from_groups:
+        if not gem.rows.dim and gem.rows.labels is None:
+            runs = flat_runs(self.screening.latent_runs(gem), tol, max_iter)
+        elif model.family.starts_from_groups:
             runs = self.screening.start_runs(gem, self.screening.best_partitions())
             runs = short_runs(runs, tol, min(plan.first_iterations, max_iter), plan.first_kept)
         else:

@@ -106,6 +106,16 @@ class Screening:
         z = random_memberships(self.size, len(self.x), self.rng) * self.weights
         return gem.start_run(gem.start_from(Groups(self.x, z, self.data)))
 
+    def latent_runs(self, gem: GEM) -> Iterator[Ascent | None]:
+        """Runs for latent classes, which are too cheap to need a screening.
+
+        Classes that overlap are found from random memberships, and many plain ones by k-means.
+        """
+        count = self.control.n_init
+        found = self.partitioner.k_means(self.size, count // 2, self.rng)
+        yield from self.start_runs(gem, distinct([*self._best, *found], self.size))
+        yield from (self.random_run(gem) for _ in range(count * (self.size > 1) or 1))
+
     def _initial_partitions(self) -> list[IntArray]:
         """Partitions from k-means, from Ward's trees, and from random soft memberships."""
         labels, gems = self.data.sample.labels, self._references[::-1]
