@@ -89,7 +89,9 @@ def labels(options: Any) -> None:
             ours, seconds = timed(AutoClassifier(random_state=0, verbose=0).fit, X, y)
             chances = [quietly(ours.predict_proba, X[y < 0])]
             for peer in LogisticRegression(max_iter=500), RandomForestClassifier(random_state=0):
-                chances.append(quietly(peer.fit, wide[y >= 0], y[y >= 0]).predict_proba(wide[y < 0]))
+                chances.append(
+                    quietly(peer.fit, wide[y >= 0], y[y >= 0]).predict_proba(wide[y < 0])
+                )
             hidden, classes = truth[y < 0], np.unique(truth)
             scores = [adjusted_rand_score(hidden, own.argmax(axis=1)) for own in chances]
             right = [np.mean(hidden == own.argmax(axis=1)) for own in chances]
@@ -121,7 +123,9 @@ def latent(options: Any) -> None:
         gaps = np.array([fit.log_likelihood - model.log_likelihood_ for model in models])
         counts = f"{models[0].n_parameters_} ({fit.parameters})"
         reached = f"{np.sum(np.abs(gaps) < 0.02)} of {len(gaps)}"
-        rows.append([fit.data, fit.classes, counts, fit.log_likelihood, f"{gaps.max():.4f}", reached])
+        rows.append(
+            [fit.data, fit.classes, counts, fit.log_likelihood, f"{gaps.max():.4f}", reached]
+        )
     header = ["survey", "G", "parameters (poLCA)", "poLCA", "most below", "seeds within 0.02"]
     print_table(header, rows)
 
@@ -143,7 +147,9 @@ def stepmix(options: Any) -> None:
         for size, ours in zip(SIZES, search.results_["log_likelihood"], strict=True):
             best, n_starts = -np.inf, 0
             while n_starts < MOST_STARTS and best < ours - SAME_LIKELIHOOD:
-                peer = StepMix(size, measurement="categorical", random_state=n_starts, progress_bar=0)
+                peer = StepMix(
+                    size, measurement="categorical", random_state=n_starts, progress_bar=0
+                )
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     theirs += timed(peer.fit, codes)[1]
@@ -151,7 +157,9 @@ def stepmix(options: Any) -> None:
             leads.append(ours - best)
         ratios.append(seconds / theirs)
         span = f"{min(leads):.2f} to {max(leads):.2f}"
-        rows.append([name, codes.shape, f"{seconds:.2f}", f"{theirs:.2f}", f"{ratios[-1]:.3f}", span])
+        rows.append(
+            [name, codes.shape, f"{seconds:.2f}", f"{theirs:.2f}", f"{ratios[-1]:.3f}", span]
+        )
     rows.append(["geometric mean", "", "", "", f"{gmean(ratios):.3f}", ""])
     print_table(["table", "shape", "ours", "StepMix", "ratio", "our lead in log-likelihood"], rows)
 
@@ -187,7 +195,9 @@ PARTS = {part.__name__: part for part in (clusters, labels, latent, stepmix, lon
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--data", type=Path, help="every part but `long` needs it")
     parser.add_argument("--only", nargs="+", help="the names of some mixed tables")

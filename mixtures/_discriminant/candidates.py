@@ -7,18 +7,29 @@ import numpy as np
 
 from mixtures._data.missing import count_gaps
 from mixtures._data.rows import Rows
+from mixtures._families.discrete.term import with_discrete
+from mixtures._laws.product import column_powers
 from mixtures._mixture import Mixture
+from mixtures._preprocessing.coordinates import Coordinates
 from mixtures._preprocessing.treatment import Treatment
 from mixtures._preprocessing.user_units import UserUnits
 from mspe_dist import FrozenMPE
 
 from .calibration import Calibration
 from .choice import choose
-from .discriminant import ScoredDiscriminant, Setting, Start, Training, fit_discriminant
+from .discriminant import (
+    Discriminant,
+    ScoredDiscriminant,
+    Setting,
+    Start,
+    Training,
+    fit_discriminant,
+)
 from .findings import Findings
-from .sample import labelled_sample
+from .sample import LabelledSample, labelled_sample
 from .subclasses import split_candidates
 from .training import training_rows
+from .weighing import weighed_candidates
 
 # From nearly none, for columns that are nearly collinear, to nearly naive Bayes.
 _SHRINKAGES = (0.003, 0.05, 0.3, 0.9)
@@ -32,10 +43,10 @@ def find_classifier(
     rows: Rows, seed: int, names: Any, advance: Callable[[], object]
 ) -> tuple[Mixture, Calibration, Treatment, Findings]:
     """A law for each class of the labelled `rows`."""
-    gaps = count_gaps(rows, names)
+    split = rows.split
+    gaps = count_gaps(rows, split.continuous_names(names) if split else names) if rows.dim else None
     sample = labelled_sample(rows, np.random.default_rng(seed))
-    constant = ~np.isin(np.arange(rows.dim), sample.columns)
-    if constant.all():
+    if not len(sample.columns) and (sample.cells is None or not np.ptp(sample.cells, axis=0).any()):
         raise ValueError(
             "Every column of X is constant among the rows that have weight, so nothing tells the "
             "classes apart. Pass columns that vary."
@@ -49,19 +60,14 @@ def find_classifier(
     choice = choose(data, log_odds)
     model = models[choice.winner]
 
-    box = np.nan_to_num([np.fmin.reduce(sample.x), np.fmax.reduce(sample.x)])
-    laws = [FrozenMPE(*pair, 1.0) for pair in zip(model.means, model.covariances, strict=True)]
-    units = UserUnits(coordinates, sample.columns, *box)
     counts = np.bincount(np.asarray(rows.labels) + 1, rows.weights).astype(float)
-    treatment = Treatment(
-        sample.n_drawn,
-        data.x.shape[2] * data.rotated,
-        units.powers.powers,
-        constant,
-        np.zeros(rows.dim),
-        np.zeros(rows.dim) if gaps is None else gaps.n_missing.astype(float),
-    )
-    distribution = units.mixture(laws, model.owners, model.weights)
+    distribution = _distribution(model, sample, coordinates)
+    continuous = split.schema.continuous if split else np.arange(rows.dim)
+    constant, n_missing = np.zeros(distribution.dim, bool), np.zeros(distribution.dim)
+    constant[np.delete(continuous, sample.columns)] = True
+    n_missing[continuous] = 0 if gaps is None else gaps.n_missing
+    powers, n_axes = column_powers(distribution.components[0]), data.x.shape[2] * data.rotated
+    treatment = Treatment(sample.n_drawn, n_axes, powers, constant, 0 * powers, n_missing)
     return (
         distribution,
         Calibration(choice.sharpness),
@@ -69,7 +75,7 @@ def find_classifier(
         Findings(
             labelled=counts[1:],
             n_unlabelled=float(counts[0]),
-            n_outliers=int(coordinates.outlying.sum()),
+            n_outliers=len(sample.x) - len(data.labels),
             unlabelled_weight=model.setting.unlabelled_weight,
             pooled=float(
                 1 - model.weights @ (model.counts / (model.counts + model.setting.pooling))
@@ -81,19 +87,51 @@ def find_classifier(
     )
 
 
+def _distribution(
+    model: Discriminant, sample: LabelledSample, coordinates: Coordinates | None
+) -> Mixture:
+    """Each class's law in the user's units."""
+    (lower, upper), size = (
+        np.nan_to_num([np.fmin.reduce(sample.x), np.fmax.reduce(sample.x)]),
+        len(model.owners),
+    )
+    if coordinates is None:
+        flat = FrozenMPE(lower, np.diag(np.maximum(lower**2, 1)), 1.0) if len(lower) else None
+        continuous = [flat] * size
+    else:
+        laws = [FrozenMPE(*pair, 1.0) for pair in zip(model.means, model.covariances, strict=True)]
+        units = UserUnits(coordinates, sample.columns, lower, upper)
+        if sample.split is None:
+            return units.mixture(laws, model.owners, model.weights)
+        continuous = list(units.mixture(laws, np.arange(size), model.weights).components)
+    assert sample.split is not None
+    products = [
+        with_discrete(sample.split, law, model.tables.laws(k) if model.tables else ())
+        for k, law in enumerate(continuous)
+    ]
+    classes, totals = [], np.bincount(model.owners, model.weights)
+    for owner, total in enumerate(totals):
+        own = np.flatnonzero(model.owners == owner)
+        parts = [products[k] for k in own]
+        classes.append(Mixture(parts, model.weights[own] / total) if len(own) > 1 else parts[0])
+    return Mixture(classes, totals / totals.sum())
+
+
 def _candidates(data: Training) -> Iterator[ScoredDiscriminant]:
-    (_, n_rows, dim), labelled = data.x.shape, Start.of(data.labels)
-    has_unlabelled = data.n_labelled < n_rows
+    dim, labelled = data.x.shape[2], Start.of(data.labels)
     # A class's own scatter counts for nothing, or for half at 4p + 8 rows, or at p / 2 + 1.
-    poolings = np.inf, 4 * dim + 8, dim / 2 + 1
-    yield fit_discriminant(data, _QUADRATIC, labelled, 2)
-    for shrinkage in _SHRINKAGES:
-        alone = [fit_discriminant(data, Setting(0.0, m, shrinkage), labelled, 2) for m in poolings]
+    poolings = (np.inf, 4 * dim + 8, dim / 2 + 1)[: 3 if dim else 1]
+    if dim:
+        yield fit_discriminant(data, _QUADRATIC, labelled, 2)
+    for shrinkage in _SHRINKAGES[: None if dim else 1]:
+        settings = (Setting(0.0, pooling, shrinkage) for pooling in poolings)
+        alone = [fit_discriminant(data, setting, labelled, 2) for setting in settings]
         yield from alone
-        for pooling in poolings * has_unlabelled:
+        for pooling in poolings * data.tries_unlabelled:
             start = alone[0].start
             for weight, n_iter in _WEIGHTS:
                 fit = fit_discriminant(data, Setting(weight, pooling, shrinkage), start, n_iter)
                 start = fit.start
                 yield fit
     yield from split_candidates(data, poolings[::2])
+    yield from weighed_candidates(data)

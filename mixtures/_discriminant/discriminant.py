@@ -8,7 +8,7 @@ where S_k is its scatter, P the pooled covariance matrix and D its diagonal. A r
 scatters with rank one, so Sherman and Morrison's formula takes it out again without a new fit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,9 +16,12 @@ import numpy as np
 
 from mspe_dist._types import FloatArray, IntArray
 
+from .discrete import DiscreteRows, LevelTables
+
 # A row counts less once its squared distance is this many standard deviations above the mean.
 _HUBER = 4.0
 _PRIOR_COUNT = 0.5  # Jeffreys' prior on the weights.
+_SCARCE = 0.15  # A share of labelled rows.
 _NEVER = -1e3  # A log-probability that stands for zero.
 
 
@@ -27,7 +30,8 @@ class Training:
     """Standardised rows, the labelled ones first, with `weights` and `held` as in the sample.
 
     `x` is (G, n, p): the table with its gaps filled as each class would fill them. `blur` is the
-    mean covariance matrix that the filling leaves out. Principal axes are `rotated`.
+    mean covariance matrix that the filling leaves out. Principal axes are `rotated`. These are
+    the continuous columns, of which there may be none beside the `discrete` ones.
     """
 
     x: FloatArray
@@ -36,10 +40,22 @@ class Training:
     held: FloatArray
     blur: FloatArray
     rotated: bool = False
+    discrete: DiscreteRows | None = None
 
     @cached_property
     def n_labelled(self) -> int:
         return int(np.count_nonzero(self.labels >= 0))
+
+    @property
+    def tries_unlabelled(self) -> bool:
+        """Whether some candidates are fitted to the unlabelled rows too.
+
+        Discrete columns that go together pull the classes off their labels. Beside such columns
+        that risk pays only where labels are scarce.
+        """
+        if self.discrete is None:
+            return self.n_labelled < len(self.labels)
+        return bool(self.weights[: self.n_labelled].sum() < _SCARCE * self.weights.sum())
 
     def diagonal(self, variances: FloatArray) -> FloatArray:
         """What is shrunk to. Principal axes are uncorrelated already, so they share a variance."""
@@ -76,6 +92,7 @@ class Discriminant:
     counts: FloatArray
     means: FloatArray
     covariances: FloatArray
+    tables: LevelTables | None = None
 
     @property
     def weights(self) -> FloatArray:
@@ -120,14 +137,18 @@ def fit_discriminant(
     used = slice(None if setting.unlabelled_weight else data.n_labelled)
     weights = (data.weights * np.where(data.labels < 0, setting.unlabelled_weight, 1))[used]
     barred = np.where((data.labels >= 0) & (owners[:, None] != data.labels), -np.inf, 0)
-    reach, trust = dim + _HUBER * np.sqrt(2 * dim), np.ones_like(memberships)
+    reach, trust = max(dim + _HUBER * np.sqrt(2 * dim), 1), np.ones_like(memberships)
     for left in reversed(range(n_iter)):
         shares = memberships[:, used] * weights
         pulls = shares * trust[:, used]
         model = _m_step(data, setting, owners, shares.sum(axis=1), pulls)
+        if data.discrete is not None:
+            model = replace(model, tables=LevelTables(data.discrete, pulls))
         rows = used if left else slice(None)
         distances = model.distances(data.x[:, rows])
         log_joint = model.log_peaks[:, None] - distances / 2
+        if model.tables is not None:
+            log_joint += model.tables.log_terms()[:, rows]
         # A row that is scored without itself cannot hold on to a component by its own weight.
         steering = (
             _held_back(data, model, pulls, pulls.shape[1])
@@ -201,5 +222,7 @@ def _held_back(data: Training, model: Discriminant, pulls: FloatArray, n_rows: i
         log_volumes = np.log(remaining) - lost_diagonal @ precision.diagonal()
         log_shares = np.log1p(-leaving * at_home / (model.counts[k] + _PRIOR_COUNT))
         log_joint[k] = model.log_peaks[k] + log_shares - (distances + log_volumes) / 2
+    if model.tables is not None:
+        log_joint += model.tables.held_back(homes, leaving)
     log_joint[homes[is_alone], rows[is_alone]] += _NEVER
     return log_joint

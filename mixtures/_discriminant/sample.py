@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from mixtures._data.rows import Rows
 from mixtures._data.sample import draw_sample
+from mixtures._data.split import ColumnSplit
 from mixtures._preprocessing.sample import distinct_rows
 from mspe_dist._types import FloatArray, IntArray
 
@@ -24,6 +25,8 @@ class LabelledSample(NamedTuple):
     held: FloatArray
     columns: IntArray
     n_drawn: int  # 0 if no row was left out.
+    split: ColumnSplit | None = None  # With one, x has the continuous columns alone.
+    cells: IntArray | None = None
 
 
 def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
@@ -35,7 +38,9 @@ def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
     assert rows.labels is not None
     index, weights, is_whole = _draw(rows, rows.labels, rng)
     x, labels = rows.take(index), rows.labels[index]
-    first, weights, columns, ranks = distinct_rows(x, weights, labels)
+    cells = rows.companions(index)[4]
+    whole = x if cells is None else np.hstack([x, _nameless(cells, weights, labels)])
+    first, weights, columns, ranks = distinct_rows(whole, weights, labels)
     # On a grid, equal rows are separate observations. Elsewhere they are copies, which add no
     # evidence, and must be held back together.
     are_copies = ranks.max() > len(first) / 2
@@ -43,7 +48,19 @@ def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
         weights /= weights.mean()
     held = weights if are_copies else np.minimum(weights, 1)
     n_drawn = 0 if is_whole else len(index)
-    return LabelledSample(x[first], labels[first], weights, held, columns, n_drawn)
+    discrete = rows.split, None if cells is None else cells[first]
+    columns = columns[columns < rows.dim]
+    return LabelledSample(x[first], labels[first], weights, held, columns, n_drawn, *discrete)
+
+
+def _nameless(cells: IntArray, weights: FloatArray, labels: IntArray) -> FloatArray:
+    """Each level as its rank by what no renaming alters: its weight in each of the classes."""
+    ranks = np.empty(cells.shape)
+    for column, out in zip(cells.T, ranks.T, strict=True):
+        places = np.unique(column, return_inverse=True)[1]
+        marks = np.bincount(places, weights * np.log(labels + 3.0)).astype(np.float32)
+        out[:] = np.argsort(np.argsort(marks, kind="stable"))[places]
+    return ranks
 
 
 def _draw(rows: Rows, labels: IntArray, rng: Generator) -> tuple[IntArray, FloatArray, bool]:

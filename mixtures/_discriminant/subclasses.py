@@ -27,7 +27,8 @@ _NO_WEIGHT = 1e-12
 def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[ScoredDiscriminant]:
     """From the labelled rows alone, and from all the rows with their guessed classes."""
     trials = [(fold, _without(data, fold)) for fold in folds(data.labels)]
-    for weight in [0.0, 1.0][: 1 + (data.n_labelled < len(data.labels))]:
+    shrinkages = _SHRINKAGES if data.blur.size else _SHRINKAGES[:1]
+    for weight in [0.0, 1.0][: 1 + data.tries_unlabelled]:
         starts = _splits(data, weight)
         trial_starts = [_splits(trial, weight) for _, trial in trials]
         n_components = len(data.x)
@@ -35,7 +36,7 @@ def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[Scor
             if not n_components < len(start.owners) <= MAX_COMPONENTS:
                 continue
             n_components, n_iter = len(start.owners), _ITERATIONS[weight]
-            for setting in map(Setting._make, product([weight], poolings, _SHRINKAGES)):
+            for setting in map(Setting._make, product([weight], poolings, shrinkages)):
                 candidate = fit_discriminant(data, setting, start, n_iter)
                 for (fold, trial), others in zip(trials, trial_starts, strict=True):
                     log_odds = fit_discriminant(trial, setting, others[k], n_iter).log_odds
@@ -57,16 +58,18 @@ def _without(data: Training, fold: IntArray) -> Training:
     labels[-len(fold) :], weights[-len(fold) :], held[-len(fold) :] = -1, _NO_WEIGHT, _NO_WEIGHT
     # Without gaps, the classes share one table.
     x = data.x[:, order] if data.blur.any() else np.broadcast_to(data.x[0, order], data.x.shape)
-    return replace(data, x=x, labels=labels, weights=weights, held=held)
+    discrete = data.discrete and data.discrete.take(order)
+    return replace(data, x=x, labels=labels, weights=weights, held=held, discrete=discrete)
 
 
 def _splits(data: Training, weight: float) -> list[Start]:
     """For each of `_PARTS`, the start that cuts each class by Ward's tree."""
     classes = guessed_classes(data) if weight else data.labels
     parts = np.full((len(_PARTS), len(classes)), -1)
+    view = None if data.discrete is None else data.discrete.split.view(data.discrete.cells)
     for owner, x in enumerate(data.x):
         members = np.flatnonzero((classes == owner) & (data.weights != _NO_WEIGHT))
-        tree = WardTree(x[members])
+        tree = WardTree(x[members] if view is None else np.hstack([x[members], view[members]]))
         most = max(len(tree.leaves) // _LEAST_ROWS[weight], 1)
         for line, count in zip(parts, _PARTS, strict=True):
             line[members[tree.leaves]] = line.max() + 1 + tree.cut_leaves(min(count, most))

@@ -11,6 +11,7 @@ from mixtures._preprocessing.powers import choose_powers, within_groups
 from mspe_dist._margins.regression import Regression
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
+from .discrete import DiscreteRows
 from .discriminant import Setting, Start, Training, fit_discriminant
 from .sample import LabelledSample
 
@@ -23,13 +24,27 @@ _PILOT = Setting(0.0, np.inf, 0.2)
 _FILLER, _FILLING_ROUNDS = Setting(0.15, np.inf, 0.02), 6
 
 
-def training_rows(sample: LabelledSample) -> tuple[Training, Coordinates]:
-    """The powers are chosen within rough groups, and then within the classes that those give."""
+def training_rows(sample: LabelledSample) -> tuple[Training, Coordinates | None]:
+    """The powers are chosen within rough groups, and then within the classes that those give.
+
+    There are no coordinates if no continuous column varies.
+    """
+    if not len(sample.columns):
+        x = np.empty((sample.labels.max() + 1, len(sample.x), 0))
+        data = Training(x, sample.labels, sample.weights, sample.held, np.empty((0, 0)))
+        return _with_discrete(data, sample, slice(None)), None
     table = sample.x[:, sample.columns]
     powers = choose_powers(table)
     outlying = _outlying(powers.forward(table), sample.labels)
     guesses = guessed_classes(_behind(powers, sample, outlying, None)[0])
     return _behind(choose_powers(table[~outlying], guesses), sample, outlying, guesses)
+
+
+def _with_discrete(data: Training, sample: LabelledSample, rows: slice | BoolArray) -> Training:
+    if sample.split is None or sample.cells is None or not sample.cells.size:
+        return data
+    known = Start.of(data.labels).memberships * data.weights
+    return replace(data, discrete=DiscreteRows.of(sample.split, sample.cells[rows], known))
 
 
 def guessed_classes(data: Training) -> IntArray:
@@ -56,6 +71,7 @@ def _behind(
     tables = np.broadcast_to(np.nan_to_num(x), (labels.max() + 1, *x.shape))
     weights, held = sample.weights[~outlying], sample.held[~outlying]
     data = Training(tables, labels, weights, held, np.zeros((dim, dim)), n_axes > 0)
+    data = _with_discrete(data, sample, ~outlying)
     return _filled(data, x) if np.isnan(x).any() else data, coordinates
 
 

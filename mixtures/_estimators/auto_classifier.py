@@ -39,7 +39,7 @@ class AutoClassifier(Classifier):
     Skewed columns are transformed, covariance matrices are shrunk, and a class may have several
     components. Unlabelled rows are used as far as they help to predict labels that are held back.
     The probabilities are calibrated on those labels too. The result does not depend on the order
-    or the scale of the columns.
+    or the scale of the columns. Categories, ratings, counts and dates are taken as they are.
 
     Parameters
     ----------
@@ -50,6 +50,9 @@ class AutoClassifier(Classifier):
         Threads over the rows of a long table; −1 is one a core. Results do not depend on it.
     verbose : int, optional
         By default a long fit shows a progress bar on a terminal. 0 never does, and 1 always does.
+    kinds : str or dict, default "auto"
+        What each column is. By default text, booleans and categoricals are categories, and
+        identifiers are left out. The choices are those of `MSPEMixture`.
 
     Attributes
     ----------
@@ -67,6 +70,8 @@ class AutoClassifier(Classifier):
         The classes' probabilities.
     powers_ : ndarray of shape (p,)
         The power to which each column was raised: 1, 0.5, or 0 for the logarithm.
+    kinds_, levels_ : dict
+        Each column's kind, and the levels of those that have any.
     n_features_in_, feature_names_in_
         As in scikit-learn.
 
@@ -91,11 +96,16 @@ class AutoClassifier(Classifier):
     _summary, _save = summarise_auto_classifier, save_auto_classifier
 
     def __init__(
-        self, random_state: Any = None, n_jobs: int | None = None, verbose: int | None = None
+        self,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int | None = None,
+        kinds: Any = "auto",
     ) -> None:
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.kinds = kinds
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -127,7 +137,7 @@ class AutoClassifier(Classifier):
         weights = check_weights(sample_weight, len(table))
         classes, codes = training_labels(y, len(table), weights)
         check_size(len(classes), table.shape[1])
-        rows = as_rows(table, weights, codes, self.n_jobs)
+        rows = as_rows(table, weights, codes, self.n_jobs, self._schema_)
         with progress_bar(self.verbose, None, " models") as bar, single_threaded():
             self._adopt(*find_classifier(rows, seed, column_names(X), bar.update))
         self.classes_ = classes

@@ -16,6 +16,7 @@ from mixtures._preprocessing.treatment import Treatment
 from . import validity
 from .arguments import read_model, write_model
 from .keys import OPTIONAL, Key, Keys, Known, read_keys, write_keys
+from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .traits import traits_key
 from .treatment import names_key, treatment_keys
 from .validity import n_groups, number, require
@@ -63,6 +64,7 @@ _FITTED: Keys = {
     "feature_names_in_": names_key(_LAW),
     "findings": Key(2, _FINDINGS),
     "traits": traits_key("distribution_"),
+    "schema": SCHEMA_KEY,
 }
 
 
@@ -73,7 +75,8 @@ def save_auto_classifier(model: Any, path: str | os.PathLike[str]) -> None:
         )
         del found["powers"], found["piled"]  # The laws have the powers, and no pile is spread.
         known = {name: value for name, value in vars(model).items() if not is_dask(value)}
-        return write_keys(_FITTED, known | {"findings": found, "traits": model._traits_})
+        known |= {"findings": found, "traits": model._traits_}
+        return write_keys(_FITTED, known | schema_values(model))
 
     write_file(
         path, lambda: write_model(model, 2, fitted), lambda r: read_auto_classifier(r, type(model))
@@ -86,7 +89,8 @@ def read_auto_classifier(record: Record, kind: type) -> Any:
     model, fitted = read_model(record, reader, kind), field(record, "fitted", dict)
     with at("fitted"):
         values = read_keys(_FITTED, fitted, reader, {})
-    found, model._traits_ = values.pop("findings"), values.pop("traits")
+    found, schema = values.pop("findings"), values.pop("schema", None)
+    model._traits_ = values.pop("traits")
     parts = (
         part(*(found[name] for name in part._fields)) for part in (Calibration, Treatment, Findings)
     )
@@ -94,4 +98,5 @@ def read_auto_classifier(record: Record, kind: type) -> Any:
     vars(model).update(
         {k: v for k, v in values.items() if v is not None}, n_features_in_=model.distribution_.dim
     )
+    restore_schema(model, schema, model.distribution_)
     return model

@@ -5,11 +5,12 @@ from typing import Any
 from scipy import special
 
 from mixtures._discriminant.findings import Findings
-from mixtures._laws.transformed import untransformed_parts
+from mixtures._laws.product import continuous_laws, products_in
 from mixtures._mixture import Mixture
 
 from .auto_mixture import column_notes
 from .names import column_labels, counted, made_of, printable
+from .schema import schema_sections
 from .tables import Section, Summary
 
 
@@ -24,6 +25,7 @@ def summarise_auto_classifier(model: Any) -> Summary:
     return Summary.of(
         [
             Section(title, notes=[_accuracy(findings), _unlabelled_rows(findings)]),
+            *schema_sections(model._schema),
             Section("What was done", notes=_what_was_done(model, names)),
             _classes(distribution, findings, classes),
         ]
@@ -65,10 +67,13 @@ def _what_was_done(model: Any, names: list[str]) -> list[str]:
         notes.append(
             f"Outliers, which were classified but left out of the fit: {findings.n_outliers:,}."
         )
+    if len(model._schema.continuous):
+        notes.append(
+            f"Covariance matrices were shrunk {findings.pooled:.0%} of the way to the pooled one, "
+            f"and then {findings.shrinkage:.1%} of the way to its diagonal."
+        )
     return [
         *notes,
-        f"Covariance matrices were shrunk {findings.pooled:.0%} of the way to the pooled one, and "
-        f"then {findings.shrinkage:.1%} of the way to its diagonal.",
         f"Probabilities were calibrated, with the sharpness {model._calibration_.sharpness:.2f}. "
         "Below 1, the model alone is too sure.",
     ]
@@ -81,7 +86,7 @@ def _classes(distribution: Mixture, findings: Findings, classes: Any) -> Section
             f"{findings.labelled[g]:,.10g}",
             f"{distribution.weights[g]:.3f}",
             f"{findings.right[g] / findings.tested[g]:.0%}" if findings.tested[g] else "",
-            made_of(untransformed_parts(distribution.components[g])[1]),
+            _made_of(distribution.components[g]),
         ]
         for g, label in enumerate(classes)
     ]
@@ -90,3 +95,7 @@ def _classes(distribution: Mixture, findings: Findings, classes: Any) -> Section
         [["class", "labels", "weight", "recall", "made of"], *rows],
         ["Recall is the share of a class's labels that were predicted when held back."],
     )
+
+
+def _made_of(law: Any) -> str:
+    return made_of(continuous_laws(law)) or counted(len(products_in(law)[0]), "product")

@@ -70,7 +70,10 @@ def flat_runs(runs: Iterable[Ascent | None], tol: float, max_iter: int) -> list[
     best: list[Ascent] = []
     for run in sorted(begun, key=lambda run: -run.state.objective):
         lead = best[0].state.objective if best and status_of(best[0]) == OK else -math.inf
-        if overtakes(run, lead - _NEAR, tol, max_iter) and not 0 <= lead - run.state.objective < tol:
+        if (
+            overtakes(run, lead - _NEAR, tol, max_iter)
+            and not 0 <= lead - run.state.objective < tol
+        ):
             run.run(tol / _FINER, max_iter)
         best = short_runs([*best, run], tol, 0, 1)
     return best
