@@ -17,6 +17,7 @@ from mixtures._input import settings
 from mixtures._input.labels import training_labels
 from mixtures._input.limits import check_size
 from mixtures._input.tables import check_table, check_weights, column_names
+from mixtures._input.warn import held_warnings
 from mixtures._mixture import Mixture
 from mixtures._preprocessing.treatment import Treatment
 from mixtures._records.auto_classifier import save_auto_classifier
@@ -141,6 +142,9 @@ class AutoClassifier(Classifier):
         with progress_bar(self.verbose, None, " models") as bar, single_threaded():
             self._adopt(*find_classifier(rows, seed, column_names(X), bar.update))
         self.classes_ = classes
+        if rows.split is not None:
+            with held_warnings():  # Any about the weights has been given.
+                rows = as_rows(table, weights, codes, self.n_jobs)
         self._traits_ = leading_traits(Account.of(self, rows, 10_000).rows)
         guesses = self._by_row(cluster_labels, table) if codes.min() < 0 else codes
         self.transduction_ = self._named(np.where(codes < 0, guesses, codes))
