@@ -9,7 +9,6 @@ from scipy.special import expit, logit, softmax
 from mspe_dist._types import FloatArray, IntArray
 
 from .agreement import best_jaccard
-from .one_group import DEPTHS
 from .vote import Proposals
 
 MOST_GROUPINGS = 5
@@ -126,11 +125,8 @@ class Ranking:
         expected = (
             proposals.agreement[lead] @ self._flat * self._merit[[place, lead]] / self._merit[lead]
         )
-        blur = min(proposals.cut[lead] / (np.median(proposals.cut) + 1e-9), 1)
+        blur = min(proposals.evidence.cut[lead] / (np.median(proposals.evidence.cut) + 1e-9), 1)
         support, most = expit(2 * logit(expected.clip(1e-3, 1 - 1e-3)) - 0.4 - 1.5 * blur)
-        if proposals.has_few_columns:
-            # There the vote is sharp whether or not the dips are deep.
-            support /= 1 + 2 * (DEPTHS[True] / max(proposals.deepest[lead], 1)) ** 4
         if self._may_be_one and self._evidence < 1:
             support *= min(0.99 * self._whole().support / most, self._of_groups)
         return float(support * (self._of_groups if self._may_be_one and self._evidence >= 1 else 1))

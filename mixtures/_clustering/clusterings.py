@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from mixtures._data.rows import ArrayRows, Rows
 from mixtures._data.threads import single_threaded
@@ -45,7 +46,7 @@ class Search:
         names: Any,
         advance: Callable[[], object],
     ) -> None:
-        self.sizes, self.table = sizes, WorkingTable.of(rows, seed, names)
+        self.sizes, self.table = sizes, WorkingTable.of(rows, seed, names, np.empty(0, np.int64))
         self.is_large = not isinstance(rows, ArrayRows) or rows.x.size > _MOST_ENTRIES
         self.rows = rows if self.is_large else deepcopy(rows)
         self._check_sizes()
@@ -61,7 +62,7 @@ class Search:
             advance()
         self.evidence = 0.0
         if len(self.proposals.labels):
-            z = self._unasked().odds @ self.proposals.deepest
+            z = softmax(self.proposals.log_odds(by_shapes=True)) @ self.proposals.evidence.deepest
             self.evidence = evidence_of_groups(self.table, runs, mixtures, z)
         self.proposals.release()
 
@@ -72,9 +73,13 @@ class Search:
         yield (fit.labels for fit in mixtures)
         yield propose.from_graphs(graphs, runs, tried)
         yield propose.from_density(graphs, tried)
-        yield [self._islands()]
+        yield [*propose.from_ward(runs.x, tried), self._islands()]
         if not len(proposals.labels):
             return
+        # Many clusters need many counts to be tried, so those are sought near the leader's.
+        while near := propose.sizes_near(proposals.sizes[self._unasked().lead], tried, runs.n_rows):
+            tried += near
+            yield propose.from_ward(runs.x, near)
         ranking = self._unasked()
         leaders = [ranking.lead, *(ranking.best[size] for size in (2, 3) if size in ranking.best)]
         self.crossed = crossing_groupings(proposals, runs, leaders)

@@ -27,7 +27,7 @@ def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[i
     finest, seen = proposals.sizes[leaders[0]], np.empty(0, dtype=np.int64)
 
     def is_real(place: int) -> bool:
-        return proposals.depth[place] > _REAL and proposals.sizes[place] <= _MOST_LEVELS
+        return proposals.evidence.depth[place] > _REAL and proposals.sizes[place] <= _MOST_LEVELS
 
     for _ in range(2):
         found = []
@@ -38,18 +38,18 @@ def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[i
                 sizes = {2, 3} if size == finest else {2, max(round(finest / size), 2)}
                 found += proposals.add(_within(proposals.labels[place], runs, sizes))
         leaders = found
-    real = list(filter(is_real, range(len(proposals.depth))))
+    real = list(filter(is_real, range(len(proposals.evidence.depth))))
     pairs = [
         (a, b)
         for a, b in combinations(real, 2)
         if proposals.agreement[a, b] < _INDEPENDENT and overlaps(*proposals.labels[[a, b]]).all()
     ]
     crossed = []
-    for a, b in sorted(pairs, key=lambda pair: -proposals.depth[[*pair]].sum())[:_PAIRS]:
+    for a, b in sorted(pairs, key=lambda pair: -proposals.evidence.depth[[*pair]].sum())[:_PAIRS]:
         for product in proposals.add([proposals.labels[a] * _MOST_LEVELS + proposals.labels[b]]):
-            if proposals.depth[product] > max(proposals.depth[[a, b]]):
+            if proposals.evidence.depth[product] > max(proposals.evidence.depth[[a, b]]):
                 crossed.append([a, b, product])
-    return max(crossed, key=lambda places: proposals.depth[places].sum(), default=[])
+    return max(crossed, key=lambda places: proposals.evidence.depth[places].sum(), default=[])
 
 
 def _within(labels: IntArray, runs: GaussianRuns, sizes: set[int]) -> list[IntArray]:

@@ -29,9 +29,10 @@ class Dips:
     def release(self) -> None:
         vars(self).pop("_to_landmarks", None)
 
-    def depths(self, labels: IntArray, touching: FloatArray) -> FloatArray:
+    def depths(self, labels: IntArray, touching: FloatArray) -> list[FloatArray]:
         """The z, in standard errors, of the k − 1 shallowest dips that link all the clusters.
 
+        There is an array for each kind of margin, the one from the centres first.
         Only neighbours can be linked: those with `touching` rows, (k, k), or with near centres.
         """
         counts = np.bincount(labels)
@@ -40,10 +41,11 @@ class Dips:
         are_neighbours[spanning_tree(apart)] = True
         pairs = np.argwhere(np.triu(are_neighbours | are_neighbours.T, 1))
         rows = np.argsort(labels, kind="stable"), np.append(0, np.cumsum(counts))
-        z = np.full(apart.shape, np.inf)
+        z, found = np.full(apart.shape, np.inf), []
         for each in self._distances(labels, distances):
             _measure(each, *rows, pairs, KERNEL, new_grids(), np.empty(len(labels)), z)
-        return z[spanning_tree(z)]
+            found.append(z[spanning_tree(z)])
+        return found
 
     def _distances(self, labels: IntArray, from_centres: FloatArray) -> list[FloatArray]:
         """Each row's from each cluster, (k, n). Later ones overrule earlier ones where they can."""

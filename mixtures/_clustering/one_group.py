@@ -13,11 +13,12 @@ from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
 from .distances import FEW
+from .vote import DEEP
 
 _FLAT_SHAPES, _RATES = (2.0, 5.0), (-0.5, -0.3, -0.15, 0.15, 0.3, 0.5)
 # Simulated single populations seldom pass these: a mixture's advantage for each row, and beyond
 # that in all; and a dip's z, which chance raises in few columns and in spherical tables.
-_ADVANTAGE, _CHANCE, DEPTHS = 0.06, 3.0, (2.8, 4.6)
+_ADVANTAGE, _CHANCE, DEPTHS = 0.06, 3.0, (2.8, DEEP)
 _FEWEST_ROWS = 7  # Fewer cannot show that they are not one group.
 
 

@@ -18,11 +18,25 @@ from .graph import Graph, density_partitions
 
 _SIZES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17, 20, 25, 31)
 _MOST_GROWN, _MOST_REFINED = 10, 20  # Components of the mixtures that grow, and of the others.
+_MOST_BY_WARD = 200
 
 
 def sizes_to_try(n_rows: int, wanted: Collection[int] | None) -> list[int]:
     usual = [size for size in _SIZES if size <= max(n_rows // 6, 3)]
     return sorted({*usual, *(wanted or ())} - {1})
+
+
+def sizes_near(size: int, tried: Collection[int], n_rows: int) -> list[int]:
+    """Counts around one that is beyond those which are all tried."""
+    near = np.round(size * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1, 1.2, 1.4, 1.7, 2]))
+    wanted = {*near[near <= min(n_rows // 6, _MOST_BY_WARD)].astype(int).tolist()}
+    return sorted(wanted - {*tried}) if size > _MOST_GROWN + 1 else []
+
+
+def from_ward(x: FloatArray, sizes: Collection[int]) -> Iterator[IntArray]:
+    """Round clusters: cuts of Ward's tree, after some steps of k-means."""
+    tree = WardTree(x, max(600, 12 * max(sizes)))
+    return (tree.cut(size, 6) for size in sizes)
 
 
 def from_graphs(

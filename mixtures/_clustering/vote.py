@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from mixtures._input.limits import MAX_COMPONENTS
 from mspe_dist._types import FloatArray, IntArray
@@ -14,38 +15,51 @@ from .distances import FEW
 from .graph import Graph
 
 
+class Evidence(NamedTuple):
+    """For one partition, or in arrays for many.
+
+    `depth` is Σ (log(1 + z) − 1) / k^0.35, over the k − 1 shallowest dips that link its k clusters.
+    `cut` is the share of the graphs' edges that it cuts, over the share that chance would cut. The
+    others are by nearest rows, where the columns are few: the depth over √k, the greatest and the
+    typical z, and the log of the first graph's cut.
+    """
+
+    depth: FloatArray
+    cut: FloatArray
+    shape_depth: FloatArray
+    deepest: FloatArray
+    typical: FloatArray
+    log_cut: FloatArray
+
+
 class Rule(NamedTuple):
     """A proposal's log odds are these multiples of its evidence."""
 
     depth: float
     recurrence: float
     cut: float
-    log_cut: float
 
 
 # They were chosen on real tables and on simulated shapes. `benchmarks/auto_steps.py` says how much
 # that flatters the figures. In few columns the graph follows any shape, and an empty gap decides.
-MANY_COLUMNS, FEW_COLUMNS = Rule(3.5, 3.0, -18.0, 0.0), Rule(10.0, 1.0, 0.0, -2.0)
+BY_CENTRES, BY_SHAPES = Rule(3.0, 2.5, -22.0), Rule(10.0, 1.0, -2.0)
+DEEP = 4.6  # A z that chance seldom reaches, even where the graph can follow it.
 
 
 class Proposals:
-    """Distinct partitions of the rows, (m, n), with the evidence for each.
+    """Distinct partitions of the rows, (m, n), with the `evidence` for each.
 
-    `depth` is Σ (log(1 + z) − 1) / √k, over the k − 1 shallowest dips that link a partition's k
-    clusters. `deepest` is the greatest z among those. `cut` is the
-    share of the graphs' edges that it cuts, over the share that chance would cut. `counts` says how
-    often it was proposed, and `agreement` has every pair's adjusted Rand index.
+    `counts` says how often each was proposed, and `agreement` has every pair's adjusted Rand index.
     """
 
     def __init__(self, x: FloatArray, floor: FloatArray, graphs: Sequence[Graph]) -> None:
-        self.has_few_columns = x.shape[1] <= FEW
-        self._graphs = graphs[:1] if self.has_few_columns else graphs
+        self.has_few_columns, self._graphs = x.shape[1] <= FEW, graphs
         self._dips = (
             NearestRowDips(x, floor, graphs[0].x) if self.has_few_columns else Dips(x, floor)
         )
         self.labels = np.empty((0, len(x)), dtype=np.int64)
-        self.depth, self.cut, self.deepest, self.counts = np.empty((4, 0))
-        self.agreement = np.empty((0, 0))
+        self.evidence = Evidence(*np.empty((len(Evidence._fields), 0)))
+        self.counts, self.agreement = np.empty(0), np.empty((0, 0))
         self._places: dict[bytes, int] = {}
 
     @property
@@ -65,7 +79,7 @@ class Proposals:
             places, None, len(self._places)
         )
         if new:
-            added, evidence = np.array(new), np.array([self._evidence(labels) for labels in new])
+            added, evidence = np.array(new), np.array([self.judge(labels) for labels in new])
             across = (
                 adjusted_rand(added, self.labels) if len(self.labels) else np.empty((len(new), 0))
             )
@@ -73,26 +87,32 @@ class Proposals:
                 [[self.agreement, across.T], [across, adjusted_rand(added, added)]]
             )
             self.labels = np.vstack([self.labels, added])
-            self.depth, self.cut = (
-                np.r_[self.depth, evidence[:, 0]],
-                np.r_[self.cut, evidence[:, 1]],
-            )
-            self.deepest = np.r_[self.deepest, evidence[:, 2]]
+            self.evidence = Evidence(*np.hstack([self.evidence, evidence.T]))
         return places
 
-    def _evidence(self, labels: IntArray) -> tuple[float, float, float]:
+    def judge(self, labels: IntArray) -> list[float]:
+        """The fields of a partition's `Evidence`."""
         shares = np.bincount(labels) / len(labels)
         edges = [graph.touching(labels) for graph in self._graphs]
-        z = self._dips.depths(labels, edges[0])
-        cut = 1 - np.mean([each.trace() / each.sum() for each in edges])
-        return (np.log1p(z) - 1).sum() / np.sqrt(len(shares)), cut / (1 - shares @ shares), z.max()
+        cuts = np.array([1 - each.trace() / each.sum() for each in edges]) / (1 - shares @ shares)
+        logs = np.log1p(self._dips.depths(labels, edges[0]))
+        return [
+            (logs[0] - 1).sum() / len(shares) ** 0.35,
+            cuts.mean(),
+            (logs[-1] - 1).sum() / len(shares) ** 0.5,
+            *np.expm1([logs[-1].max(), logs[-1].mean()]),
+            np.log(cuts[0] + 2 / len(labels)),
+        ]
 
     def release(self) -> None:
         """Free what is only needed to add proposals. It is made again if any are."""
         self._dips.release()
 
-    def log_odds(self) -> FloatArray:
-        recurrence = np.log(self.agreement.clip(0) ** 4 @ self.counts)
-        log_cut = np.log(self.cut + 2 / self.labels.shape[1])
-        rule = FEW_COLUMNS if self.has_few_columns else MANY_COLUMNS
-        return np.dot(rule, [self.depth, recurrence, self.cut, log_cut])
+    def log_odds(self, by_shapes: bool | None = None) -> FloatArray:
+        """By default shapes decide where the columns are few, if their leader's dips are deep."""
+        evidence, recurrence = self.evidence, np.log(self.agreement.clip(0) ** 4 @ self.counts)
+        if self.has_few_columns and by_shapes is not False and len(recurrence):
+            log_odds = np.dot(BY_SHAPES, [evidence.shape_depth, recurrence, evidence.log_cut])
+            if by_shapes or evidence.typical[(self.agreement @ softmax(log_odds)).argmax()] > DEEP:
+                return log_odds
+        return np.dot(BY_CENTRES, [evidence.depth, recurrence, evidence.cut])

@@ -47,9 +47,12 @@ class Bulk:
 
 
 def with_rare_groups(
-    sample: Sample, bulk: Bulk, far: FarRows, total_weight: float
+    sample: Sample, bulk: Bulk, far: FarRows, total_weight: float, needed: IntArray
 ) -> tuple[Sample, float]:
-    """The sample with enough rows of each rare group, and the part of the table that is astray."""
+    """The sample with enough rows of each rare group, and the part of the table that is astray.
+
+    The rows at the positions that are `needed` stay in it.
+    """
     # Where only the furthest rows were kept, a tail begins with the nearest of them.
     reach = bulk.reach * (far.remoteness.min() if len(far.x) == MOST_FAR_ROWS else 1)
     places, away = np.nan_to_num(bulk.place(far.x)), bulk.reach * far.remoteness
@@ -68,6 +71,8 @@ def with_rare_groups(
         return sample, astray
     replaced = {row.tobytes() for row in far.x[added][:, sample.columns]}
     kept = np.array([row.tobytes() not in replaced for row in sample.x])
+    kept |= np.isin(sample.positions, needed)
     rest = np.full(kept.sum(), (1 - sum(map(np.sum, shares))) / kept.sum())
     x, all_shares = np.vstack([sample.x[kept], *parts]), np.concatenate([rest, *shares])
-    return replace(sample, x=x, shares=all_shares), astray
+    positions = np.append(sample.positions[kept], np.full(len(x) - kept.sum(), -1))
+    return replace(sample, x=x, positions=positions, shares=all_shares), astray

@@ -16,37 +16,57 @@ _LEAST_ON_A_GRID = 200
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`x` has the `columns` of the table that vary in it. Each row stands for `shares` of it."""
+    """`x` has the `columns` of the table that vary in it. Each row stands for `shares` of it.
+
+    `positions` are the rows' places in the table, or −1 where those are not known.
+    """
 
     x: FloatArray
+    positions: IntArray
     columns: IntArray
     shares: FloatArray
     is_whole: bool
     n_distinct: int
 
+    def places_of(self, table: FloatArray) -> IntArray:
+        """Where a copy of each of these rows of the table is in the sample, or −1."""
+        places = {key: place for place, key in enumerate(_keys(self.x))}
+        return np.array([places.get(key, -1) for key in _keys(table[:, self.columns])], np.int64)
 
-def search_sample(rows: Rows, rng: Generator) -> Sample:
-    """A sample that does not depend on the order or the scale of the columns.
+
+def _keys(x: FloatArray) -> list[bytes]:
+    return [row.tobytes() for row in np.where(np.isnan(x), np.inf, x + 0.0)]
+
+
+def search_sample(rows: Rows, rng: Generator, kept: IntArray) -> Sample:
+    """A sample with the rows at `kept`, which does not depend on the columns' order or scale.
 
     If the table is short, nor does it depend on `rng`, or on the order of the rows, and a row of
     weight 2 is the same as that row twice.
     """
     index, weights = draw_sample(rows, None, MOST_ROWS, rng)
+    if len(missed := np.setdiff1d(kept, index)):
+        at = index.searchsorted(missed)
+        index, weights = np.insert(index, at, missed), np.insert(weights, at, weights.min())
     x = rows.take(index)
     n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
     is_whole = len(index) == n_counted
     if (has_cells := ~np.isnan(x).all(axis=1)).any():
-        x, weights = x[has_cells], weights[has_cells]
+        x, weights, index = x[has_cells], weights[has_cells], index[has_cells]
     first, weights, columns, ranks = distinct_rows(x, weights, np.zeros(len(x), dtype=np.int64))
     size = _size(ranks[:, columns], weights)
     # Systematic resampling, which repeats each row exactly by its weight if it can.
     ends = np.cumsum(weights / weights.sum()) * size
     drawn = first[np.searchsorted(ends, np.arange(size) + 0.5)]
+    if len(wanted := np.flatnonzero(np.isin(index, kept))):
+        present = set(_keys(x[drawn]))
+        drawn = np.append(drawn, wanted[[key not in present for key in _keys(x[wanted])]])
     x = x[drawn]
     columns = columns[np.fmin.reduce(x[:, columns]) < np.fmax.reduce(x[:, columns])]
     n_distinct = len(np.unique(drawn))
     is_whole = is_whole and n_distinct == len(first)
-    return Sample(x[:, columns], columns, np.full(size, 1 / size), is_whole, n_distinct)
+    shares = np.full(len(x), 1 / len(x))
+    return Sample(x[:, columns], index[drawn], columns, shares, is_whole, n_distinct)
 
 
 def distinct_rows(

@@ -9,7 +9,7 @@ import numpy as np
 from mixtures._data.rows import Rows
 from mixtures._input.limits import MAX_MAGNITUDE
 from mixtures._input.tables import name_columns
-from mspe_dist._types import BoolArray, FloatArray
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .axes import n_axes_for
 from .coordinates import Coordinates
@@ -42,10 +42,11 @@ class WorkingTable:
     astray: float = 0.0
 
     @classmethod
-    def of(cls, rows: Rows, seed: int, names: Any) -> "WorkingTable":
+    def of(cls, rows: Rows, seed: int, names: Any, kept: IntArray) -> "WorkingTable":
+        """The sample has the rows at the positions `kept`."""
         whole = scan(rows, None, names)
         _check_columns(whole, names)
-        sample = search_sample(rows, np.random.default_rng(seed))
+        sample = search_sample(rows, np.random.default_rng(seed), kept)
         if not len(sample.columns):
             raise ValueError(
                 "All the rows of X are the same, or so nearly all that a sample of them is, so it "
@@ -56,7 +57,7 @@ class WorkingTable:
             return table
         bulk = Bulk.of(sample, table.coordinates)
         far = scan(rows, bulk.remoteness, names).far
-        enlarged, astray = with_rare_groups(sample, bulk, far, rows.total_weight)
+        enlarged, astray = with_rare_groups(sample, bulk, far, rows.total_weight, kept)
         return replace(
             table if enlarged is sample else cls._of_sample(enlarged, whole), astray=astray
         )
