@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, softmax
@@ -9,12 +10,10 @@ from scipy.special import expit, logit, softmax
 from mspe_dist._types import FloatArray, IntArray
 
 from .agreement import best_jaccard
-from .vote import Proposals
+from .vote import FLATTER
 
 MOST_GROUPINGS = 5
 _OTHER_COUNTS = 8.0  # What the log of a wrong count costs a proposal that votes on a given one.
-# The wanted grouping is often not the likeliest, so doubts and other answers use flatter odds.
-FLATTER = 0.35
 _SAME, _ALIKE = 0.9, 0.8  # Answers that agree beyond this are the same, and are one grouping.
 _RIVALS = 40
 _WHOLE = -1  # The place of the single cluster.
@@ -32,17 +31,20 @@ class Answer:
 class Ranking:
     """Of the proposals that have one of the `sizes`, given the `evidence_of_groups`.
 
-    `best` has the place of the best proposal of each count, and `lead` that of the best allowed.
+    `best` has the place of the best proposal of each count, and `lead` that of the best allowed,
+    unless it is given.
     """
 
     def __init__(
         self,
-        proposals: Proposals,
+        proposals: Any,
         log_odds: FloatArray,
         evidence: float = np.inf,
         sizes: Collection[int] | None = None,
+        lead: int | None = None,
     ) -> None:
-        self._proposals, self._sizes, self._evidence = proposals, proposals.sizes, evidence
+        self._proposals, self._evidence = proposals, evidence
+        self._sizes = proposals.labels.max(axis=1, initial=0) + 1
         self._may_be_one = sizes is None or 1 in sizes
         self._of_groups = float(expit(8 * np.log(max(evidence, 1e-9))))
         self._answers: dict[int, Answer] = {}
@@ -59,6 +61,8 @@ class Ranking:
             self.odds = self._flat if len(sizes) == 1 else softmax(log_odds - away)
         # Proposals that differ by a few rows tie, and then their own odds decide.
         self._merit = (proposals.agreement @ self.odds + 0.02 * self.odds).round(10)
+        if lead is not None:
+            self._merit[lead] = 1.01 * self._merit.max()
         order = np.argsort(-self._merit, kind="stable")
         self.best = {int(self._sizes[place]): place for place in order[::-1].tolist()}
         self._allowed = order if sizes is None else order[np.isin(self._sizes[order], [*sizes])]
@@ -119,14 +123,17 @@ class Ranking:
         return Answer(labels[place], self._support(place), stability.clip(0, 1))
 
     def _support(self, place: int) -> float:
+        """Others fall short of the leader's as their expected agreement does."""
+        support = most = self._lead_support()
+        support *= max(self._merit[place] / self._merit[self.lead], 0) ** 2
+        if self._may_be_one and self._evidence < 1:
+            return float(support * min(0.99 * self._whole().support / most, self._of_groups))
+        return float(min(support, 1) * (self._of_groups if self._may_be_one else 1))
+
+    def _lead_support(self) -> float:
         """The expected ARI, calibrated: middling agreement among proposals overstates that with a
         user's classes, most of all where the leader cuts nearly as many edges as others do."""
-        proposals, lead = self._proposals, self.lead
-        expected = (
-            proposals.agreement[lead] @ self._flat * self._merit[[place, lead]] / self._merit[lead]
-        )
-        blur = min(proposals.evidence.cut[lead] / (np.median(proposals.evidence.cut) + 1e-9), 1)
-        support, most = expit(2 * logit(expected.clip(1e-3, 1 - 1e-3)) - 0.4 - 1.5 * blur)
-        if self._may_be_one and self._evidence < 1:
-            support *= min(0.99 * self._whole().support / most, self._of_groups)
-        return float(support * (self._of_groups if self._may_be_one and self._evidence >= 1 else 1))
+        cuts, lead = self._proposals.evidence.cut, self.lead
+        expected = np.clip(self._proposals.agreement[lead] @ self._flat, 1e-3, 1 - 1e-3)
+        blur = min(cuts[lead] / (np.median(cuts) + 1e-9), 1)
+        return float(expit(2 * logit(expected) - 0.4 - 1.5 * blur))

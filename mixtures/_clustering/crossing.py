@@ -11,6 +11,7 @@ from mixtures.structures import EEE
 from mspe_dist._types import IntArray
 
 from .agreement import overlaps
+from .distances import Space
 from .vote import Proposals
 
 _MOST_LEVELS = 6
@@ -19,7 +20,7 @@ _INDEPENDENT = 0.08  # The most agreement between two that cross.
 _PAIRS = 6  # Those with the deepest dips have their products weighed.
 
 
-def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[int]) -> list[int]:
+def crossing_groupings(proposals: Proposals, space: Space, leaders: list[int]) -> list[int]:
     """The places of two proposals that cross and of their product, if there are such.
 
     `leaders` are the best proposal, and then the best with two and three clusters.
@@ -36,7 +37,7 @@ def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[i
                 seen = np.append(seen, place)
                 size = proposals.sizes[place]
                 sizes = {2, 3} if size == finest else {2, max(round(finest / size), 2)}
-                found += proposals.add(_within(proposals.labels[place], runs, sizes))
+                found += proposals.add(_within(proposals.labels[place], space, sizes))
         leaders = found
     real = list(filter(is_real, range(len(proposals.evidence.depth))))
     pairs = [
@@ -52,11 +53,11 @@ def crossing_groupings(proposals: Proposals, runs: GaussianRuns, leaders: list[i
     return max(crossed, key=lambda places: proposals.evidence.depth[places].sum(), default=[])
 
 
-def _within(labels: IntArray, runs: GaussianRuns, sizes: set[int]) -> list[IntArray]:
+def _within(labels: IntArray, space: Space, sizes: set[int]) -> list[IntArray]:
     """Groupings of what is left once each cluster's mean is taken out."""
     members = one_hot(labels, labels.max() + 1)
-    residuals = runs.x - (members @ runs.x / members.sum(axis=1)[:, None])[labels]
-    left = GaussianRuns(residuals, runs.floor)
+    residuals = space.x - (members @ space.x / members.sum(axis=1)[:, None])[labels]
+    left = GaussianRuns(residuals, space.floor)
     trees = [WardTree(view, 300) for view in Partitioner(left.data).views[::2]]
     return [
         max((left.run(EEE(), t.cut(size), 8) for t in trees), key=lambda f: f.log_likelihood).labels

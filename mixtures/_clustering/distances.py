@@ -5,11 +5,15 @@ directions that part groups count most, and a column that repeats others count f
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mixtures._preprocessing.axes import reduced
 from mixtures._preprocessing.neighbours import nearest_rows
+from mixtures._preprocessing.powers import noise_floor
+from mixtures._preprocessing.working_table import WorkingTable
+from mixtures._starts.gaussian import GaussianRuns
 from mspe_dist._types import FloatArray
 
 from .graph import n_neighbours
@@ -19,8 +23,35 @@ _ROUNDS, _QUERIES = 3, 500
 _MANY_NEIGHBOURS = 25
 
 
-def views(weighted: FloatArray, transformed: FloatArray, recorded: FloatArray) -> list[FloatArray]:
-    """One from each of `WorkingTable.forms`. The first has learnt the most."""
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The working rows as numbers: `x` on principal axes, with its `floor`, and learnt `views`.
+
+    The mixtures of `runs` take the categories as they are, beside the measurements.
+    """
+
+    x: FloatArray
+    floor: FloatArray
+    views: list[FloatArray]
+    runs: GaussianRuns
+    is_mixed: bool
+
+    @classmethod
+    def of(cls, table: WorkingTable) -> "Space":
+        forms, categories = table.measurements.forms, table.categories
+        x = reduced(forms[0])
+        if not x.shape[1] and not len(categories.used):
+            categories = replace(categories, idle=categories.idle & False)
+        if not len(categories.used):
+            return cls(x, floor := noise_floor(x), _views(*forms), GaussianRuns(x, floor), False)
+        runs = GaussianRuns(x, noise_floor(x), *categories.for_mixtures(x.shape[1]))
+        scores = categories.scores(categories.used)
+        x = reduced(np.hstack([forms[0], scores]))
+        return cls(x, noise_floor(x), [x, x, x], runs, True)
+
+
+def _views(weighted: FloatArray, transformed: FloatArray, recorded: FloatArray) -> list[FloatArray]:
+    """One from each of `Measurements.forms`. The first has learnt the most."""
     many = max(min(_MANY_NEIGHBOURS, len(weighted) // 3), 1)
     # With few columns, a thin ring or a spiral would be whitened by chance alone.
     second = (

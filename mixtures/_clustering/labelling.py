@@ -5,40 +5,54 @@ from typing import Any
 import numpy as np
 
 from mixtures._data.rows import ArrayRows, Block, Rows
-from mixtures._explanation.grouped import GroupedRows
+from mixtures._explanation.grouped import GroupedRows, categories
 from mixtures._explanation.traits import leading_traits
-from mixtures._mixture import Mixture
+from mixtures._input.hints import Hints
 from mspe_dist._types import FloatArray, IntArray
 
 from .findings import Clustering
 
 
-def labelled(
-    distribution: Mixture, support: float, stability: FloatArray, rows: Rows, sample: FloatArray
-) -> Clustering:
-    """Rows on Dask are only counted."""
-    blocks = rows.map(_of_block, distribution, isinstance(rows, ArrayRows))
+def labelled(clustering: Clustering, rows: Rows, sample: FloatArray) -> Clustering:
+    """With its sizes, labels and quartiles. Rows on Dask are only counted."""
+    blocks = rows.map(_of_block, clustering._replace(labels=None), isinstance(rows, ArrayRows))
     counts, labels = zip(*blocks, strict=True)
-    sizes, size = np.sum(counts, axis=0), len(stability)
+    places = None if labels[0] is None else np.concatenate(labels)
+    return described(clustering._replace(sizes=np.sum(counts, axis=0), labels=places), sample)
+
+
+def described(clustering: Clustering, sample: FloatArray) -> Clustering:
+    """Ordered by size, and described by the sample. Noise may be labelled last, or −1."""
+    sizes, size, law = clustering.sizes, len(clustering.stability), clustering.distribution
     order = np.r_[np.argsort(-sizes[:size].round(6), kind="stable"), size : len(sizes)]
     numbers = np.where(order < size, np.argsort(order), -1).astype(np.int16)
-    ordered = Mixture([distribution.components[k] for k in order], distribution.weights[order])
-    grouped = GroupedRows.of(ordered, sample)
-    return Clustering(
-        ordered,
-        support,
-        stability[order[:size]],
-        sizes[order],
-        _quartiles(sample, grouped.groups, size),
-        None if labels[0] is None else numbers[np.concatenate(labels)],
-        leading_traits(grouped) if size > 1 else None,
+    ordered = clustering.relabelled(np.argsort(order))._replace(
+        distribution=type(law)([law.components[k] for k in order], law.weights[order]),
+        stability=clustering.stability[order[:size]],
+        sizes=sizes[order],
+        labels=None if clustering.labels is None else numbers[clustering.labels],
+        names=None if clustering.names is None else [clustering.names[k] for k in order[:size]],
     )
+    places = ordered.places(sample)
+    grouped = GroupedRows(sample, places, np.ones(len(sample)), size, categories(law._adapter))
+    traits = leading_traits(grouped) if size > 1 else None
+    return ordered._replace(quartiles=_quartiles(sample, places, size), traits=traits)
 
 
-def _of_block(block: Block, distribution: Mixture, keep: bool) -> tuple[FloatArray, Any]:
-    labels = distribution._likeliest(block.x)
+def with_hints(clustering: Clustering, hints: Hints, rows: Rows) -> Clustering:
+    """With its clusters' names, and the hints that it goes against."""
+    if not hints:
+        return clustering
+    labels = clustering.predict(rows.take(hints.rows))
+    names, against = hints.held_against(labels, len(clustering.stability))
+    count = len(hints.examples) + len(hints.links)
+    return clustering._replace(names=names, n_hints=count, overruled=against or None)
+
+
+def _of_block(block: Block, clustering: Clustering, keep: bool) -> tuple[FloatArray, Any]:
+    labels = clustering.places(block.x)
     weights = block.weights if len(block.weights) else None
-    sizes = np.bincount(labels, weights, len(distribution.components)).astype(float)
+    sizes = np.bincount(labels, weights, len(clustering.distribution.components)).astype(float)
     return sizes, labels.astype(np.int16) if keep else None
 
 

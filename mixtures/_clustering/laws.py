@@ -1,17 +1,24 @@
 """Step 3: fit one or more MSPE laws to each cluster of a partition, in the working coordinates."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.special import multigammaln
+from scipy.special import gammaln, multigammaln
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Block
+from mixtures._data.split import ColumnSplit
+from mixtures._families.discrete.term import DiscreteTerm, with_discrete
 from mixtures._families.power_exponential.family import PowerExponential
 from mixtures._families.power_exponential.steps import PowerExponentialGEM
 from mixtures._gem.groups import Groups
+from mixtures._gem.steps import GEM
 from mixtures._gem.weights import Term, Weights
 from mixtures._input.limits import MAX_COMPONENTS
+from mixtures._input.schema import COUNT
+from mixtures._mixture import Mixture
+from mixtures._preprocessing.working_table import WorkingTable
 from mixtures._starts.gaussian import GaussianRuns
 from mixtures._starts.partitions import one_hot
 from mixtures._starts.ward import WardTree
@@ -20,20 +27,14 @@ from mspe_dist import FrozenMPE, FrozenMSPE
 from mspe_dist._engine import Point, records
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
+from .agreement import overlaps
+
 _PARTS = (2, 3, 4, 6, 9, 13, 19, 28)
 _WORTH_A_PART = 0.1  # The log-likelihood for each cell that several laws must add, beyond BIC's.
 _LOYALTY = 5.0  # The log odds by which a row prefers the laws of its own cluster.
 _ITERATIONS = 8
 _PRICE = 1.5  # Of a parameter of skewness or of the tails, in log-likelihood.
 _MSPE = PowerExponential("variable", True)
-
-
-class ClusterLaws(NamedTuple):
-    """Each component's law, its cluster, and its memberships (K, n)."""
-
-    laws: list[FrozenMSPE]
-    owners: IntArray
-    memberships: FloatArray
 
 
 class _Loyalty(Term):
@@ -54,31 +55,67 @@ class _Loyalty(Term):
         return np.empty((2, 0))
 
 
-def fit_laws(x: FloatArray, floor: FloatArray, labels: IntArray, may_bend: bool) -> ClusterLaws:
-    """Unless they `may_bend`, the laws are normal. Every cluster is the likeliest of some row."""
-    parts = np.zeros(len(x), dtype=np.int64)
-    for cluster in range(labels.max() + 1):
-        own, most = labels == cluster, MAX_COMPONENTS // (2 * labels.max() + 2)
-        parts[own] = parts.max() + 1 + _parts(x[own], floor, most)
-    parts = np.unique(parts, return_inverse=True)[1]
-    owners = labels[np.unique(parts, return_index=True)[1]]
-    data = PreparedData.as_it_is(x, floor, labels[:, None].astype(float))
-    for strength, is_tight in (_LOYALTY, False), (1e3, False), (1e3, True):
-        found = _Components(data, parts, _Loyalty(owners, strength), is_tight).fit(may_bend)
-        likeliest = (one_hot(owners, labels.max() + 1) @ found.memberships).argmax(axis=0)
-        if len(np.unique(likeliest[likeliest == labels])) > labels.max():
-            break
-    return found
+class ClusterLaws:
+    """The laws for a partition of the working rows. Every cluster is the likeliest of some row."""
+
+    def __init__(self, table: WorkingTable, labels: IntArray) -> None:
+        self.table, size, parts = table, labels.max() + 1, np.zeros(len(labels), dtype=np.int64)
+        for cluster in range(size):
+            own = labels == cluster
+            parts[own] = parts.max() + 1 + _parts(table, own, MAX_COMPONENTS // (2 * size))
+        parts = np.unique(parts, return_inverse=True)[1]
+        self.owners = labels[np.unique(parts, return_index=True)[1]]
+        measurements, self.split, cells, terms = table.measurements, None, None, []
+        if not table.schema.is_continuous:
+            self.split, cells = table.discrete_cells
+            terms = [_discrete_term(self.split, cells, parts)] if cells.size else []
+        x, floor = measurements.recorded, measurements.floor
+        data = PreparedData.as_it_is(x, floor, labels[:, None].astype(float), cells)
+        for strength, is_tight in (_LOYALTY, False), (1e3, False), (1e3, True):
+            components = _Components(data, parts, _Loyalty(self.owners, strength), terms, is_tight)
+            # Only a normal law can be completed by the axes that were left out.
+            self.laws, self.discrete, z = components.fit(measurements.coordinates.axes is None)
+            chances = one_hot(self.owners, size) @ z
+            if len(np.unique(labels[chances.argmax(axis=0) == labels])) == size:
+                break
+        # One that is still nowhere likeliest gets the weight to win its best row.
+        odds = (one_hot(labels, size) * chances / chances.max(axis=0)).max(axis=1).clip(1e-6)
+        factors = np.where(odds < 1, 1.01 / odds, 1)[self.owners]
+        self.weights = np.maximum(factors * (z @ table.sample.shares[~table.outlying]), 1e-300)
+
+    def distribution(self, noise: float) -> Mixture:
+        """In the table's own columns and units, with this share of noise last."""
+        units, size = self.table.units, len(self.owners)
+        if self.split is None:
+            return units.distribution(self.laws, self.owners, self.weights, noise)
+        if len(self.table.columns):
+            continuous = units.distribution(
+                self.laws, np.arange(size), self.weights, noise
+            ).components
+        else:
+            continuous = (units.constant,) * size
+        products = list(map(partial(with_discrete, self.split), continuous, [*self.discrete, None]))
+        totals, clusters = np.bincount(self.owners, self.weights), []
+        for cluster, total in enumerate(totals):
+            own = np.flatnonzero(self.owners == cluster)
+            laws = [products[k] for k in own]
+            clusters.append(Mixture(laws, self.weights[own] / total) if len(own) > 1 else laws[0])
+        weights = np.r_[(1 - noise) * totals / totals.sum(), [noise] * (len(products) - size)]
+        return Mixture([*clusters, *products[size:]], weights / weights.sum())
 
 
-def _parts(x: FloatArray, floor: FloatArray, most: int) -> IntArray:
-    """A cluster's rows parted among as many normal laws as it needs."""
-    best, (n_rows, dim) = np.zeros(len(x), dtype=np.int64), x.shape
+def _parts(table: WorkingTable, own: BoolArray, most: int) -> IntArray:
+    """A cluster's rows parted among as many normal laws, or latent classes, as it needs."""
+    x, categories = table.measurements.recorded[own], table.categories.of_rows(own)
+    best, n_rows, dim = np.zeros(len(x), dtype=np.int64), len(x), x.shape[1] + len(categories.used)
     sizes = [size for size in _PARTS if size <= min(most, n_rows // (3 * dim + 6))]
-    if not sizes:
+    if not (sizes and dim):
         return best
-    runs, tree = GaussianRuns(x, floor), WardTree(x, 500)
-    least, misses = runs.run(VVV(), best, 1).bic - 2 * _WORTH_A_PART * dim * n_rows, 0
+    runs = GaussianRuns(x, table.measurements.floor, *categories.for_mixtures(x.shape[1]))
+    tree = WardTree(np.hstack([x, categories.scores(categories.used)]), 500)
+    # Most categories hold far less than a measurement does.
+    worth = _WORTH_A_PART * (x.shape[1] + len(categories.used) / 4) * n_rows
+    least, misses = runs.run(VVV(), best, 1).bic - 2 * worth, 0
     for size in sizes:
         fit = runs.run(VVV(), tree.cut(size), _ITERATIONS)
         bic = fit.bic + _WORTH_A_PART * n_rows * np.log(size / 2)
@@ -91,19 +128,41 @@ def _parts(x: FloatArray, floor: FloatArray, most: int) -> IntArray:
     return best
 
 
+def _discrete_term(split: ColumnSplit, cells: IntArray, parts: IntArray) -> DiscreteTerm:
+    """Each category's laws are shrunk to the whole table's, by empirical Bayes under a Dirichlet
+    prior. So one that says nothing of the parts has no say in where a row goes."""
+    term, rows = DiscreteTerm(split, parts.max() + 1, 0, True), 2.0 ** np.arange(14)[:, None, None]
+    for kind, span, column in zip(split.kinds, split.spans, cells.T, strict=True):
+        if kind != COUNT and (seen := column < span.stop).any():
+            tallies = overlaps(parts[seen], column[seen] - span.start)
+            prior = rows * (term.shares[span, 0][: tallies.shape[1]] + 1e-300)
+            cell_terms = (gammaln(tallies + prior) - gammaln(prior)).sum(axis=2)
+            sums = gammaln(tallies.sum(axis=1) + rows[:, 0]) - gammaln(rows[:, 0])
+            term.prior[span] *= rows.flat[(cell_terms - sums).sum(axis=1).argmax()]
+    return term
+
+
 class _Components:
     """The joint fit of the parts. With `is_tight`, small ones are not widened by shrinkage."""
 
     def __init__(
-        self, data: PreparedData, parts: IntArray, loyalty: _Loyalty, is_tight: bool
+        self,
+        data: PreparedData,
+        parts: IntArray,
+        loyalty: _Loyalty,
+        discrete: list[DiscreteTerm],
+        is_tight: bool,
     ) -> None:
-        self.data, self.loyalty, self.size = data, loyalty, len(loyalty.owners)
+        self.data, self.discrete, self.size = data, discrete, len(loyalty.owners)
+        self.weights = Weights(self.size, [loyalty, *discrete])
         self.groups = Groups(data.rows.x, one_hot(parts, self.size), data)
-        self.prior = (0.0, 0.0) if is_tight else _shrinkage(self.groups)
+        self.prior = (0.0, 0.0) if is_tight or not data.rows.dim else _shrinkage(self.groups)
 
-    def _gem(self, skewed: BoolArray, shaped: BoolArray) -> PowerExponentialGEM:
+    def _gem(self, skewed: BoolArray, shaped: BoolArray) -> Any:
+        if not self.data.rows.dim:
+            return GEM(self.data, self.data.rows, self.weights)
         gem = _MSPE.gem(self.data, self.data.rows, VVV(), self.size)
-        gem.weights = Weights(self.size, [self.loyalty])
+        gem.weights = self.weights
         gem.rules.free[~skewed, records.SKEWNESS] = records.FIXED
         gem.rules.free[~shaped, records.SHAPE] = records.FIXED
         return gem.shrunk_to_pooled(self.groups, *self.prior)
@@ -113,20 +172,24 @@ class _Components:
         tol = 1e-4 * self.data.rows.n_rows
         return None if run is None or run.run(tol, _ITERATIONS).degeneracy else run.state.point
 
-    def fit(self, may_bend: bool) -> ClusterLaws:
+    def fit(self, may_bend: bool) -> tuple[list[FrozenMSPE], list[Any], FloatArray]:
+        """The continuous laws, which are normal unless they `may_bend`; the discrete ones; and the
+        memberships, (K, n)."""
         none = np.zeros(self.size, dtype=bool)
         gem = self._gem(none, none)
         start = gem.start_from(self.groups)
         point = self._climbed(gem, start) or start
         assert point is not None  # The floor keeps every matrix definite.
-        if may_bend:
+        if may_bend and self.data.rows.dim:
             gem, point = self._bent(gem, point)
         laws = [
             law if law.psi.any() else FrozenMPE(law.mu, law.Sigma, law.beta)
-            for law in _MSPE.laws(gem, point)
+            for law in (_MSPE.laws(gem, point) if self.data.rows.dim else ())
         ]
-        gem.weights = Weights(self.size)
-        return ClusterLaws(laws, self.loyalty.owners, gem.without_floor().memberships(point))
+        gem.weights, discrete = Weights(self.size, self.discrete), [()] * self.size
+        for term in self.discrete:
+            discrete = list(term.laws(point.log_weights[self.size :]))
+        return laws, discrete, gem.without_floor().memberships(point)
 
     def _bent(self, normal: PowerExponentialGEM, point: Point) -> tuple[PowerExponentialGEM, Point]:
         """With fitted tails, and then skewness, for each component whose rows pay for them."""

@@ -12,7 +12,7 @@ from mixtures._starts.gaussian import GaussianFit, GaussianRuns
 from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
-from .distances import FEW
+from .distances import FEW, Space
 from .vote import DEEP
 
 _FLAT_SHAPES, _RATES = (2.0, 5.0), (-0.5, -0.3, -0.15, 0.15, 0.3, 0.5)
@@ -23,15 +23,30 @@ _FEWEST_ROWS = 7  # Fewer cannot show that they are not one group.
 
 
 def evidence_of_groups(
-    table: WorkingTable, runs: GaussianRuns, fits: Sequence[GaussianFit], z: float
+    table: WorkingTable, space: Space, fits: Sequence[GaussianFit], z: float
 ) -> float:
     """Above 1, groups are shown: by a deep dip, or by a mixture that beats any one population."""
+    runs = space.runs
+    if space.is_mixed:
+        return _by_latent_classes(table, runs, fits)
     # Copies of a row deepen the dips that chance leaves: a design effect, from 1 to 2.
-    z /= np.sqrt(2 - table.sample.n_distinct / len(table.sample.x))
-    evidence = z / DEPTHS[runs.dim <= FEW or _is_spherical(table.forms[0], runs.x)]
+    z /= np.sqrt(2 - table.sample.n_distinct / len(table.sample.rows))
+    evidence = z / DEPTHS[runs.dim <= FEW or _is_spherical(table.measurements.forms[0], runs.x)]
     if evidence < 2 and runs.n_rows >= _FEWEST_ROWS:
         evidence = max(evidence, _advantage(runs, fits) / (_ADVANTAGE * runs.n_rows + _CHANCE))
     return float(evidence)
+
+
+def _by_latent_classes(
+    table: WorkingTable, runs: GaussianRuns, fits: Sequence[GaussianFit]
+) -> float:
+    """Categories part the rows by themselves, so their dips show nothing. Their dependence does."""
+    if not len(table.categories.used) or runs.n_rows < _FEWEST_ROWS:
+        return 0.0
+    if runs.dim:
+        return _advantage(runs, fits) / (_ADVANTAGE * runs.n_rows + _CHANCE)
+    merits = [fit.log_likelihood - fit.n_parameters for fit in fits]
+    return max(np.subtract(merits, merits[0])) / (2 * _CHANCE)
 
 
 def _is_spherical(columns: FloatArray, axes: FloatArray) -> bool:

@@ -11,7 +11,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .agreement import adjusted_rand, renumbered
 from .dips import Dips, NearestRowDips
-from .distances import FEW
+from .distances import FEW, Space
 from .graph import Graph
 
 
@@ -43,6 +43,8 @@ class Rule(NamedTuple):
 # They were chosen on real tables and on simulated shapes. `benchmarks/auto_steps.py` says how much
 # that flatters the figures. In few columns the graph follows any shape, and an empty gap decides.
 BY_CENTRES, BY_SHAPES = Rule(3.0, 2.5, -22.0), Rule(10.0, 1.0, -2.0)
+# The wanted grouping is often not the likeliest, so doubts and other answers use flatter odds.
+FLATTER = 0.35
 DEEP = 4.6  # A z that chance seldom reaches, even where the graph can follow it.
 
 
@@ -52,8 +54,9 @@ class Proposals:
     `counts` says how often each was proposed, and `agreement` has every pair's adjusted Rand index.
     """
 
-    def __init__(self, x: FloatArray, floor: FloatArray, graphs: Sequence[Graph]) -> None:
-        self.has_few_columns, self._graphs = x.shape[1] <= FEW, graphs
+    def __init__(self, space: Space, graphs: Sequence[Graph]) -> None:
+        x, floor, self._graphs = space.x, space.floor, graphs
+        self.has_few_columns = x.shape[1] <= FEW and not space.is_mixed
         self._dips = (
             NearestRowDips(x, floor, graphs[0].x) if self.has_few_columns else Dips(x, floor)
         )

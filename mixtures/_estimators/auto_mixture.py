@@ -2,32 +2,32 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from mixtures._clustering.clusterings import Search
-from mixtures._clustering.findings import Offer, as_table
+from mixtures._clustering.search import Search
+from mixtures._clustering.steering import Steering
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
 from mixtures._input import settings
-from mixtures._input.tables import check_table, column_names
+from mixtures._input.hints import check_hints
+from mixtures._input.tables import check_table
 from mixtures._records.auto_mixture import save_auto_mixture
 from mixtures._report.auto_mixture import summarise_auto_mixture
-from mspe_dist._checks import whole_number
 
-from .base import Clusterer, DensityEstimator, cluster_labels
+from .base import Clusterer
 from .progress import progress_bar
+from .steered import Steered
 
 
-class AutoMixture(Clusterer, DensityEstimator):
+class AutoMixture(Clusterer, Steered):
     """Find the groups in a table: how many there are, and which rows are in each.
 
     It proposes partitions from neighbour graphs and from mixtures, lets them vote, and fits one or
     more MSPE laws to each cluster of the winner. Clusters may be skewed, heavy-tailed or bent.
     Skewed columns are transformed, equal values and empty cells are allowed for, and stray rows and
     clutter are set aside. The result is a probability model in the table's own units. It does not
-    depend on the order or the scale of the columns.
+    depend on the order or the scale of the columns, which may be of any kind. If its answer is not
+    the one that you want, steer it: by hints in `fit`, by `answer`, or by `merge` and `split`.
 
     Parameters
     ----------
@@ -41,6 +41,9 @@ class AutoMixture(Clusterer, DensityEstimator):
         Threads over the rows of a long table; −1 is one a core. Results do not depend on it.
     verbose : int, optional
         By default a long fit shows a progress bar on a terminal. 0 never does, and 1 always does.
+    kinds : str or dict, default "auto"
+        "auto" infers each column's kind. Or it is "continuous", "categorical", "ordinal" or "count"
+        for every column, or a dict from names or positions to those or "ignore".
 
     Attributes
     ----------
@@ -48,6 +51,8 @@ class AutoMixture(Clusterer, DensityEstimator):
         The number of clusters. Outliers are not one.
     labels_ : ndarray of shape (n,)
         The training rows' clusters, numbered from the largest. Outliers are −1.
+    cluster_names_ : ndarray of shape (n_clusters_,)
+        The commonest label of each cluster's examples, or None if it has none.
     stability_ : ndarray of shape (n_clusters_,)
         How far to trust each cluster, from 0 to 1. Doubt one below 0.8.
     alternatives_ : dict of ndarray
@@ -62,9 +67,12 @@ class AutoMixture(Clusterer, DensityEstimator):
     weights_ : ndarray of shape (n_clusters_,)
         The clusters' probabilities. What they lack of 1 is the outliers'.
     medians_ : ndarray of shape (n_clusters_, p)
-        The median of each column among each cluster's rows, or a sample of them.
+        The median of each column among each cluster's rows, or a sample of them. A category
+        counts as its position in `levels_`.
     powers_ : ndarray of shape (p,)
         The power to which each column was raised: 1, 0.5, or 0 for the logarithm.
+    kinds_, levels_ : dict
+        What each column was taken for, and the levels of those that have some.
     n_features_in_, feature_names_in_
         As in scikit-learn.
 
@@ -95,14 +103,23 @@ class AutoMixture(Clusterer, DensityEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: int | None = None,
+        kinds: Any = "auto",
     ) -> None:
         self.n_clusters = n_clusters
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.kinds = kinds
 
     def fit(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        examples: Any = None,
+        same: Any = None,
+        different: Any = None,
     ) -> "AutoMixture":
         """Find the clusters.
 
@@ -113,6 +130,12 @@ class AutoMixture(Clusterer, DensityEstimator):
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many observations each row stands for.
+        examples : array_like of shape (n,), optional
+            Labels for a few rows, and −1, None or NaN for the others. One class alone is fine, and
+            groups that no example shows are still found.
+        same, different : list of pairs of int, optional
+            Positions of rows that are in one group, and in two. Like examples, they are strong
+            evidence and not laws.
 
         Returns
         -------
@@ -125,108 +148,37 @@ class AutoMixture(Clusterer, DensityEstimator):
         3
         """
         self._forget()
-        sizes = settings.cluster_counts(self.n_clusters)
-        seed, names = settings.seed(self.random_state), column_names(X)
+        sizes, seed = settings.cluster_counts(self.n_clusters), settings.seed(self.random_state)
         table = check_table(self, X, reset=True, min_rows=2, n_components=max(sizes or [1]))
         rows = as_rows(table, sample_weight, None, self.n_jobs)
+        hints = check_hints(examples, same, different, rows.n_rows)
+        if sizes and len(hints.classes) > max(sizes):
+            raise ValueError(
+                f"examples has {len(hints.classes)} classes, but n_clusters allows only "
+                f"{max(sizes)} clusters. Raise it, or leave it out."
+            )
         with progress_bar(self.verbose, None, " steps") as bar, single_threaded():
-            self._search_ = search = Search(rows, sizes, seed, names, bar.update)
-        self._treatment_ = search.table.treatment
-        self._adopt(*search.offers())
+            search = Search(rows, self._schema_, sizes, seed, hints, bar.update)
+        self._steer(Steering(search, hints, sizes, None))
         return self
 
-    def _adopt(self, alternatives: list[Offer], groupings: list[Offer]) -> None:
-        """Take the first of the groupings as the answer."""
-        self._alternatives_, self._groupings_ = alternatives, groupings
-        self.alternatives_, self.groupings_ = as_table(alternatives), as_table(groupings)
-        answer = groupings[0].clustering
-        self.distribution_, self.n_clusters_ = answer.distribution, len(answer.stability)
-        self.stability_, self.medians_ = answer.stability.copy(), answer.quartiles[1].copy()
-        self.weights_ = answer.distribution.weights[: self.n_clusters_].copy()
-        self.powers_ = self._treatment_.powers.copy()
-        if answer.labels is not None:
-            self.labels_ = answer.labels.astype(np.int64)
-        elif hasattr(self, "_search_"):
-            self.labels_ = self._by_row(cluster_labels, self._search_.rows.x)
-
-    def with_clusters(self, k: int) -> "AutoMixture":
-        """The best answer with k clusters, without a new search.
+    def predict(self, X: ArrayLike) -> Any:
+        """Each row's cluster: its likeliest, or after `merge` or `split`, the one that that became.
 
         Parameters
         ----------
-        k : int
-            Any number that the search reached. A loaded model has those of `alternatives_`.
+        X : array_like of shape (n, p)
+            The rows. A Dask array gives a lazy result, here and in the other methods.
 
         Returns
         -------
-        AutoMixture
-            A fitted copy, whose `n_clusters` is k. This model stays as it is.
+        ndarray of shape (n,)
+            Numbers from 0, and −1 for outliers.
 
         Examples
         --------
-        >>> from sklearn.datasets import load_iris
-        >>> model = AutoMixture().fit(load_iris().data)
-        >>> np.bincount(model.with_clusters(2).labels_).tolist()
-        [100, 50]
+        >>> X = [[-1], [0], [0.5], [1], [19], [20], [21]]
+        >>> AutoMixture(2).fit(X).predict([[2], [18]]).tolist()
+        [0, 1]
         """
-        check_is_fitted(self)
-        offered = {
-            offer.n_clusters: offer for offer in (*self._groupings_[::-1], *self._alternatives_)
-        }
-        reached = {
-            *offered,
-            *([1, *self._search_.ranking.best] if hasattr(self, "_search_") else ()),
-        }
-        if whole_number(k, "k", 1) not in reached:
-            raise ValueError(
-                f"k is {k}, but the search reached {sorted(map(int, reached))} clusters. Choose "
-                f"one of those, or fit AutoMixture(n_clusters={k})."
-            )
-        offer = offered.get(k) or self._search_.offer(self._search_.ranking.with_size(k))
-        return self._switched_to(offer).set_params(n_clusters=int(k))
-
-    def with_grouping(self, i: int) -> "AutoMixture":
-        """Another of the `groupings_`, without a new search.
-
-        Parameters
-        ----------
-        i : int
-            Its row there. Row 0 is the present answer.
-
-        Returns
-        -------
-        AutoMixture
-            A fitted copy, whose `groupings_` have that one first. This model stays as it is.
-
-        Examples
-        --------
-        Two columns, each with two groups of its own:
-
-        >>> import numpy as np
-        >>> rng = np.random.default_rng(0)
-        >>> model = AutoMixture().fit(rng.normal(9 * rng.integers(2, size=(400, 2))))
-        >>> model.n_clusters_, model.with_grouping(1).n_clusters_
-        (4, 2)
-        """
-        check_is_fitted(self)
-        if whole_number(i, "i", 0) >= len(self._groupings_):
-            raise ValueError(
-                f"i is {i}, but groupings_ has the rows 0 to {len(self._groupings_) - 1}. Choose "
-                "one of those, or another count by with_clusters."
-            )
-        return self._switched_to(self._groupings_[i])
-
-    def __getstate__(self) -> Any:
-        """A pickle does not take a large table with it, so it is like a loaded model."""
-        state = dict(super().__getstate__())
-        if "_search_" in state and self._search_.is_large:
-            for offer in *self._alternatives_, *self._groupings_:
-                _ = offer.clustering
-            del state["_search_"]
-        return state
-
-    def _switched_to(self, offer: Offer) -> "AutoMixture":
-        other = object.__new__(type(self))
-        other.__dict__.update(vars(self))
-        other._adopt(self._alternatives_, [offer, *(o for o in self._groupings_ if o is not offer)])
-        return other
+        return self._predicted(self._checked(X))

@@ -39,6 +39,22 @@ def encode_labels(y: Any, n_rows: int) -> tuple[NDArray[Any], IntArray]:
     return classes, codes
 
 
+def encode_examples(examples: Any, n_rows: int) -> tuple[NDArray[Any], IntArray]:
+    """`encode_labels` for hints, of which there may be none."""
+    labels = _as_array(examples)
+    if labels.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"examples has the shape {labels.shape}, but its length must be {n_rows}, as X has "
+            "that many rows. Pass a label for each row, with -1, None or NaN where it is unknown."
+        )
+    if _unlabelled(labels := labels.reshape(n_rows)).all():
+        return np.empty(0), np.full(n_rows, UNLABELLED)
+    try:
+        return encode_labels(labels, n_rows)
+    except ValueError as error:
+        raise ValueError(f"examples cannot be the y of a classifier. {error}") from None
+
+
 def training_labels(
     y: Any, n_rows: int, weights: FloatArray | None
 ) -> tuple[NDArray[Any], IntArray]:

@@ -142,6 +142,8 @@ def _ascend(residuals: FloatArray, free: IntArray) -> IntArray:
 
 def noise_floor(x: FloatArray) -> FloatArray:
     """The variances that each row of x is blurred by."""
+    if not x.shape[1]:
+        return np.empty(0)
     index, groups = rough_groups(x)
     # Quadratic forms keep six digits at the least floor.
     return np.maximum(FLOOR * np.mean(within_groups(x[index], groups) ** 2, axis=0), 1e-10)

@@ -10,7 +10,7 @@ from mspe_dist._types import FloatArray, IntArray
 
 from .coordinates import Coordinates
 from .outliers import ISOLATION
-from .sample import Sample
+from .sample import Sample, row_keys
 from .scan import MOST_FAR_ROWS, FarRows
 
 _PROTOTYPES = 200  # Each costs a product with every row of the table.
@@ -27,8 +27,8 @@ class Bulk:
     reach: float
 
     @classmethod
-    def of(cls, sample: Sample, coordinates: Coordinates) -> "Bulk":
-        x = coordinates.of(sample.x)
+    def of(cls, sample: FloatArray, columns: IntArray, coordinates: Coordinates) -> "Bulk":
+        x = coordinates.of(sample[:, columns])
         x = x[~np.isnan(x).all(axis=1)]
         prototypes = coordinates.x[:: -(-len(coordinates.x) // _PROTOTYPES)]
         finder = NearestNeighbors(n_neighbors=min(_ENOUGH_ROWS, len(coordinates.x)))
@@ -36,7 +36,7 @@ class Bulk:
         # A row of a rare group must not stand for the bulk.
         prototypes = prototypes[radii <= np.quantile(radii, 0.95)]
         reach = np.quantile(nearest_distances(x, prototypes), 0.99)
-        return cls(coordinates, sample.columns, prototypes, max(float(reach), 1e-6))
+        return cls(coordinates, columns, prototypes, max(float(reach), 1e-6))
 
     def place(self, table: FloatArray) -> FloatArray:
         return self.coordinates.of(table[:, self.columns]).clip(-1e100, 1e100)
@@ -62,17 +62,16 @@ def with_rare_groups(
     for group in np.unique(groups[groups >= 0]):
         members = np.flatnonzero(groups == group)
         share = far.weights[members].sum() / total_weight
-        if share * len(sample.x) < _ENOUGH_ROWS:
+        if share * len(sample.rows) < _ENOUGH_ROWS:
             added[members] = True
             drawn = members[:: -(-len(members) // _ENOUGH_ROWS)]
-            parts.append(far.x[drawn][:, sample.columns])
+            parts.append(far.x[drawn])
             shares.append(np.full(len(drawn), share / len(drawn)))
     if not parts:
         return sample, astray
-    replaced = {row.tobytes() for row in far.x[added][:, sample.columns]}
-    kept = np.array([row.tobytes() not in replaced for row in sample.x])
+    kept = ~np.isin(row_keys(sample.rows), row_keys(far.x[added]))
     kept |= np.isin(sample.positions, needed)
     rest = np.full(kept.sum(), (1 - sum(map(np.sum, shares))) / kept.sum())
-    x, all_shares = np.vstack([sample.x[kept], *parts]), np.concatenate([rest, *shares])
+    x, all_shares = np.vstack([sample.rows[kept], *parts]), np.concatenate([rest, *shares])
     positions = np.append(sample.positions[kept], np.full(len(x) - kept.sum(), -1))
-    return replace(sample, x=x, positions=positions, shares=all_shares), astray
+    return replace(sample, rows=x, positions=positions, shares=all_shares), astray

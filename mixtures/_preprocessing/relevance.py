@@ -10,12 +10,14 @@ _HEAVIEST, _LIGHT = 5.0, 0.3
 _COLUMNS_AT_ONCE = 1_000
 
 
-def column_weights(spread_out: FloatArray, recorded: FloatArray) -> tuple[FloatArray, BoolArray]:
+def column_weights(
+    spread_out: FloatArray, recorded: FloatArray, related: BoolArray
+) -> tuple[FloatArray, BoolArray]:
     """Factors on the standardised columns, and which are idle.
 
     The table comes with its ties spread out, and as it was recorded. A column with two clear modes
     is measured by the spread within them. One that has none, and goes with no other column, is
-    idle, unless nearly all are so.
+    idle, unless nearly all are so. Those that are `related` go with a category.
     """
     dim = recorded.shape[1]
     deviations = np.maximum(spread_out.std(axis=0), 1e-300)
@@ -24,7 +26,8 @@ def column_weights(spread_out: FloatArray, recorded: FloatArray) -> tuple[FloatA
     has_modes = depths > np.sqrt(2 * np.log(dim)) + 1.5
     weights = np.where(has_modes, np.maximum(within, _HEAVIEST**-2) ** -0.5, 1)
     is_idle = ~has_modes & _are_independent(x) if dim > 3 else np.zeros(dim, dtype=bool)
-    is_idle &= has_modes.any() or np.count_nonzero(~is_idle) > 1
+    is_idle &= ~related
+    is_idle &= has_modes.any() or related.any() or np.count_nonzero(~is_idle) > 1
     weights[is_idle] = _LIGHT
     sparse = sparsity_weights(recorded, deviations)
     return np.where(sparse < 1, np.minimum(weights, 1) * sparse, weights), is_idle

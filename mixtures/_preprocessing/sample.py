@@ -1,6 +1,8 @@
 """The rows that the search sees: unweighted, at most 4,000, and in an order of their own."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 from numpy.random import Generator
@@ -9,40 +11,48 @@ from mixtures._data.rows import Rows
 from mixtures._data.sample import draw_sample
 from mspe_dist._types import FloatArray, IntArray
 
+from .categories import by_frequency
+
 # More rows would find slighter and slighter dips, so that the answer would grow with the table.
 MOST_ROWS = 4_000
-_LEAST_ON_A_GRID = 200
+_LEAST_ON_A_GRID, _FEW_VALUES = 200, 20
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`x` has the `columns` of the table that vary in it. Each row stands for `shares` of it.
+    """Some `rows` of a table, of which each stands for `shares` of it, and the `columns` that vary.
 
     `positions` are the rows' places in the table, or −1 where those are not known.
     """
 
-    x: FloatArray
+    rows: FloatArray
     positions: IntArray
     columns: IntArray
     shares: FloatArray
     is_whole: bool
     n_distinct: int
 
-    def places_of(self, table: FloatArray) -> IntArray:
-        """Where a copy of each of these rows of the table is in the sample, or −1."""
-        places = {key: place for place, key in enumerate(_keys(self.x))}
-        return np.array([places.get(key, -1) for key in _keys(table[:, self.columns])], np.int64)
+    def places_of(self, rows: FloatArray) -> IntArray:
+        """Where the last copy of each of these rows is in the sample, or −1."""
+        return np.array([self._places.get(key, -1) for key in row_keys(rows)], dtype=np.int64)
+
+    @cached_property
+    def _places(self) -> dict[bytes, int]:
+        return {key: place for place, key in enumerate(row_keys(self.rows))}
 
 
-def _keys(x: FloatArray) -> list[bytes]:
-    return [row.tobytes() for row in np.where(np.isnan(x), np.inf, x + 0.0)]
+def row_keys(x: FloatArray) -> list[bytes]:
+    """Checksums, which are equal for equal rows."""
+    rows = np.where(np.isnan(x), np.inf, x + 0.0)
+    return [blake2b(row.tobytes(), digest_size=16).digest() for row in rows]
 
 
-def search_sample(rows: Rows, rng: Generator, kept: IntArray) -> Sample:
-    """A sample with the rows at `kept`, which does not depend on the columns' order or scale.
+def search_sample(rows: Rows, rng: Generator, kept: IntArray, nominal: IntArray) -> Sample:
+    """A sample that has the rows at the positions `kept`.
 
-    If the table is short, nor does it depend on `rng`, or on the order of the rows, and a row of
-    weight 2 is the same as that row twice.
+    It does not depend on the order or the scale of the columns, or on the names of the levels in
+    those that are `nominal`. If the table is short, nor does it depend on `rng`, or on the order of
+    the rows, and a row of weight 2 is the same as that row twice.
     """
     index, weights = draw_sample(rows, None, MOST_ROWS, rng)
     if len(missed := np.setdiff1d(kept, index)):
@@ -53,20 +63,22 @@ def search_sample(rows: Rows, rng: Generator, kept: IntArray) -> Sample:
     is_whole = len(index) == n_counted
     if (has_cells := ~np.isnan(x).all(axis=1)).any():
         x, weights, index = x[has_cells], weights[has_cells], index[has_cells]
-    first, weights, columns, ranks = distinct_rows(x, weights, np.zeros(len(x), dtype=np.int64))
-    size = _size(ranks[:, columns], weights)
+    keys = x.copy()
+    for j in nominal:
+        keys[:, j] = by_frequency(x[:, j], weights)
+    first, weights, columns, ranks = distinct_rows(keys, weights, np.zeros(len(x), dtype=np.int64))
+    size = _size(ranks[:, columns], weights, bool(len(nominal)))
     # Systematic resampling, which repeats each row exactly by its weight if it can.
     ends = np.cumsum(weights / weights.sum()) * size
     drawn = first[np.searchsorted(ends, np.arange(size) + 0.5)]
     if len(wanted := np.flatnonzero(np.isin(index, kept))):
-        present = set(_keys(x[drawn]))
-        drawn = np.append(drawn, wanted[[key not in present for key in _keys(x[wanted])]])
+        missed = wanted[~np.isin(row_keys(x[wanted]), row_keys(x[drawn]))]
+        drawn = np.append(drawn, missed)
     x = x[drawn]
     columns = columns[np.fmin.reduce(x[:, columns]) < np.fmax.reduce(x[:, columns])]
     n_distinct = len(np.unique(drawn))
-    is_whole = is_whole and n_distinct == len(first)
-    shares = np.full(len(x), 1 / len(x))
-    return Sample(x[:, columns], index[drawn], columns, shares, is_whole, n_distinct)
+    is_whole = is_whole and n_distinct >= len(first)
+    return Sample(x, index[drawn], columns, np.full(len(x), 1 / len(x)), is_whole, n_distinct)
 
 
 def distinct_rows(
@@ -96,15 +108,17 @@ def _column_order(x: FloatArray, weights: FloatArray, ranks: IntArray) -> IntArr
     return np.array(sorted(varying.tolist(), key=key), dtype=np.int64)
 
 
-def _size(ranks: IntArray, weights: FloatArray) -> int:
+def _size(ranks: IntArray, weights: FloatArray, has_categories: bool) -> int:
     """How many rows the distinct rows with these weights are worth as evidence.
 
     Copies of a measurement, and survey weights, would make every chance dip look certain. So
     weights are counted in units of an ordinary row's. On a grid that the rows fill, equal rows are
-    ordinary, and the unit is that of a rare cell.
+    ordinary, and the unit is that of a rare cell. So they are among answers to a questionnaire.
     """
     is_grid = np.log(len(weights) / 0.3) > np.log(ranks.max(axis=0, initial=0) + 1.0).sum()
     unit = max(np.quantile(weights, 0.1 if is_grid else 0.75), 1)
+    if has_categories and ranks.max(initial=0) < _FEW_VALUES:
+        unit = max(weights.min() / (2 if is_grid else 1), 1)
     is_coarse = is_grid and len(weights) < _LEAST_ON_A_GRID / 4
     count = max(weights.sum() / unit, min(weights.sum(), _LEAST_ON_A_GRID) * is_coarse)
     return max(round(min(count, MOST_ROWS)), len(weights))

@@ -14,3 +14,4 @@ class Treatment(NamedTuple):
     constant: BoolArray
     piled: FloatArray  # The share of rows at a limit.
     n_missing: FloatArray
+    idle: BoolArray | None = None  # Discrete columns that go with too little, or repeat another.

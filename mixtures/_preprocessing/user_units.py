@@ -39,6 +39,12 @@ class UserUnits:
         widths = self.upper - self.lower
         return np.where(widths > 0, widths, np.maximum(np.abs(self.lower), 1))
 
+    @property
+    def constant(self) -> FrozenMSPE | None:
+        """The law of columns of which none varies, if there are any."""
+        variances = np.diag(self._widths**2 / (2 * math.pi))
+        return FrozenMPE((self.lower + self.upper) / 2, variances) if len(variances) else None
+
     @cached_property
     def _off_the_axes(self) -> FloatArray:
         """The covariance that every component has there: that of independent residuals."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._clustering.findings import Clustering, Offer
+from mixtures._clustering.findings import Clustering, Offer, Refinement
 from mixtures._files.document import Record, write_file
 from mixtures._files.fields import at, field
 from mixtures._input.limits import MAX_MAGNITUDE
@@ -15,7 +15,8 @@ from mixtures._preprocessing.treatment import Treatment
 
 from . import validity
 from .arguments import read_model, write_model
-from .keys import Key, Keys, Known, read_keys, write_keys
+from .keys import OPTIONAL, Key, Keys, Known, read_keys, write_keys
+from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .traits import traits_key
 from .treatment import names_key, treatment_keys
 from .validity import n_groups, require
@@ -28,6 +29,49 @@ def _reported(shape: Any, low: float, high: float) -> Key:
     return Key(2, check, lambda known: np.full(shape(known["distribution"]), np.nan))
 
 
+def _check_names(names: Any, known: Known) -> None:
+    is_list = type(names) is list and len(names) == n_groups(known["distribution"])
+    are_plain = is_list and all(
+        isinstance(name, str | bytes | int | float | None) for name in names
+    )
+    require(are_plain, names, "a label or null for each cluster")
+
+
+def _check_texts(texts: Any, known: Known) -> None:
+    require(type(texts) is list and all(type(text) is str for text in texts), texts, "texts")
+
+
+def _check_targets(targets: Any, known: Known) -> None:
+    require((validity.check_vector(targets, "i") >= 0).all(), targets, "places")
+
+
+def _clustering(values: dict[str, Any]) -> Clustering:
+    steps, law, n_places = (
+        [Refinement(**step) for step in values.pop("steps", ())],
+        values["distribution"],
+        1,
+    )
+    for step in steps:
+        fits = len(step.targets) >= len(step.distribution.components) + n_places
+        require(
+            fits and step.distribution.dim == law.dim, step.targets, "a step that fits the last"
+        )
+        n_places = int(step.targets.max()) + 1
+    require(n_places <= len(law.components), n_places, "a count of places that the answer has")
+    return Clustering(**values, steps=tuple(steps))
+
+
+def _values(clustering: Clustering) -> dict[str, Any]:
+    values = clustering._asdict()
+    steps = [step._asdict() for step in values.pop("steps")]
+    return values | ({"steps": steps} if steps else {})
+
+
+_STEP: Keys = {
+    "distribution": Key(3, validity.groups),
+    "within": Key(3, validity.count),
+    "targets": Key(3, _check_targets),
+}
 _ANSWER: Keys = {
     "distribution": Key(2, validity.groups),
     "support": Key(2, validity.number(0, 1, or_nan=True), lambda _: math.nan),
@@ -36,6 +80,10 @@ _ANSWER: Keys = {
     "quartiles": _reported(lambda law: (3, n_groups(law), law.dim), -MAX_MAGNITUDE, MAX_MAGNITUDE),
     "labels": Key(2, validity.labels("distribution"), lambda _: None),
     "traits": traits_key("distribution"),
+    "names": Key(3, _check_names, None),
+    "n_hints": Key(3, validity.count, 0),
+    "overruled": Key(3, _check_texts, None),
+    "steps": Key(3, [_STEP], OPTIONAL),
 }
 
 
@@ -88,6 +136,7 @@ _FITTED: Keys = {
     "other_groupings": Key(3, _check_others, _others),
     "feature_names_in_": names_key(_first),
     "treatment": Key(2, treatment_keys(_first), dict),
+    "schema": SCHEMA_KEY,
 }
 
 
@@ -96,7 +145,7 @@ def save_auto_mixture(model: Any, path: str | os.PathLike[str]) -> None:
         offers = list(dict.fromkeys([*model._alternatives_, *model._groupings_]))
         chosen, *others = map(offers.index, model._groupings_)
         own = {
-            "answers": [offer.clustering._asdict() for offer in offers],
+            "answers": [_values(offer.clustering) for offer in offers],
             "chosen": chosen,
             "treatment": model._treatment_._asdict(),
         }
@@ -104,7 +153,7 @@ def save_auto_mixture(model: Any, path: str | os.PathLike[str]) -> None:
             own["alternatives"] = list(range(len(model._alternatives_)))
         if others != _others(own):
             own["other_groupings"] = others
-        return write_keys(_FITTED, vars(model) | own)
+        return write_keys(_FITTED, vars(model) | own | schema_values(model))
 
     write_file(
         path, lambda: write_model(model, 2, fitted), lambda r: read_auto_mixture(r, type(model))
@@ -117,9 +166,13 @@ def read_auto_mixture(record: Record, kind: type) -> Any:
     model, fitted = read_model(record, reader, kind), field(record, "fitted", dict)
     with at("fitted"):
         values = read_keys(_FITTED, fitted, reader, {})
-    offers = [Offer.of(Clustering(**answer)) for answer in values.pop("answers")]
+    offers = [Offer.of(_clustering(answer)) for answer in values.pop("answers")]
     places = values.pop("alternatives"), [values.pop("chosen"), *values.pop("other_groupings")]
     model._treatment_ = Treatment(**values.pop("treatment"))
     model._adopt(*([offers[place] for place in each] for each in places))
+    schema = values.pop("schema", None)
     vars(model).update(values, n_features_in_=model.distribution_.dim)
+    for clustering in (offer.clustering for offer in offers):
+        for law in clustering.distribution, *(step.distribution for step in clustering.steps):
+            restore_schema(model, schema, law)
     return model

@@ -30,6 +30,7 @@ def treatment_keys(distribution: Callable[[Known], Mixture]) -> Keys:
         "constant": by_column("b", 1),
         "piled": by_column("f", 1),
         "n_missing": by_column("f", 2**63),
+        "idle": by_column("b", 1)._replace(since=3, absent=None),
     }
 
 

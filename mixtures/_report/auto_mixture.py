@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from mixtures._clustering.findings import Clustering, Offer
-from mixtures._laws.transformed import untransformed_parts
+from mixtures._input.schema import CONTINUOUS, COUNT
+from mixtures._laws.product import continuous_laws
 from mixtures._preprocessing.treatment import Treatment
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
-from .names import column_labels, counted, made_of
+from .names import column_labels, counted, made_of, printable
+from .schema import schema_sections
 from .separation import telling_columns
 from .summary import SHOWN_COLUMNS, to_precision
 from .tables import Section, Summary
 
-_NAMED_COLUMNS = 12
+_NAMED_COLUMNS, _NAMED_HINTS = 12, 20
 DOUBTFUL = 0.8  # Below this stability, half of the real tables' clusters match no known class.
 UNCLEAR, CLEAR = 0.5, 0.8  # Of the support.
 
@@ -31,8 +33,10 @@ def summarise_auto_mixture(model: Any) -> Summary:
     return Summary.of(
         [
             Section(title, notes=[_verdict(answer), *_what_was_done(treatment, answer, names)]),
+            *schema_sections(model._schema),
+            *_hints(answer),
             _clusters(answer),
-            _medians(answer, names),
+            *_medians(answer, names, model._schema.columns(CONTINUOUS, COUNT)),
             _answers("Groupings that differ", "with_grouping(i)", model._groupings_, answer),
             _answers("The best for each count", "with_clusters(k)", model._alternatives_, answer),
         ]
@@ -94,6 +98,11 @@ def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -
             f"The search saw {treatment.n_sampled:,} rows, since more would only find slighter "
             "dips. All rows were scanned for rare groups, and all are labelled."
         )
+    if treatment.idle is not None:
+        notes.append(
+            "Left out of the search, since they repeat another column or go with too few: "
+            f"{listed(names, treatment.idle)}."
+        )
     if treatment.piled.any():
         notes.append(
             "Many rows share a least or greatest value, which was taken as a limit of measurement "
@@ -107,20 +116,47 @@ def _what_was_done(treatment: Treatment, answer: Clustering, names: list[str]) -
 def _clusters(answer: Clustering) -> Section:
     rows, distribution = [], answer.distribution
     for g, stability in enumerate(answer.stability):
-        laws = untransformed_parts(distribution.components[g])[1]
+        laws = continuous_laws(distribution.components[g])
         cells = f"{answer.sizes[g]:,.10g}", f"{distribution.weights[g]:.3f}", f"{stability:.2f}"
         doubt = "doubtful" * bool(stability < DOUBTFUL)
-        rows.append([str(g), *cells, made_of(laws), doubt])
+        name = (
+            [printable("" if answer.names[g] is None else answer.names[g])] if answer.names else []
+        )
+        rows.append([str(g), *name, *cells, made_of(laws) or "latent classes", doubt])
     return Section(
         "Clusters",
-        [["cluster", "rows", "weight", "stability", "made of", ""], *rows],
+        [
+            [
+                "cluster",
+                *["name"] * bool(answer.names),
+                "rows",
+                "weight",
+                "stability",
+                "made of",
+                "",
+            ],
+            *rows,
+        ],
         ["Stability, from 0 to 1, is high where the other good answers have the cluster too."],
     )
 
 
-def _medians(answer: Clustering, names: list[str]) -> Section:
-    medians = answer.quartiles[1]
-    spreads: FloatArray = np.nan_to_num(answer.quartiles[2] - answer.quartiles[0])
+def _hints(answer: Clustering) -> list[Section]:
+    notes = ["Clusters were merged or split by hand."] * bool(answer.steps)
+    if answer.n_hints:
+        overruled = [printable(words) for words in answer.overruled or ()]
+        more = [f"And {len(overruled) - _NAMED_HINTS:,} more."] * (len(overruled) > _NAMED_HINTS)
+        verdict = f"goes against {len(overruled):,}:" if overruled else "agrees with them all."
+        notes.append(f"{counted(answer.n_hints, 'hint')} steered it, and the answer {verdict}")
+        notes += [f"Overruled: {words}." for words in overruled[:_NAMED_HINTS]] + more
+    return [Section("Hints", notes=notes)] * bool(notes)
+
+
+def _medians(answer: Clustering, names: list[str], numeric: IntArray) -> list[Section]:
+    if not len(numeric):
+        return []
+    (low, medians, high), names = answer.quartiles[:, :, numeric], [names[j] for j in numeric]
+    spreads: FloatArray = np.nan_to_num(high - low)
     weights = answer.distribution.weights[: len(medians)]
     shown = telling_columns(weights, np.nan_to_num(medians), spreads**2, SHOWN_COLUMNS)
     rows = []
@@ -131,7 +167,7 @@ def _medians(answer: Clustering, names: list[str]) -> Section:
         rows.append([names[j], *(text if is_known else "" for text, is_known in texts)])
     note = f"These are {len(shown)} of the {len(names):,} columns. medians_ has them all."
     header = ["cluster", *map(str, range(len(medians)))]
-    return Section("Medians", [header, *rows], [note] * (len(shown) < len(names)))
+    return [Section("Medians", [header, *rows], [note] * (len(shown) < len(names)))]
 
 
 def _answers(title: str, method: str, offers: Sequence[Offer], in_use: Clustering) -> Section:

@@ -56,6 +56,7 @@ def model(frame):
 
 @pytest.fixture(scope="module")
 def page(model, frame, tmp_path_factory):
+    plt.close("all")  # Other modules' figures
     return reported(model, frame, tmp_path_factory.mktemp("report"))
 
 

@@ -1,0 +1,74 @@
+"""A ranking's answers, each of which gets its laws when it is first needed."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mixtures._data.threads import single_threaded
+from mixtures._input.hints import Hints
+from mixtures._input.limits import check_size
+
+from .answers import Answer
+from .findings import Clustering, Offer
+from .labelling import labelled, with_hints
+from .laws import ClusterLaws
+from .steering import Steering
+
+_MOST_COUNTS = 6
+# A saved answer has a p × p matrix for each cluster. Beyond this many numbers, two are enough.
+_MOST_ENTRIES = 1 << 22
+
+
+class Offers:
+    def __init__(self, steering: Steering) -> None:
+        self.steering, self.search = steering, steering.search
+        self._offers: dict[Answer, Offer] = {}
+
+    def lists(self) -> tuple[list[Offer], list[Offer]]:
+        """The best for each count, and the groupings that differ. Both begin with the answer."""
+        ranking = self.steering.ranking
+        by_count = ranking.by_count(_MOST_COUNTS)
+        entries = np.cumsum([len(a.stability) * self.search.rows.dim**2 for a in by_count])
+        count = max(int(np.searchsorted(entries, _MOST_ENTRIES)), 2)
+        kept = [a for rank, a in enumerate(by_count) if rank < count or len(a.stability) == 1]
+        groupings = ranking.groupings(by_count[0], self.search.crossed)
+        return list(map(self.offer, kept)), list(map(self.offer, groupings))
+
+    def of_size(self, size: int) -> Offer:
+        return self.offer(self.steering.ranking.with_size(size))
+
+    def with_unsure(self, hints: Hints) -> "Offers":
+        """The same answers, under hints that only have one more pair without a verdict."""
+        other = Offers(replace(self.steering, hints=hints))
+        other.steering.ranking, other._offers = self.steering.ranking, self._offers
+        return other
+
+    def offer(self, answer: Answer) -> Offer:
+        if answer not in self._offers:
+            fit = partial(self._fit, answer)
+            self._offers[answer] = Offer(answer.support, answer.stability, fit)
+        return self._offers[answer]
+
+    def _fit(self, answer: Answer) -> Clustering:
+        table, rows, size = self.search.table, self.search.rows, len(answer.stability)
+        check_size(size, rows.dim)
+        with single_threaded():
+            with_noise = ClusterLaws(table, answer.labels).distribution
+            shares, sample = table.sample.shares, table.sample.rows
+            isolated = np.flatnonzero(table.outlying)
+            distribution = with_noise(max(shares[isolated].sum(), table.astray))
+            if len(isolated):
+                # An isolated row that a cluster's tail explains is no outlier.
+                unexplained = isolated[distribution._likeliest(sample[isolated]) == size]
+                distribution = with_noise(max(shares[unexplained].sum(), table.astray))
+            found = labelled(
+                Clustering(distribution, answer.support, answer.stability), rows, sample
+            )
+            noise = found.sizes[size:].sum() / found.sizes.sum()
+            if not table.sample.is_whole and 3 * noise < distribution.weights[size:].sum():
+                # The sample overstated the noise, which would swamp a rare cluster.
+                found = labelled(
+                    Clustering(with_noise(noise), answer.support, answer.stability), rows, sample
+                )
+            return with_hints(found, self.steering.hints, rows)
