@@ -3,9 +3,11 @@
 from ._estimators.auto_classifier import AutoClassifier
 from ._estimators.auto_mixture import AutoMixture
 from ._estimators.bootstrap import StandardErrors
+from ._estimators.bootstrap_lrt import bootstrap_lrt
 from ._estimators.classifier import MSPEClassifier
 from ._estimators.loading import load
 from ._estimators.mixture import MSPEMixture
+from ._estimators.regression import MSPERegression
 from ._estimators.search import MSPESearch
 from ._laws.discrete import Categorical, Count, Ordinal
 from ._laws.noise import UniformNoise
@@ -20,6 +22,7 @@ __all__ = [
     "Count",
     "MSPEClassifier",
     "MSPEMixture",
+    "MSPERegression",
     "MSPESearch",
     "Mixture",
     "Ordinal",
@@ -27,5 +30,6 @@ __all__ = [
     "Product",
     "StandardErrors",
     "UniformNoise",
+    "bootstrap_lrt",
     "load",
 ]

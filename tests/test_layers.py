@@ -18,6 +18,7 @@ LAYERS = [
     "mixtures._gem",
     "mixtures._families",
     "mixtures._starts",
+    "mixtures._regression",
     "mixtures._selection",
     "mixtures._files",
     "mixtures._mixture",

@@ -251,10 +251,9 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
     if gaps is not None and len(added := seldom_seen(gaps, index, x)):
         index, x = np.append(index, added), np.vstack([x, rows.take(added)])
         weights = np.append(weights, np.full(len(added), weights.min()))
-    _, labels, *_, discrete = rows.companions(index)
-    first, weights = merge_repeats(
-        x if split is None else np.hstack([x, discrete]), weights, labels
-    )
+    _, labels, _, covariates, discrete = rows.companions(index)
+    keys = [x] + [covariates] * (covariates is not None) + [discrete] * (split is not None)
+    first, weights = merge_repeats(np.hstack(keys), weights, labels)
     index, x = index[first], x[first]
     if not complete:
         weights *= n_drawn / weights.sum()
@@ -348,7 +347,8 @@ def _all_discrete(
             "noise is True, but X has no continuous column in which a row could lie far out. "
             "Pass noise=False."
         )
-    _, labels, *_, cells = rows.companions(index)
+    _, labels, _, covariates, cells = rows.companions(index)
+    cells = cells if covariates is None else np.hstack([cells, covariates])
     first, merged = merge_repeats(cells, weights, labels)
     order = np.lexsort(cells[first].T)  # The starts ignore the order of the rows.
     index, merged = index[first[order]], merged[order] * (1 if complete else 1 / weights.mean())

@@ -14,7 +14,12 @@ from .split import ColumnSplit
 
 
 def as_rows(
-    X: Any, sample_weight: Any, labels: IntArray | None, n_jobs: Any, schema: Schema | None = None
+    X: Any,
+    sample_weight: Any,
+    labels: IntArray | None,
+    n_jobs: Any,
+    schema: Schema | None = None,
+    covariates: FloatArray | None = None,
 ) -> Rows:
     """The rows of a checked table. With its schema, their discrete columns are cells beside x."""
     weights, n_threads = check_counts(sample_weight, len(X), labels), workers(n_jobs)
@@ -23,10 +28,10 @@ def as_rows(
     if is_dask(X):
         from .dask_rows import DaskRows
 
-        rows = DaskRows(X, weights, labels, split=split)
+        rows = DaskRows(X, weights, labels, covariates, split=split)
     else:
         x, cells = (X, None) if split is None else split.parts(X)
-        rows = ArrayRows(x, weights, labels, None, None, cells, n_threads=n_threads)
+        rows = ArrayRows(x, weights, labels, None, covariates, cells, n_threads=n_threads)
     if split is not None:
         rows.split = split = split.tallied(rows.sum(np.add, _tally, split))
         totals = np.array([split.tallies[span].sum() for span in split.spans])

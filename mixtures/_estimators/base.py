@@ -38,10 +38,10 @@ _MARGIN_DRAWS = 4_000
 
 def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
     """Each row's likeliest component, or −1 for noise."""
-    return _noise_as_minus_one(distribution, distribution._likeliest(x))
+    return noise_as_minus_one(distribution, distribution._likeliest(x))
 
 
-def _noise_as_minus_one(distribution: Mixture, labels: IntArray) -> IntArray:
+def noise_as_minus_one(distribution: Mixture, labels: IntArray) -> IntArray:
     if is_noise(distribution.components[-1]):
         labels[labels == len(distribution.components) - 1] = -1
     return labels
@@ -63,6 +63,26 @@ def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
             margin = distribution.marginal(columns)
             values[rows] = margin.tail_probability(x[np.ix_(rows, columns)], _MARGIN_DRAWS)
     return values
+
+
+def by_row(apply: Callable[[FloatArray], Any], X: Any, names: Any, gaps: bool, n_jobs: Any) -> Any:
+    """apply(rows), a piece at a time; or lazily for a Dask array, checked as it is read."""
+    if is_dask(X):
+        from mixtures._data.dask_rows import map_rows
+
+        return map_rows(apply, X, names, gaps)
+    if len(X) <= _ROWS_AT_ONCE:
+        return apply(np.asarray(X, dtype=float))
+    first = apply(np.asarray(X[:1], dtype=float))
+    out = np.empty((len(X), *first.shape[1:]), first.dtype)
+
+    def fill(start: int) -> None:
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        out[rows] = apply(np.asarray(X[rows], dtype=float))
+
+    with in_threads(fill, range(0, len(X), _ROWS_AT_ONCE), settings.workers(n_jobs)) as filled:
+        list(filled)
+    return out
 
 
 class DensityEstimator(Explanations, BaseEstimator):
@@ -116,25 +136,10 @@ class DensityEstimator(Explanations, BaseEstimator):
     def _by_row(self, function: Callable[[Mixture, FloatArray], Any], X: Any) -> Any:
         """function(distribution_, rows) for a checked table, a piece at a time, or lazily."""
         apply = partial(function, self.distribution_)
-        if is_dask(X):
-            from mixtures._data.dask_rows import map_rows
-
-            names = getattr(self, "feature_names_in_", None)
-            is_checked = not self._schema.is_plain  # Its gaps were, as it was encoded.
-            return map_rows(apply, X, names, is_checked or settings.takes_gaps(self.missing))
-        if len(X) <= _ROWS_AT_ONCE:
-            return apply(np.asarray(X, dtype=float))
-        first = apply(np.asarray(X[:1], dtype=float))
-        out = np.empty((len(X), *first.shape[1:]), first.dtype)
-
-        def fill(start: int) -> None:
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            out[rows] = apply(np.asarray(X[rows], dtype=float))
-
-        starts = range(0, len(X), _ROWS_AT_ONCE)
-        with in_threads(fill, starts, settings.workers(self.n_jobs)) as filled:
-            list(filled)
-        return out
+        names = getattr(self, "feature_names_in_", None)
+        is_checked = not self._schema.is_plain  # Its gaps were, as it was encoded.
+        gaps = is_checked or settings.takes_gaps(self.missing)
+        return by_row(apply, X, names, gaps, self.n_jobs)
 
     def _total(self, function: Any, X: Any, weights: FloatArray | None) -> float:
         values = self._by_row(function, X)
@@ -325,7 +330,7 @@ class DensityEstimator(Explanations, BaseEstimator):
         if isinstance(seed, int | np.integer) and seed >= 2**32:
             seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
-        return drawn_table(self._schema, x), _noise_as_minus_one(self.distribution_, labels)
+        return drawn_table(self._schema, x), noise_as_minus_one(self.distribution_, labels)
 
     def summary(self) -> Summary:
         """The model in words and tables: what was done, how well it fits, and its groups.

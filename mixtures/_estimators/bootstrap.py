@@ -7,6 +7,7 @@ import numpy as np
 from joblib import delayed
 
 from mixtures._data.prepared import Preparation, prepared
+from mixtures._data.rows import ArrayRows
 from mixtures._data.source import as_rows
 from mixtures._data.threads import in_workers
 from mixtures._families.model import Model
@@ -19,6 +20,8 @@ from mixtures._input.warn import warn
 from mixtures._laws.frozen import read_only
 from mixtures._laws.product import continuous_part, level_probabilities
 from mixtures._mixture import Mixture
+from mixtures._regression.design import Whitening
+from mixtures._regression.weight_logit import WeightLogit
 from mixtures._starts.convert import fitted_laws
 from mspe_dist import FitWarning
 from mspe_dist._checks import whole_number
@@ -46,6 +49,8 @@ class StandardErrors:
         family lacks are None, and those of a moment that may not exist are NaN.
     probabilities : dict of ndarray
         For each column that has levels, shape (G, L).
+    weight_coef, weight_intercept : ndarray
+        None unless the weights depend on covariates.
     n_resamples : int
         How many resamples were drawn.
     n_failed : int
@@ -76,6 +81,8 @@ class StandardErrors:
     omega: FloatArray | None = None
     lam: FloatArray | None = None
     probabilities: dict[Any, FloatArray] = field(default_factory=dict)
+    weight_coef: FloatArray | None = None
+    weight_intercept: FloatArray | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,7 @@ class _Refit:
     how: Preparation
     n_threads: int
     schema: Schema
+    covariates: FloatArray | None = None
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -101,8 +109,17 @@ class _Refit:
     ) -> list[FloatArray] | None:
         rng, size = np.random.default_rng(seed), self.model.n_components
         drawn = _resample(weights, len(table), rng)
+        z = self.covariates
+        white = None if z is None else Whitening.of(ArrayRows(z, drawn), z)
         try:
-            rows = as_rows(table, drawn, labels, self.n_threads, self.schema)
+            rows = as_rows(
+                table,
+                drawn,
+                labels,
+                self.n_threads,
+                self.schema,
+                None if white is None else white(z),
+            )
         except ValueError:  # A column that is seldom observed has no cell in this resample.
             return None
         with prepared(rows, self.how, rng) as data:
@@ -119,7 +136,12 @@ class _Refit:
             for law in mixture.components[:size]
         ]
         shares = level_probabilities(mixture.components[:size]).values()
-        return [mixture.weights[:size], *map(np.array, zip(*by_law, strict=True)), *shares]
+        found = [mixture.weights[:size], *map(np.array, zip(*by_law, strict=True))]
+        if z is not None and white is not None:
+            logit = WeightLogit.of(fit, data, white, renumber=False)
+            found[0] = logit.mean_weights(z, drawn)[:size]
+            found += [logit.coef, logit.intercept]
+        return [*found, *shares]
 
 
 def _resample(weights: FloatArray | None, n_rows: int, rng: np.random.Generator) -> FloatArray:
@@ -138,6 +160,7 @@ def bootstrap(
     n_resamples: Any,
     sample_weight: Any,
     random_state: Any,
+    covariates: FloatArray | None = None,
 ) -> StandardErrors:
     """The standard errors of a fitted estimator, given its checked table."""
     n_resamples = whole_number(n_resamples, "n_resamples", 2)
@@ -147,9 +170,11 @@ def bootstrap(
     workers = settings.workers(estimator.n_jobs)
     by_rows = is_dask(table) or len(table) >= _ROWS_FOR_THREADS
     refit = _refit_of(getattr(estimator, "best_estimator_", estimator), workers if by_rows else 1)
+    refit = replace(refit, covariates=covariates)
     tasks = (delayed(refit)(table, weights, labels, [seed, k]) for k in range(n_resamples))
 
     names = "weights", "means", "covariances", *refit.parameters
+    names += () if covariates is None else ("weight_coef", "weight_intercept")
     zeros = [np.zeros(())] * (len(names) + len(estimator.levels_))
     count, means, roots = 0, zeros.copy(), zeros.copy()
     with progress_bar(estimator.verbose, n_resamples, " resamples") as bar:

@@ -21,7 +21,7 @@ from mixtures._starts.from_laws import fit_from
 from mixtures._starts.partitions import one_hot
 from mspe_dist._checks import finite_array
 from mspe_dist._engine import Point
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
 _ROWS_FOR_MOMENTS = 20_000
 
@@ -57,23 +57,31 @@ def _from_mixture(init: Mixture, model: Model, gem: GEM) -> Point | None:
     return to_point(gem, model.family, laws, weights)
 
 
-def _weighted_groups(
-    init: Any, n_groups: int, rows: Rows, rng: np.random.Generator
-) -> tuple[Block, FloatArray]:
-    """Enough rows of every group, and their memberships times their weights, (G, n)."""
+def given_memberships(init: Any, n_groups: int, n_rows: int) -> FloatArray | None:
+    """A regression's `init` as memberships, (n, G), or None for "emem"."""
+    if isinstance(init, str) and init == "emem":
+        return None
+    if isinstance(init, Mixture):
+        raise ValueError("init is a Mixture, which has no slopes. Pass labels or memberships.")
+    labels, memberships = _read(init, n_groups, n_rows)
+    return one_hot(labels, n_groups).T if memberships is None else memberships
+
+
+def _read(init: Any, n_groups: int, n_rows: int) -> tuple[IntArray, FloatArray | None]:
+    """The rows' labels, and their memberships if those were given."""
     try:
         shape = np.shape(init)
     except ValueError:
         raise ValueError("init's rows differ in length. Give each n_components entries.") from None
-    if shape not in ((rows.n_rows,), (rows.n_rows, n_groups)):
+    if shape not in ((n_rows,), (n_rows, n_groups)):
         found = f"of shape {shape}" if shape else repr(init)
         raise ValueError(
-            f"init must be 'emem', a Mixture, labels of shape ({rows.n_rows},) or memberships of "
-            f"shape {(rows.n_rows, n_groups)}, but it is {found}."
+            f"init must be 'emem', a Mixture, labels of shape ({n_rows},) or memberships of "
+            f"shape {(n_rows, n_groups)}, but it is {found}."
         )
     if len(shape) == 1:
         try:
-            classes, labels = encode_labels(init, rows.n_rows)
+            classes, labels = encode_labels(init, n_rows)
         except ValueError as error:
             raise ValueError(f"init cannot be read as the labels y of the rows. {error}") from None
         if len(classes) != n_groups:
@@ -81,13 +89,20 @@ def _weighted_groups(
                 f"init has {len(classes)} different labels, but n_components is {n_groups}. "
                 "Make them agree."
             )
-    else:
-        memberships = finite_array(init, "init")
-        if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-4):
-            raise ValueError("init's memberships must not be negative, and each row must sum to 1.")
-        labels = memberships.argmax(axis=1)
+        return labels, None
+    memberships = finite_array(init, "init")
+    if memberships.min() < 0 or not np.allclose(memberships.sum(axis=1), 1, atol=1e-4):
+        raise ValueError("init's memberships must not be negative, and each row must sum to 1.")
+    return memberships.argmax(axis=1), memberships
+
+
+def _weighted_groups(
+    init: Any, n_groups: int, rows: Rows, rng: np.random.Generator
+) -> tuple[Block, FloatArray]:
+    """Enough rows of every group, and their memberships times their weights, (G, n)."""
+    labels, memberships = _read(init, n_groups, rows.n_rows)
     index, weights = draw_sample(rows, labels, _ROWS_FOR_MOMENTS, rng)
-    z = one_hot(labels[index], n_groups) if len(shape) == 1 else memberships[index].T
+    z = one_hot(labels[index], n_groups) if memberships is None else memberships[index].T
     z = z * weights
     if not z.any(axis=1).all():
         raise ValueError(

@@ -10,12 +10,14 @@ from mixtures._mixture import Mixture
 from mixtures._records.auto_classifier import read_auto_classifier
 from mixtures._records.auto_mixture import read_auto_mixture
 from mixtures._records.estimators import read_estimator
+from mixtures._records.regression import read_regression
 from mixtures._records.values import ValueReader
 
 from .auto_classifier import AutoClassifier
 from .auto_mixture import AutoMixture
 from .classifier import MSPEClassifier
 from .mixture import MSPEMixture
+from .regression import MSPERegression
 from .search import MSPESearch
 
 _ESTIMATORS = {kind.__name__: kind for kind in (MSPEMixture, MSPESearch, MSPEClassifier)}
@@ -65,7 +67,10 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _rebuild(record: Record) -> Any:
-    kind = choice(record, "kind", ("Mixture", "AutoMixture", "AutoClassifier", *_ESTIMATORS))
+    others = "Mixture", "AutoMixture", "AutoClassifier", "MSPERegression"
+    kind = choice(record, "kind", (*others, *_ESTIMATORS))
+    if kind == "MSPERegression":
+        return read_regression(record, MSPERegression)
     if kind == "Mixture":
         return read_distribution(record, Mixture)
     if kind == "AutoMixture":

@@ -2,29 +2,33 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mixtures._data.prepared import Preparation, PreparedData, prepared
+from mixtures._data.rows import ArrayRows
 from mixtures._data.source import as_rows
-from mixtures._families.model import Model
-from mixtures._families.registry import checked_name, family_of
 from mixtures._input import settings
-from mixtures._input.tables import check_table, column_names
+from mixtures._input.covariates import Covariates
+from mixtures._input.tables import check_table, check_weights, column_names
 from mixtures._mixture import Mixture
-from mixtures._selection.criteria import criteria
+from mixtures._regression.design import Whitening
+from mixtures._regression.weight_logit import WeightLogit
+from mixtures._selection.criteria import bic, icl
 from mixtures._starts.convert import fitted_laws
 from mixtures._starts.diagnostics import accept, check_support
 from mixtures._starts.fit import Fit
 from mixtures._starts.fitter import Fitter
 from mixtures._starts.sharpening import sharpened
-from mixtures.structures._guard import guarded
 
-from .base import Clusterer, MixtureEstimator, cluster_labels
+from .arguments import ModelArguments
+from .base import Clusterer, cluster_labels
 from .given_start import fit_given
 from .progress import progress_bar
+from .weight_covariates import WeightCovariates, read_covariates
 
 
-class MSPEMixture(Clusterer, MixtureEstimator):
+class MSPEMixture(ModelArguments, Clusterer, WeightCovariates):
     """A mixture of multivariate skew power exponential distributions.
 
     Parameters
@@ -88,6 +92,11 @@ class MSPEMixture(Clusterer, MixtureEstimator):
     probabilities_ : dict of ndarray
         For each column with levels, their probabilities in each component, (G, L).
     noise_weight_ : float
+    weight_coef_, weight_intercept_ : ndarray of shape (G, q) and (G,)
+        After a fit with covariates z, the weights are the softmax of ``weight_intercept_ +
+        weight_coef_ @ z``, and `weights_` is their mean. The first row is 0, and noise adds one.
+    covariate_names_ : list of str
+        The columns of `weight_coef_`, such as "age" and "sex[male]".
     labels_ : ndarray of shape (n,)
         The training rows' clusters. They are numbered from the largest, or as in a given `init`.
     log_likelihood_ : float
@@ -122,47 +131,13 @@ class MSPEMixture(Clusterer, MixtureEstimator):
     [0.3, 0.7]
     """
 
-    def __init__(
-        self,
-        n_components: int = 1,
-        *,
-        structure: Any = "VVV",
-        family: str = "mspe",
-        beta: str | float = "variable",
-        skew: bool = True,
-        penalty: str | None = "auto",
-        standardize: bool = False,
-        noise: bool = False,
-        init: Any = "emem",
-        n_init: int = 10,
-        tol: float = 0.005,
-        max_iter: int = 500,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int | None = None,
-        missing: str = "raise",
-        kinds: Any = "continuous",
-    ) -> None:
-        self.n_components = n_components
-        self.structure = structure
-        self.family = family
-        self.beta = beta
-        self.skew = skew
-        self.penalty = penalty
-        self.standardize = standardize
-        self.noise = noise
-        self.init = init
-        self.n_init = n_init
-        self.tol = tol
-        self.max_iter = max_iter
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.missing = missing
-        self.kinds = kinds
-
     def fit(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
     ) -> "MSPEMixture":
         """Fit the model.
 
@@ -174,6 +149,9 @@ class MSPEMixture(Clusterer, MixtureEstimator):
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many observations each row stands for.
+        covariates : array_like of shape (n, q) or (n,), optional
+            The components' weights are then a multinomial logit in these. Text, booleans and
+            categoricals become dummy columns. They are held in memory, and may have no gaps.
 
         Returns
         -------
@@ -191,7 +169,20 @@ class MSPEMixture(Clusterer, MixtureEstimator):
         control = settings.control(self.n_init, self.tol, self.max_iter)
         seed, names = settings.seed(self.random_state), column_names(X)
         table = check_table(self, X, reset=True, min_rows=2, n_components=model.n_components)
-        rows = as_rows(table, sample_weight, None, self.n_jobs, self._schema_)
+        z = white = None
+        if covariates is not None:
+            reader = Covariates()
+            z = np.asarray(read_covariates(reader.fit_transform, covariates, len(table)))
+            white = Whitening.of(ArrayRows(z, check_weights(sample_weight, len(z))), z)
+            white.warn_if_collinear("covariates", reader.names)
+        rows = as_rows(
+            table,
+            sample_weight,
+            None,
+            self.n_jobs,
+            self._schema_,
+            None if white is None else white(z),
+        )
         model = model.beside(rows.split)
         automatic = isinstance(self.init, str) and self.init == "emem"
         how = Preparation.of(self, model.n_components, model.noise, names)
@@ -205,28 +196,26 @@ class MSPEMixture(Clusterer, MixtureEstimator):
                 fit = fit_given(self.init, model, data, rows, control, seed)
             fit = sharpened(model.gem(data, data.rows), fit, control)
             accept(fit, data, control)
-            self._adopt(fit, data, table, renumber=automatic)
+            if z is None or white is None:
+                self._adopt(fit, data, table, renumber=automatic)
+                return self
+            logit = WeightLogit.of(fit, data, white, renumber=automatic)
+            laws, _ = fitted_laws(fit, data, renumber=automatic)
+            self.distribution_ = Mixture(laws, logit.mean_weights(z, rows.weights))
+            self._logit_, self._covariates_ = logit, reader
+            self._record(fit, data, (len(laws) - 1) * white.rank)
+            self.labels_ = self._labels_given(table, z)
         return self
-
-    def _model(self) -> Model:
-        return Model(
-            settings.component_count(self.n_components),
-            guarded(self.structure),
-            family_of(
-                checked_name(self.family),
-                settings.shape_setting(self.beta),
-                settings.flag(self.skew, "skew"),
-            ),
-            settings.flag(self.noise, "noise"),
-        )
 
     def _adopt(self, fit: Fit, data: PreparedData, table: Any, *, renumber: bool) -> None:
         self.distribution_ = Mixture(*fitted_laws(fit, data, renumber=renumber))
-        self.log_likelihood_ = fit.log_likelihood
-        self.n_parameters_ = fit.model.n_parameters(data.rows.dim)
+        self._record(fit, data, 0)
+        self.labels_ = self._by_row(cluster_labels, table)
+
+    def _record(self, fit: Fit, data: PreparedData, n_slopes: int) -> None:
+        self.log_likelihood_, self.entropy_ = fit.log_likelihood, fit.certainty
+        self.n_parameters_ = fit.model.n_parameters(data.rows.dim) + n_slopes
         self.n_iter_, self.converged_, self.history_ = len(fit.history), fit.converged, fit.history
         self.n_samples_ = data.rows.total_weight
-        scores = criteria(fit, data.rows.dim, self.n_samples_)
-        self.bic_, self.icl_ = scores["bic"], scores["icl"]
-        self.entropy_ = fit.certainty
-        self.labels_ = self._by_row(cluster_labels, table)
+        known = fit.log_likelihood, self.n_parameters_, self.n_samples_
+        self.bic_, self.icl_ = bic(*known), icl(*known, fit.entropy)

@@ -50,7 +50,7 @@ class GEM(engine.Problem):
         return State(point, factors, sums, objective, totals) if math.isfinite(objective) else None
 
     def m_step(self, state: State, length: float = 1.0, minorise: bool = False) -> Step | None:
-        log_weights, weight_moves = self.weights.step(state.point.log_weights, state.totals)
+        log_weights, weight_moves = self.weights.step(state.point.log_weights, state.totals, length)
         point, scatter, counts = self.component_step(state, log_weights, length, minorise)
         return None if point is None else Step(point, scatter, counts, weight_moves)
 

@@ -82,8 +82,13 @@ class Weights:
         found = [t.statistics(own, block, z) for t, own in self.each(coordinates) if with_sums]
         return sums, np.concatenate([totals, *found]), z
 
-    def step(self, coordinates: FloatArray, totals: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The M-step; and the old values, their gradient and their move, for the acceleration."""
+    def step(
+        self, coordinates: FloatArray, totals: FloatArray, length: float = 1.0
+    ) -> tuple[FloatArray, FloatArray]:
+        """The M-step; and the old values, their gradient and their move, for the acceleration.
+
+        A `length` below 1 shortens any part of it that might overshoot.
+        """
         new, moves = np.empty(len(coordinates)), np.empty((3, len(coordinates)))
         _step_weights(coordinates[: self.size], totals, new, moves)
         at, rest = self.size, totals[COUNTS + self.size :]

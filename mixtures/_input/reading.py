@@ -20,7 +20,7 @@ def schema_of(table: Any, kinds: Any, names: Names) -> tuple[Schema, list[Cells 
     """The schema of a frame or a 2-D array, and the cells that were read if it is in memory."""
     asked = asked_kinds(kinds, table.shape[1], names)
     is_lazy = is_dask(table) or is_dask_frame(table)
-    fields, columns = infer(_first_rows(table) if is_lazy else table, asked, names)
+    fields, columns = infer(first_rows(table) if is_lazy else table, asked, names)
     chosen = [j for j, field in enumerate(fields) if field.has_levels]
     if is_lazy:
         found = _lazy_levels(table, chosen) if chosen else []
@@ -35,7 +35,7 @@ def schema_of(table: Any, kinds: Any, names: Names) -> tuple[Schema, list[Cells 
     return Schema(tuple(fields), tuple(names), library), [] if is_lazy else columns
 
 
-def _first_rows(table: Any) -> Any:
+def first_rows(table: Any) -> Any:
     if is_dask(table):
         return _unmasked(table[:_LAZY_ROWS].compute())
     count = -(-_LAZY_ROWS // table.npartitions)

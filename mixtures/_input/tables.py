@@ -53,7 +53,7 @@ def check_table(
     `Schema.encode`'s, in memory or on Dask.
     """
     gaps = gaps or takes_gaps(getattr(estimator, "missing", "raise"))
-    table = _as_table(X)
+    table = as_table(X)
     if getattr(table, "ndim", 2) == 3 and hasattr(estimator, "_matrix_shapes"):
         table = _flattened(table, estimator._matrix_shapes())
     names = column_names(table)
@@ -110,7 +110,7 @@ def _match_columns(estimator: Any, header: Any, *, reset: bool) -> None:
         )
 
 
-def _as_table(X: Any) -> Any:
+def as_table(X: Any) -> Any:
     """X as a data frame or an array, with its cells not yet looked at."""
     if X is None:
         raise ValueError("X is None. Expected array-like (array or non-string sequence) of rows.")

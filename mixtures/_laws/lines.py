@@ -86,7 +86,7 @@ class _FromCDF(Line):
         def excess(x: FloatArray, rows: IntArray) -> tuple[FloatArray, None]:
             return side * (np.log(q[rows]) - self.log_tail(x, side)) + 4 * _EPS, None
 
-        return _least_root(excess, np.full(len(q), -np.inf), np.full(len(q), np.inf), 0 * q)
+        return least_root(excess, np.full(len(q), -np.inf), np.full(len(q), np.inf), 0 * q)
 
     def support(self) -> tuple[float, float]:
         least = np.array([np.finfo(float).smallest_subnormal])
@@ -143,7 +143,7 @@ class _Mixed(Line):
         low, high = np.nextafter(own.min(axis=0), -np.inf), own.max(axis=0)
         grid = np.unique(own)[:: -side * max(own.size // 256, 1)]
         start = np.interp(np.log(q), self.log_tail(grid, side), grid)
-        return _least_root(excess, low, high, start)
+        return least_root(excess, low, high, start)
 
     def support(self) -> tuple[float, float]:
         ends = np.array([part.support() for part in self.parts])
@@ -157,7 +157,7 @@ def _log_sum(terms: FloatArray) -> FloatArray:
     return np.logaddexp.reduce(terms, axis=0)
 
 
-def _least_root(
+def least_root(
     excess: Callable[..., Any], low: FloatArray, high: FloatArray, start: FloatArray
 ) -> FloatArray:
     """The least x above `low`, and up to `high`, at which a rising function is not negative.

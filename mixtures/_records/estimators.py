@@ -16,6 +16,7 @@ from mixtures._mixture import Mixture
 
 from . import validity
 from .arguments import read_model, write_model
+from .covariates import LOGIT_KEY, logit_values, restore_logit
 from .keys import OPTIONAL, OTHERS, REQUIRED, Key, Keys, Known, read_keys, write_keys
 from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .validity import check_texts, check_vector, is_whole, n_groups, number, require
@@ -42,7 +43,7 @@ def _check_width(width: Any, known: Known) -> None:
 
 
 # What a fit records. A search has the same from its best estimator, and need not write them again.
-_FIT: Keys = {
+FIT_KEYS: Keys = {
     "distribution_": Key(1, _check_distribution),
     "n_features_in_": Key(1, _check_width),
     "feature_names_in_": Key(1, lambda v, known: check_texts(v, known["n_features_in_"]), OPTIONAL),
@@ -107,12 +108,12 @@ def _check_best_index(index: Any, known: Known) -> None:
 
 
 _SEARCH: Keys = {
-    **{name: key._replace(absent=OPTIONAL) for name, key in _FIT.items()},
+    **{name: key._replace(absent=OPTIONAL) for name, key in FIT_KEYS.items()},
     "results_": Key(1, _RESULTS),
     "best_index_": Key(1, _check_best_index),
 }
 _KEYS: dict[str, Keys] = {
-    "MSPEMixture": {**_FIT, "schema": SCHEMA_KEY},
+    "MSPEMixture": {**FIT_KEYS, "schema": SCHEMA_KEY, "weight_logit": LOGIT_KEY},
     "MSPESearch": _SEARCH,
     "MSPEClassifier": {
         **{name: key for name, key in _SEARCH.items() if name != "labels_"},
@@ -121,7 +122,9 @@ _KEYS: dict[str, Keys] = {
         "unlabelled_weight_": Key(2, number(0, 1), 1.0),
     },
 }
-FITTED = [name for name in _FIT if name not in ("labels_", "n_features_in_", "feature_names_in_")]
+FITTED = [
+    name for name in FIT_KEYS if name not in ("labels_", "n_features_in_", "feature_names_in_")
+]
 
 
 def save_estimator(model: Any, path: str | os.PathLike[str]) -> None:
@@ -138,10 +141,10 @@ def _write(model: Any) -> Record:
 def _fitted(model: Any) -> Record:
     values = {"labels_": None, "transduction_": None} | vars(model)
     if (best := values.get("best_estimator_")) is None:
-        if not (schema := schema_values(model)):
+        if not (newer := schema_values(model) | logit_values(model)):
             values.pop("entropy_", None)  # It is only reported, and not worth a newer version.
-        return write_keys(_KEYS["MSPEMixture"], values | schema)
-    values = {k: v for k, v in values.items() if k not in _FIT or v is not vars(best).get(k)}
+        return write_keys(_KEYS["MSPEMixture"], values | newer)
+    values = {k: v for k, v in values.items() if k not in FIT_KEYS or v is not vars(best).get(k)}
     if (values["results_"]["family"] == "mspe").all():
         values["results_"] = {k: v for k, v in values["results_"].items() if k != "family"}
     record = write_keys(_KEYS[type(model).__name__], values)
@@ -169,6 +172,7 @@ def read_estimator(record: Any, reader: ValueReader, classes: Mapping[str, type]
         )
         _check_width(values["n_features_in_"], values)
         schema = values.pop("schema", None)
+        restore_logit(model, values.pop("weight_logit", None))
         vars(model).update({name: value for name, value in values.items() if value is not None})
         if inherited:
             model._schema_ = inherited["_schema_"]

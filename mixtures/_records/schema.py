@@ -1,7 +1,6 @@
 """The keys of what each column was taken for. A table of continuous numbers needs none."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,13 +84,18 @@ def _column(field: Field) -> dict[str, Any]:
     return values | ({"levels": list(map(_plain, field.levels))} if field.has_levels else {})
 
 
+def schema_from(values: Any, dim: int, names: Any) -> Schema:
+    """The schema of the values that were read for that key, which may be None."""
+    if values is None:
+        return Schema.of_numbers(dim, names)
+    fields = (Field(**{**c, "levels": tuple(c.get("levels", ()))}) for c in values["columns"])
+    listed = tuple(values["names"]) if "names" in values else None
+    return Schema(tuple(fields), listed, values["library"])
+
+
 def restore_schema(model: Any, values: Any, distribution: Mixture) -> None:
-    """Give a model the schema of the values that were read for that key, which may be None."""
-    schema = Schema.of_numbers(distribution.dim, getattr(model, "feature_names_in_", None))
-    if values is not None:
-        fields = (Field(**{**c, "levels": tuple(c.get("levels", ()))}) for c in values["columns"])
-        names = tuple(values["names"]) if "names" in values else None
-        schema = replace(schema, fields=tuple(fields), names=names, library=values["library"])
+    """Give a model that schema, which must be its distribution's."""
+    schema = schema_from(values, distribution.dim, getattr(model, "feature_names_in_", None))
     expected = [(field.kind, len(field.levels)) for field in schema.fields]
     if any(column_laws(law) != expected for law in distribution.components):
         raise ValueError("the columns' kinds and levels are not those of the distribution.")

@@ -22,6 +22,7 @@ from .names import (
     family_name,
     printable,
 )
+from .regression import logit_sections
 from .schema import discrete_sections, schema_sections
 from .separation import telling_columns
 from .tables import Section, Summary
@@ -41,6 +42,7 @@ def summarise(model: Any) -> Summary:
             *schema_sections(model._schema),
             *search,
             _clusters(model, labels),
+            *logit_sections(model, [_kind(model), *labels]),
             *_columns(model, labels),
             *discrete_sections(model, [_kind(model), *labels]),
         ]

@@ -12,9 +12,20 @@ from mixtures._gem.steps import GEM
 from mixtures._laws.noise import UniformNoise
 from mixtures._laws.product import Product, column_laws, continuous_part
 from mspe_dist._engine import Point
-from mspe_dist._types import FloatArray
+from mspe_dist._types import FloatArray, IntArray
 
 from .fit import Fit, memberships_of
+
+
+def numbering(fit: Fit, data: PreparedData, *, renumber: bool) -> IntArray:
+    """The fit's components in the user's order. `renumber` puts larger clusters first."""
+    order = np.arange(fit.model.n_components + fit.model.noise)
+    if renumber:
+        z = memberships_of(data, fit)
+        wins = z > 0.5 * np.asarray(data.sample.weights)
+        sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
+        order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))
+    return order
 
 
 def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[Any], FloatArray]:
@@ -25,12 +36,7 @@ def fitted_laws(fit: Fit, data: PreparedData, *, renumber: bool) -> tuple[list[A
     laws = model.family.laws(gem, point)
     if data.split is not None:
         laws = products(data.split, gem.weights, point.log_weights, laws)
-    order = np.arange(len(laws) + model.noise)
-    if renumber:
-        z = memberships_of(data, fit)
-        wins = z > 0.5 * np.asarray(data.sample.weights)
-        sizes = (wins @ np.asarray(data.sample.weights) / data.sample.total_weight).round(12)
-        order[: len(z)] = np.lexsort((wins.argmax(axis=1), -sizes))
+    order = numbering(fit, data, renumber=renumber)
     if model.noise:
         noise = UniformNoise(*data.box)
         laws.append(noise if data.split is None else with_discrete(data.split, noise, None))
@@ -60,8 +66,8 @@ def to_point(gem: GEM, family: Family, laws: Sequence[Any], weights: FloatArray)
     weights[: len(laws)] = np.maximum(weights[: len(laws)], 1 / gem.rows.n_rows)
     point = family.point(gem, laws, np.log(weights))
     for term in gem.weights.terms:
-        if isinstance(term, DiscreteTerm):
-            point = point._replace(
-                log_weights=np.append(point.log_weights, term.coordinates(whole))
-            )
+        own = (
+            term.coordinates(whole) if isinstance(term, DiscreteTerm) else [0] * term.n_coordinates
+        )
+        point = point._replace(log_weights=np.append(point.log_weights, own))
     return gem.constrained(point)

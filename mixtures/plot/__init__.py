@@ -14,5 +14,16 @@ from ._pairs import pairs
 from ._profiles import profiles
 from ._projection import projection
 from ._qq import qq
+from ._residuals import residuals
 
-__all__ = ["criteria", "density", "groupings", "history", "pairs", "profiles", "projection", "qq"]
+__all__ = [
+    "criteria",
+    "density",
+    "groupings",
+    "history",
+    "pairs",
+    "profiles",
+    "projection",
+    "qq",
+    "residuals",
+]

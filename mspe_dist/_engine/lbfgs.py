@@ -40,6 +40,11 @@ class Accelerator(ABC):
         self._history[:_PAIRS].fill(0.0)
         self._n_pairs, self.slope = -1, math.inf
 
+    @property
+    def width(self) -> int:
+        """The number of columns that `record` needs."""
+        return self._history.shape[1]
+
     @abstractmethod
     def record(self, state: State, step: Step, out: FloatArray) -> bool:
         """Write the position, the gradient and the M-step's move to the first three rows of `out`.

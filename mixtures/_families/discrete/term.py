@@ -9,6 +9,7 @@ import numpy as np
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Block, Rows
 from mixtures._data.split import DISCRETE_KINDS, ColumnSplit
+from mixtures._gem.logit import LogitTerm, LogitWeights
 from mixtures._gem.weights import Term, Weights
 from mixtures._laws.product import Product
 from mspe_dist._jit import compiled
@@ -21,11 +22,14 @@ _COLUMNS: tuple[type[DiscreteColumns], ...] = Categories, Ratings, CountColumns
 
 
 def weights_of(data: PreparedData, rows: Rows, size: int, *terms: Term) -> Weights:
-    """The weights of `size` components and the fixed ones, with any discrete columns last."""
+    """The weights of `size` components and the fixed ones, with discrete columns and covariates."""
     n_fixed = rows.fixed.shape[1]
     if data.split is not None and rows.has_cells:
         terms = (*terms, _term(data.split, size, n_fixed, data.penalised))
-    return Weights(size + n_fixed, terms)
+    if rows.covariates is None:
+        return Weights(size + n_fixed, terms)
+    logit = LogitTerm(size + n_fixed, rows.covariates.shape[1], data.penalised)
+    return LogitWeights(size + n_fixed, (*terms, logit))
 
 
 class DiscreteTerm(Term):

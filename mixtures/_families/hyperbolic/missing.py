@@ -49,7 +49,7 @@ def _expect(
         for i in range(0, n_missing.shape[1], WIDTH):
             k, tau = load(n_missing, 0, i), load(rows.tau, g, i)
             delta, along = load(rows.delta, g, i), load(rows.s, g, i)
-            dim, drift = float(rows.centres.shape[1]) - k, scalars[R.DRIFT] - tau * tau
+            dim, drift = scalars[R.DIM] - k, scalars[R.DRIFT] - tau * tau
             drift = if_less(drift, 0.0, 0.0, drift)
             found = posterior(scalars, dim, drift, delta)
             log_density, w, mean, _ = found

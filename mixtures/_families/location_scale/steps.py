@@ -22,13 +22,14 @@ from mspe_dist._engine import (
     Point,
     Rules,
     State,
+    Sums,
     records,
     skew_from_moments,
     with_shape,
 )
 from mspe_dist._engine.compact import algebra
 from mspe_dist._jit import compiled
-from mspe_dist._types import FloatArray, IntArray
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .family import LocationScale
 from .kernel import Kernel
@@ -104,6 +105,40 @@ class LocationScaleGEM(GEM):
     def _spreads(self, components: Any) -> FloatArray:
         """The factors c that make cΣ about the components' covariance matrices."""
         return np.ones(self.size)
+
+    # What each family supplies to a regression.
+
+    @abstractmethod
+    def skewed_along(
+        self, components: Any, scalars: FloatArray, maps: FloatArray
+    ) -> tuple[Any, FloatArray]:
+        """The components and `Factors.scalars` for rows whose residuals are `maps` times them."""
+
+    @abstractmethod
+    def location_terms(self, state: State, sums: Sums) -> tuple[Any, ...]:
+        """What a row's score in μ, wΣ⁻¹r − mη, and its curvature have besides w.
+
+        That is η; Σ m (1, row) from these `sums` of longer rows; the `BEND_RR` of the residuals;
+        and the sums of h, h row and h row row′, or None.
+        """
+
+    @abstractmethod
+    def unit_moves(self, state: State, roots: FloatArray) -> tuple[FloatArray, ...]:
+        """Typical sizes of √(δ/p); moves of the skewness, as columns; and of the tails, (G, ·).
+
+        `roots` are those of Σ. Tails that are at a bound have the move 0.
+        """
+
+    def rough_peaks(self, state: State) -> BoolArray:
+        """For each component, whether the rows nearest to μ rule the curvature there."""
+        return np.zeros(self.size, dtype=bool)
+
+    def cusp_height(self, state: State) -> float:
+        """What one row on each μ gains in all, beyond what Laplace's tails would give it."""
+        return 0.0
+
+    def with_square_matrices(self) -> "LocationScaleGEM":
+        return self
 
     # An iteration.
 

@@ -1,15 +1,17 @@
 """The GEM for MSPE components."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from mixtures._families.location_scale.degeneracy import JudgedGEM
 from mspe_dist import _engine as engine
-from mspe_dist._engine import Components, Factors, State
+from mspe_dist._engine import Components, Factors, State, Sums
+from mspe_dist._engine import records as R
 from mspe_dist._engine.acceleration import PowerExponentialAccelerator
 from mspe_dist._normaliser import log_moment
-from mspe_dist._types import FloatArray
+from mspe_dist._types import BoolArray, FloatArray
 
 from . import peaks
 from .e_step import PowerExponentialKernel
@@ -34,6 +36,33 @@ class PowerExponentialGEM(JudgedGEM):
     def _spreads(self, components: Components) -> FloatArray:
         dim, betas = self.rows.dim, components.beta.tolist()
         return np.array([1.0 if b == 1 else math.exp(log_moment(2.0, dim, b)) / dim for b in betas])
+
+    def skewed_along(
+        self, components: Components, scalars: FloatArray, maps: FloatArray
+    ) -> tuple[Components, FloatArray]:
+        return components._replace(eta=(components.eta[:, None] @ maps)[:, 0]), scalars
+
+    def location_terms(self, state: State, sums: Sums) -> tuple[Any, ...]:
+        scalars, vectors, matrices = sums
+        skewing = np.column_stack([scalars[:, R.M], vectors[:, R.M_R]])
+        edge = scalars[:, R.H], vectors[:, R.H_R], matrices[:, R.H_RR]
+        return state.point.components.eta, skewing, state.sums.matrices[:, R.BEND_RR], edge
+
+    def unit_moves(self, state: State, roots: FloatArray) -> tuple[FloatArray, ...]:
+        beta, spreads = state.point.components.beta, np.sqrt(state.factors.scalars[:, R.SPREAD])
+        turns = state.factors.whitener.swapaxes(1, 2) / spreads[:, None, None]
+        return spreads, turns, (beta * ((beta > R.BETA_MIN) & (beta < R.BETA_MAX)))[:, None]
+
+    def rough_peaks(self, state: State) -> BoolArray:
+        return state.point.components.beta < 1
+
+    def cusp_height(self, state: State) -> float:
+        mu, _, beta, _ = state.point.components  # The mean of δ^β / 2 is p / 2β.
+        return mu.shape[1] * float(np.maximum(0.5 / beta - 1, 0).sum())
+
+    def with_square_matrices(self) -> "PowerExponentialGEM":
+        model = self.weights, self.family, self.structure, self.rules.free
+        return self if self.n_factors is None else PowerExponentialGEM(self.data, self.rows, *model)
 
     def accelerator(self, start: State) -> engine.Accelerator | None:
         if self.shrinkage is not None:

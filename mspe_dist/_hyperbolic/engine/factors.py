@@ -57,7 +57,7 @@ def _factorise(components: HyperbolicComponents, rules: Rules, factors: Factors)
         drift = multiply(precision, components.alpha[g], out[R.SLANT :])
         if not math.isfinite(log_det + drift):
             return math.nan
-        out[R.LOG_DET], out[R.DRIFT] = log_det, drift
+        out[R.LOG_DET], out[R.DRIFT], out[R.DIM] = log_det, drift, dim
         out[R.FLOOR] = trace_of_product(precision, rules.floor)
         out[R.LOG_CONSTANT] = -0.5 * (dim * _LOG_2PI + log_det) - _describe_mixing(tails, out)
         out[R.LOG_PEAK] = _number(posterior(out, splat(float(dim)), splat(drift), splat(0.0))[0])

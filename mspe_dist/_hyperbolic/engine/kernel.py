@@ -67,11 +67,11 @@ def posterior(scalars: FloatArray, dim: Lanes, drift: Lanes, delta: Lanes) -> Po
 
 
 @inner_loop
-def _students_posterior(scalars: FloatArray, dim: int, delta: Lanes, at_mu: Posterior) -> Posterior:
+def _students_posterior(scalars: FloatArray, delta: Lanes, at_mu: Posterior) -> Posterior:
     """`posterior` for Student's t, where δ only rescales the W that a row at μ has."""
     ratio = 1.0 + delta * (0.5 / scalars[R.B])
     log_ratio = log(ratio)
-    log_density = at_mu[0] - (scalars[R.B] + 0.5 * dim) * log_ratio
+    log_density = at_mu[0] - (scalars[R.B] + 0.5 * scalars[R.DIM]) * log_ratio
     return log_density, at_mu[1] / ratio, at_mu[2] * ratio, at_mu[3] + log_ratio
 
 
@@ -91,7 +91,7 @@ def evaluate_block(
     subtract_location(work.block, size, components.mu[g], r)
     squared_distances(r, size, factors.whitener[g], rules.diagonal, scalars[R.FLOOR], terms)
     add_pile_distances(work.block, size, rules.piles, factors.precision[g], terms[DELTA:])
-    cells, drift = splat(float(dim)), splat(scalars[R.DRIFT])
+    cells, drift = splat(scalars[R.DIM]), splat(scalars[R.DRIFT])
     at_mu = posterior(scalars, cells, drift, splat(0.0))
     for i in range(0, size, WIDTH):
         along, delta = splat(0.0), load(terms, DELTA, i)
@@ -100,7 +100,7 @@ def evaluate_block(
         if skewed or scalars[R.C] > 0.0:
             found = posterior(scalars, cells, drift, delta)
         else:
-            found = _students_posterior(scalars, dim, delta, at_mu)
+            found = _students_posterior(scalars, delta, at_mu)
         store(out, g, i, found[0] + along)
         store(terms, ALONG, i, along)
         store(terms, INVERSE, i, found[1])
@@ -133,16 +133,12 @@ def _add_mixing_sums(
     size: int,
     z: FloatArray,
     scalars: FloatArray,
-    dim: int,
     factors: FloatArray,
     out: FloatArray,
 ) -> None:
     """Add to a row of Sums.scalars, and leave zw in `factors`."""
-    scores, cells, drift = (
-        factors[_SCORES : _SCORES + 3],
-        splat(float(dim)),
-        splat(scalars[R.DRIFT]),
-    )
+    scores = factors[_SCORES : _SCORES + 3]
+    cells, drift = splat(scalars[R.DIM]), splat(scalars[R.DRIFT])
     count = w = w_squared = mean = splat(0.0)
     for i in range(0, size, WIDTH):
         weight, inverse, direct = load(z, 0, i), load(terms, INVERSE, i), load(terms, MEAN, i)
@@ -175,7 +171,7 @@ def accumulate_block(
     """Add the block to component g's sums, with weights z[g]. It follows `evaluate_block`."""
     r, scalars, zw = work.residuals, factors.scalars[g], work.factors[ZW:]
     terms, scatter = work.terms[N_TERMS * g :], sums.matrices[g, R.W_RR]
-    _add_mixing_sums(terms, size, z[g:], scalars, len(r), work.factors, sums.scalars[g])
+    _add_mixing_sums(terms, size, z[g:], scalars, work.factors, sums.scalars[g])
     subtract_location(work.block, size, components.mu[g], r)
     add_moments(r, size, zw, sums.vectors[g, R.W_R])
     add_scatter(r, size, zw, rules.diagonal, scatter)

@@ -32,10 +32,10 @@ class HyperbolicComponents(NamedTuple):
 # Columns of Factors.scalars. The first three mean what they do for MSPE: log|Σ|, tr(Σ⁻¹R) and the
 # log density at μ. Then come the log of the constant before the integral over W; a = α′Σ⁻¹α; the
 # penalty's derivative in a; W's m, e^m, B and C (see `gig`) and its expectations of the excesses
-# e^(∓s) − 1 ± s; and from SLANT on, the vector Σ⁻¹α.
+# e^(∓s) − 1 ± s; p, which a regression's rows exceed; and from SLANT on, the vector Σ⁻¹α.
 LOG_DET, FLOOR, LOG_PEAK = records.LOG_DET, records.FLOOR, records.LOG_CONSTANT
 LOG_CONSTANT, DRIFT, SKEW_SLOPE, MODE, TYPICAL, B, C = range(3, 10)
-LEFT_EXCESS, RIGHT_EXCESS, SLANT = range(10, 13)
+LEFT_EXCESS, RIGHT_EXCESS, DIM, SLANT = range(10, 14)
 
 # With w = E[1/W | x], Sums.scalars holds the sums over rows of z times: 1, w, w² and E[W | x]; the
 # row's three scores, in log κ, in m and in the log volume; and their 3 × 3 products.

@@ -15,7 +15,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mixtures import AutoClassifier, AutoMixture, MSPEClassifier, MSPEMixture, MSPESearch
+from mixtures import (
+    AutoClassifier,
+    AutoMixture,
+    MSPEClassifier,
+    MSPEMixture,
+    MSPERegression,
+    MSPESearch,
+)
 
 X, SPECIES = load_iris(return_X_y=True)
 SMALL = {"structures": ["EII", "VVV"], "beta": 1, "skew": False, "n_init": 2, "random_state": 0}
@@ -32,7 +39,10 @@ def expected_failures(estimator):
 
 # The checks fit tiny tables of noise, about which a fit may rightly warn.
 @pytest.mark.filterwarnings("ignore::mspe_dist.FitWarning")
-@parametrize_with_checks(ESTIMATORS + AUTO, expected_failed_checks=expected_failures)
+@parametrize_with_checks(
+    [*ESTIMATORS, *AUTO, MSPERegression(beta=1, skew=False)],
+    expected_failed_checks=expected_failures,
+)
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)
 

@@ -1,0 +1,1 @@
+"""Mixtures of linear regressions, on the GEM of their errors. See docs/regression.md."""
