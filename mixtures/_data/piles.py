@@ -44,9 +44,18 @@ class Piles(NamedTuple):
 
     def by_column(self, held: FloatArray, dim: int) -> FloatArray:
         """The blur's sums over the rows of groups that hold these weights of each pile, (G, p)."""
-        sums = np.zeros((len(held), dim))
-        np.add.at(sums.T, self.columns, (held * self.blurred[:, records.VARIANCE]).T)
-        return sums
+        blurs = held * self.blurred[:, records.VARIANCE]
+        sums = np.bincount(self._places(len(held), dim), blurs.ravel(), len(held) * dim)
+        return sums.reshape(len(held), dim).astype(float, copy=False)
+
+    def greatest(self, shares: FloatArray, dim: int) -> FloatArray:
+        """For groups with these shares on each pile, the greatest in each column, (G, p)."""
+        found = np.zeros(len(shares) * dim)
+        np.maximum.at(found, self._places(len(shares), dim), shares.ravel())
+        return found.reshape(len(shares), dim)
+
+    def _places(self, size: int, dim: int) -> IntArray:
+        return (self.columns + dim * np.arange(size)[:, None]).ravel()
 
 
 NO_PILES = Piles(np.empty((0, 4)), np.empty((0, 4)), np.empty(0))

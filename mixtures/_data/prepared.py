@@ -213,11 +213,11 @@ class PreparedData:
         return replace(self, rows=sample, sample=sample, complete=True, inlying=self.inlying[index])
 
     def sample_x(self) -> FloatArray:
-        """The sample in the fit's units."""
-        return self.in_units(self.sample.x) if self.filling is None else self._filled_sample.copy()
+        """The sample in the fit's units. It is shared, and must not be changed."""
+        return self._sample_x
 
     @cached_property
-    def _filled_sample(self) -> FloatArray:
+    def _sample_x(self) -> FloatArray:
         return self.in_units(self.sample.x)
 
     def in_units(self, x: FloatArray) -> FloatArray:
@@ -409,5 +409,7 @@ def without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
     """What is left of a covariance matrix once these directions' values are known."""
     variances = (directions * (matrix @ directions)).sum(axis=0)
     units = directions[:, variances > 0] / np.sqrt(variances[variances > 0])
+    if not units.size:
+        return matrix
     along = matrix @ units
     return np.asarray(matrix - along @ np.linalg.pinv(units.T @ along, 1e-10, True) @ along.T)

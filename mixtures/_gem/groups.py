@@ -6,6 +6,7 @@ import numpy as np
 
 from mixtures._data.prepared import PreparedData
 from mixtures._data.rows import Block, make_block
+from mspe_dist._engine import scatters, skew_from_moments
 from mspe_dist._engine.compact import algebra
 from mspe_dist._types import FloatArray
 
@@ -25,18 +26,16 @@ class Groups:
     def __init__(
         self, x: FloatArray, z: FloatArray, data: PreparedData, block: Block | None = None
     ) -> None:
-        self.x, self.z, self._ridge, self._sample, self._block = (
-            x,
-            z,
-            data.ridge,
-            data.sample,
-            block,
-        )
-        self._blur = data.piles.by_column(z @ data.piles.holds(x), x.shape[1]) * data.penalised
+        self.x, self.z, self._ridge = x, z, data.ridge
+        self._sample, self._block = data.sample, block
+        self._blur: FloatArray | float = 0.0
+        if data.penalised and len(data.piles.shares):
+            self._blur = data.piles.by_column(z @ data.piles.holds(x), x.shape[1])
         self.counts = np.maximum(z.sum(axis=1), 1e-100)
         self.means = z @ x / self.counts[:, None]
-        self._pooled_share = min(z.sum() / np.count_nonzero(z.any(axis=0)), 1.0) / self.counts.sum()
+        self._pooled_share = 1 / max(np.count_nonzero(z.any(axis=0)), self.counts.sum())
         self._compact: dict[int, FloatArray] = {}
+        self._skewness: dict[int | None, FloatArray] = {}
 
     @property
     def block(self) -> Block:
@@ -64,6 +63,14 @@ class Groups:
             )
         return self._compact[n_factors]
 
+    def skewness(self, n_factors: int | None) -> FloatArray:
+        """The offsets of the means from μ, and then η, of skew-normal laws for the groups."""
+        if n_factors not in self._skewness:
+            covariances = algebra.scaled(self.scatter(n_factors), 1 / self.counts)
+            found = [skew_from_moments(*self.members(g), C) for g, C in enumerate(covariances)]
+            self._skewness[n_factors] = np.stack(found, axis=1)
+        return self._skewness[n_factors]
+
     def pooled_distances(self, gaps: FloatArray) -> FloatArray:
         """Squared lengths under the pooled covariance, or in a wide table under its diagonal."""
         if gaps.shape[1] > NARROW:
@@ -74,13 +81,13 @@ class Groups:
 
     @cached_property
     def _square(self) -> FloatArray:
-        scatter = np.empty((len(self.z), *self._ridge.shape))
-        for g, weights in enumerate(self.z):
-            rows = np.flatnonzero(weights)
-            residuals = (self.x[rows] - self.means[g]) * np.sqrt(weights[rows])[:, None]
-            scatter[g] = residuals.T @ residuals
+        if self.x.shape[1] <= NARROW:
+            scatter = scatters(self.x, self.z, self.means, False)
+        else:  # BLAS, on each group's own rows.
+            roots = (r * np.sqrt(z)[:, None] for r, z in map(self.members, range(len(self.z))))
+            scatter = np.array([root.T @ root for root in roots])
         scatter += (
             self._pooled_share * scatter.sum(axis=0) + self.counts[:, None, None] * self._ridge
         )
-        np.einsum("gjj->gj", scatter)[...] += self._blur
+        scatter.reshape(len(scatter), -1)[:, :: self.x.shape[1] + 1] += self._blur
         return scatter

@@ -42,7 +42,8 @@ class GEM(engine.Problem):
         factors, penalty = self.factorise(point.components)
         if math.isnan(penalty):
             return None
-        point = Point(point.components, self.weights.normalised(point.log_weights), point.memory)
+        if (log_weights := self.weights.normalised(point.log_weights)) is not point.log_weights:
+            point = Point(point.components, log_weights, point.memory)
         sums, totals = self._sum_over_rows(point, factors, minorise)
         if self.weights.terms:
             penalty += self.weights.penalty(point.log_weights)
@@ -124,11 +125,12 @@ class GEM(engine.Problem):
         """Each component's weight of rows."""
         return totals[COUNTS : COUNTS + self.weights.size]
 
-    def memberships(self, point: Point) -> FloatArray:
+    def memberships(self, point: Point, factors: Any = None) -> FloatArray:
         """The fitted components' memberships times the row weights, (G, n)."""
-        at = self._at(point, self.factorise(point.components)[0])
+        at = self._at(point, factors or self.factorise(point.components)[0])
         blocks = self.rows.map(self.weights.of_block, point.log_weights, self.passes, at, False)
-        return np.hstack([z[: self.size] for *_, z in blocks])
+        found = [z[: self.size] for *_, z in blocks]
+        return np.ascontiguousarray(found[0]) if len(found) == 1 else np.hstack(found)
 
     def without_floor(self) -> "GEM":
         """The likelihood of the distribution that users get."""

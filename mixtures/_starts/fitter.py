@@ -4,9 +4,9 @@
 See "Starts" in docs/algorithm.md.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -20,7 +20,6 @@ from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures._input.settings import Control
 from mixtures.structures import VII, Structure
 from mspe_dist._engine import Ascent, Point
-from mspe_dist._types import FloatArray
 
 from .emem import flat_runs, long_runs, short_runs
 from .finishing import best_nested, complete, handed_on, merit_on_all_rows
@@ -127,7 +126,7 @@ class Fitter:
         """Starts for a model that is not Gaussian."""
         gaussian = [fit.point for fit in self._fit_sample(model.gaussian()) if fit.point]
         normal = model.gaussian().gem(self.data, self.data.sample)
-        guesses = [(point, normal.memberships(point)) for point in gaussian]
+        guesses = [(point, partial(self._groups_of, normal, point)) for point in gaussian]
         if precursor := gem.family.precursor():
             yield from (fit.point for fit in self._fit_sample(replace(model, family=precursor)))
         elif self.size > 1:
@@ -135,10 +134,10 @@ class Fitter:
             # Skewness mends such cuts most often, so it gets more partitions.
             for labels in self.screening.varied_partitions(3 if model.skew else 1):
                 if point := gem.start_from(self.screening.groups(labels), *gaussian[:1]):
-                    guesses.append((point, self.screening.memberships(labels)))
+                    guesses.append((point, partial(self.screening.groups, labels)))
 
-        for point, z in guesses:
-            yield self._from_gaussian(gem, model, point, z, 1.0)
+        for point, groups in guesses:
+            yield self._from_gaussian(gem, model, point, groups, 1.0)
         if model.skew and self.size == 1 and guesses:
             # The third moments of a group that is flat-topped, or really two, can mislead.
             yield self._from_gaussian(gem, model, *guesses[0], -1.0)
@@ -152,13 +151,20 @@ class Fitter:
             if not model.contains(sibling.model):
                 yield gem.constrained(handed_on(sibling, model))
 
+    def _groups_of(self, normal: GEM, point: Point) -> Groups:
+        """Those of a Gaussian fit. The fit is kept, so its point's id stands for it."""
+        return self.screening.kept_groups(id(point), partial(normal.memberships, point))
+
     def _from_gaussian(
-        self, gem: LocationScaleGEM, model: Model, point: Point, z: FloatArray, sign: float
+        self,
+        gem: LocationScaleGEM,
+        model: Model,
+        point: Point,
+        groups: Callable[[], Groups],
+        sign: float,
     ) -> Point | None:
-        """A Gaussian point in the model's family, with skewness from its groups z."""
-        start: Point | None = point
-        if model.skew:
-            start = gem.with_skewness(point, Groups(self.screening.x, z, self.data), sign)
+        """A Gaussian point in the model's family, with skewness from its groups."""
+        start = gem.with_skewness(point, groups(), sign) if model.skew else point
         return None if start is None else gem.in_family(start)
 
     @cached_property

@@ -3,7 +3,7 @@
 See "Starts" in docs/algorithm.md.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -56,7 +56,7 @@ class Screening:
         structures = structures if data.rows.dim else structures[:1]
         models = (Model(n_components, structure).beside(data.split) for structure in structures)
         self._references = [m.gem(data, data.sample) for m in models if m.is_supported_by(data)]
-        self._moments: dict[bytes, Groups] = {}
+        self._moments: dict[object, Groups] = {}
         self._initial: list[IntArray] = []
         self._best: list[IntArray] = []
 
@@ -85,10 +85,13 @@ class Screening:
         return one_hot(labels, self.size) * self.weights
 
     def groups(self, labels: IntArray) -> Groups:
-        key = labels.tobytes()
+        return self.kept_groups(labels.tobytes(), lambda: self.memberships(labels))
+
+    def kept_groups(self, key: object, memberships: Callable[[], FloatArray]) -> Groups:
+        """The groups under this key, which are made only once if they are small."""
         if key in self._moments:
             return self._moments[key]
-        groups = Groups(self.x, self.memberships(labels), self.data)
+        groups = Groups(self.x, memberships(), self.data)
         if self.size * self.data.ridge.size <= _CACHED_ENTRIES:
             self._moments[key] = groups
         return groups

@@ -29,4 +29,4 @@ class WardTree:
 
 
 def nearest(x: FloatArray, centres: FloatArray) -> IntArray:
-    return np.asarray(np.argmax(x @ centres.T - 0.5 * np.square(centres).sum(axis=1), axis=1))
+    return np.asarray((x @ centres.T - 0.5 * np.square(centres).sum(axis=1)).argmax(axis=1))

@@ -20,7 +20,7 @@ from .kernel import (
 )
 from .lbfgs import Accelerator
 from .matrices import cholesky, invert, invert_lower, log_determinant, trace_of_product
-from .moments import moment_start, skew_from_moments, weakest, with_shape
+from .moments import moment_start, scatters, skew_from_moments, weakest, with_shape
 from .records import Components, Factors, Point, Rules, State, Step, Sums
 from .single import log_density, stack_of_one, weighted_sums
 from .special import exp, log
@@ -57,6 +57,7 @@ __all__ = [
     "new_workspace",
     "read_block",
     "records",
+    "scatters",
     "skew_from_moments",
     "stack_of_one",
     "sums_shapes",

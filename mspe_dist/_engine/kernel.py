@@ -64,14 +64,21 @@ def new_sums(size: int, dim: int, rows: int | None = None) -> Sums:
 
 
 @subroutine
-def read_block(x: FloatArray, start: int, units: FloatArray, block: FloatArray) -> tuple[int, int]:
-    """Fill `block` with (x − units[0]) / units[1] from row `start`. Returns (rows, size)."""
+def transpose_block(x: FloatArray, start: int, block: FloatArray) -> tuple[int, int]:
+    """Fill `block` with x from row `start`. Returns (rows, size)."""
     rows = min(block.shape[1], x.shape[0] - start)
     size = (rows + WIDTH - 1) & -WIDTH
     for i in range(size):
         row = x[start + min(i, rows - 1)]
         for j in range(len(row)):
             block[j, i] = row[j]
+    return rows, size
+
+
+@subroutine
+def read_block(x: FloatArray, start: int, units: FloatArray, block: FloatArray) -> tuple[int, int]:
+    """The same with (x − units[0]) / units[1]."""
+    rows, size = transpose_block(x, start, block)
     for j in range(len(block)):
         origin, factor = units[0, j], 1.0 / units[1, j]
         for i in range(0, size, WIDTH):

@@ -3,17 +3,54 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import gammaincinv
 
-from .._jit import compiled
+from .._jit import aligned, compiled
 from .._types import FloatArray
 from . import records as R
 from .compact import algebra
+from .kernel import add_scatter, block_rows, subtract_location, transpose_block
 from .matrices import trace_of_product
 from .records import Components, Factors, Sums
 
 # A skew-normal law's mean lies at most √(2/π) from μ in whitened units. Starts stay short of that.
 _LONGEST_SHIFT = 0.93 * math.sqrt(2 / math.pi)
+
+# Columns that others explain to within this share of their variance need a pseudo-inverse.
+_DEPENDENT = 1e-10
+
+
+def scatters(x: FloatArray, z: FloatArray, means: FloatArray, diagonal: bool) -> FloatArray:
+    """Σ z (x − mean)(x − mean)′ for each row of z, (G, p, p); or the diagonals, (G, 1, p)."""
+    size, dim = means.shape
+    out = np.zeros((size, 1 if diagonal else dim, dim))
+    _add_scatters(x, z, means, diagonal, np.empty((2 * dim + 2, block_rows(dim))), out)
+    return out
+
+
+@compiled
+def _add_scatters(
+    x: FloatArray,
+    z: FloatArray,
+    means: FloatArray,
+    diagonal: bool,
+    memory: FloatArray,
+    out: FloatArray,
+) -> None:
+    dim, rows = x.shape[1], aligned(memory)
+    block, residuals, weights = rows[:dim], rows[dim : 2 * dim], rows[2 * dim :]
+    for start in range(0, len(x), rows.shape[1]):
+        n_rows, size = transpose_block(x, start, block)
+        for g in range(len(z)):
+            for i in range(size):
+                weights[0, i] = z[g, start + i] if i < n_rows else 0.0
+            subtract_location(block, size, means[g], residuals)
+            add_scatter(residuals, size, weights, diagonal, out[g])
+    for g in range(len(z)):
+        for j in range(out.shape[1]):
+            for k in range(j):
+                out[g, k, j] = out[g, j, k]
 
 
 def skew_from_moments(
@@ -43,12 +80,20 @@ def skew_from_moments(
 
 def _direction(residuals: FloatArray, weights: FloatArray, covariance: FloatArray) -> FloatArray:
     """Two rows: d/|d|, a standard deviation long, and C⁻¹ times that. Both are 0 if d is."""
-    spread = np.sqrt(np.diag(covariance))
-    inverse = np.linalg.pinv(covariance / np.outer(spread, spread), hermitian=True)
-    inverse /= np.outer(spread, spread)
+    inverse = _inverse(covariance)
     third = (weights * np.einsum("ij,ij->i", residuals @ inverse, residuals)) @ residuals
     both = np.array([third, inverse @ third])
     return both / math.sqrt(size) if (size := both[0] @ both[1]) > 0.0 else np.zeros_like(both)
+
+
+def _inverse(covariance: FloatArray) -> FloatArray:
+    variances = covariance.diagonal()
+    root, failed = dpotrf(covariance)
+    if not failed and (root.diagonal() ** 2 / variances).min() > _DEPENDENT:
+        root = dtrtri(root)[0]
+        return np.asarray(root @ root.T)
+    areas = np.outer(np.sqrt(variances), np.sqrt(variances))
+    return np.asarray(np.linalg.pinv(covariance / areas, hermitian=True) / areas)
 
 
 def _compact_direction(residuals: FloatArray, weights: FloatArray, Sigma: FloatArray) -> FloatArray:

@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NUMBERS = {bool: types.boolean, int: types.intp, float: types.float64}
 _DTYPES: dict[Any, str] = {FloatArray: "float64", IntArray: "int64"}
-_OPTIONS: Any = {"error_model": "numpy"}
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}  # No C code calls these.
 _LOCK = threading.RLock()
 
 

@@ -57,7 +57,8 @@ def _is_singular(state: State) -> bool:
         return False
     least = 8 * Sigma.shape[1] * np.finfo(float).eps
     # At unit diagonal, the inverse's trace bounds the least eigenvalue and p bounds the greatest.
-    if np.einsum("gjj,gjj->", Sigma, state.factors.precision) * Sigma.shape[1] * least < 1:
+    trace = np.vdot(Sigma.diagonal(0, 1, 2), state.factors.precision.diagonal(0, 1, 2))
+    if trace * Sigma.shape[1] * least < 1:
         return False
     roots = np.sqrt(np.diagonal(Sigma, axis1=1, axis2=2))
     values = np.linalg.eigvalsh(Sigma / roots[:, None] / roots[:, :, None])

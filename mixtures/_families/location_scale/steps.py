@@ -1,7 +1,7 @@
 """The GEM for components with a location μ and a scale matrix Σ that a `Structure` constrains.
 
 A family's `components` are a named tuple of arrays with a row for each. Code outside the family
-reads only their `mu` and `Sigma`.
+reads only their `mu` and `Sigma`, which comes last.
 """
 
 import copy
@@ -16,6 +16,7 @@ from mixtures._gem.groups import Groups
 from mixtures._gem.steps import COLLAPSED, EMPTIED, GEM
 from mixtures._gem.weights import Weights
 from mixtures.structures import Structure
+from mixtures.structures._base import is_built_in
 from mspe_dist._engine import (
     Components,
     Factors,
@@ -24,7 +25,6 @@ from mspe_dist._engine import (
     State,
     Sums,
     records,
-    skew_from_moments,
     with_shape,
 )
 from mspe_dist._engine.compact import algebra
@@ -69,7 +69,7 @@ class LocationScaleGEM(GEM):
         free: IntArray,
     ) -> None:
         super().__init__(data, rows, weights)
-        self.family, self.structure = family, structure
+        self.family, self.structure, self._is_built_in = family, structure, is_built_in(structure)
         edge = _EDGE_COST * rows.total_weight / max(len(free), 1)
         self.rules = Rules(free, bool(structure.diagonal), data.floor, data.penalised, edge)
         if data.penalised:
@@ -183,13 +183,16 @@ class LocationScaleGEM(GEM):
         except np.linalg.LinAlgError:
             return None
         # The compiled steps trust these shapes.
-        Sigma = np.require(Sigma, float, ["C", "W", "E"]) if _is_unusual(Sigma) else Sigma
+        if not self._is_built_in:
+            Sigma = np.require(Sigma, float, ["C", "W", "E"])
         if Sigma.shape != scatter.shape:
             raise ValueError(
                 f"The structure {self.structure.name} returned scale matrices of shape "
                 f"{Sigma.shape}. Return one matrix a component: shape {scatter.shape}."
             )
-        return Point(moved.components._replace(Sigma=Sigma), moved.log_weights, memory)
+        # `_replace` takes three times as long.
+        parts = moved.components
+        return Point(type(parts)(*parts[:-1], Sigma), moved.log_weights, memory)
 
     def _update(
         self, scatter: FloatArray, counts: FloatArray, current: FloatArray | None, memory: object
@@ -259,10 +262,7 @@ class LocationScaleGEM(GEM):
     def with_skewness(self, point: Point, groups: Groups, sign: float = 1.0) -> Point | None:
         """Skew-normal components with the groups' third moments, times `sign`."""
         point, counts, means = self.adopted(point), groups.counts, groups.means
-        scatter = groups.scatter(self.n_factors)
-        shifts, eta = np.empty_like(means), np.empty_like(means)
-        for g, covariance in enumerate(algebra.scaled(scatter, 1 / counts)):
-            shifts[g], eta[g] = skew_from_moments(*groups.members(g), covariance)
+        scatter, (shifts, eta) = groups.scatter(self.n_factors), groups.skewness(self.n_factors)
         scatter = algebra.plus_outer(scatter, np.sqrt(counts)[:, None] * shifts)
         components = Components(means - sign * shifts, sign * eta, np.ones(len(means)), scatter)
         current = with_shape(point.components, 1.0).Sigma
@@ -310,15 +310,13 @@ class LocationScaleGEM(GEM):
         gem.rules = gem.rules._replace(floor=np.zeros_like(self.rules.floor))
         return gem
 
-    def sample_memberships(self, point: Point) -> FloatArray:
+    def sample_memberships(self, point: Point, factors: Factors | None = None) -> FloatArray:
         """`memberships` of the sample, whichever rows the run is on."""
+        if self.rows is self.data.sample:
+            return self.memberships(point, factors)
         model = self.weights, self.family, self.structure, self.rules.free
         gem = type(self)(self.data, self.data.sample, *model)
-        return gem.with_piles(self.rules.piles).memberships(point)
-
-
-def _is_unusual(Sigma: object) -> bool:
-    return not (type(Sigma) is np.ndarray and Sigma.dtype == float and Sigma.flags.carray)
+        return gem.with_piles(self.rules.piles).memberships(point, factors)
 
 
 @compiled

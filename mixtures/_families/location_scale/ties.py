@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import entr
 
 from mixtures._data.piles import LEAST_TIES
-from mspe_dist._engine import Point, State, records
+from mspe_dist._engine import Point, State, records, scatters
 from mspe_dist._engine.compact import algebra
 from mspe_dist._types import BoolArray, FloatArray
 
@@ -50,20 +50,20 @@ def find_ties(gem: LocationScaleGEM, state: State) -> Ties:
     if (widest * precisions <= _PARTLY).all() and not fills_half.any():
         return Ties(floors, floors, np.zeros(len(piles), dtype=bool))
 
-    x, z = data.sample_x(), gem.sample_memberships(state.point)
+    x, z = data.sample_x(), gem.sample_memberships(state.point, state.factors)
     masses, held = np.maximum(z.sum(axis=1), 1e-100), z @ data.on_piles
     floors = data.piles.by_column(held, x.shape[1]) / masses[:, None]
     blur = floors + data.rounding
     variances = algebra.diagonals(state.point.components.Sigma) / weights
-    degree = np.clip((blur / variances - _PARTLY) / (_WHOLLY - _PARTLY), 0, 1)
+    degree = _ramp((blur / variances - _PARTLY) / (_WHOLLY - _PARTLY))
     # Heavy tails let a component peak on a pile that holds only a part of its rows.
     means = z @ x / masses[:, None]
-    observed = np.array([w @ np.square(x - m) for w, m in zip(z, means, strict=True)])
-    observed /= masses[:, None]
-    on_pile = np.zeros_like(floors)
-    np.maximum.at(on_pile.T, columns, held.T / masses)
-    degree = np.maximum(degree, on_pile * np.clip(observed / variances / _PEAKED - 1, 0, 1))
+    observed = scatters(x, z, means, True)[:, 0] / masses[:, None]
+    on_pile = data.piles.greatest(held / masses[:, None], x.shape[1])
+    degree = np.maximum(degree, on_pile * _ramp(observed / variances / _PEAKED - 1))
     degree[counts / (2 * gem.least_count) < LEAST_TIES - 0.5] = 0
+    if not degree.any() and on_pile.max() <= 0.5:
+        return Ties(degree, floors, np.zeros(len(piles), dtype=bool))
     owners = (held >= _OWNED * held.sum(axis=0)) & (2 * held > masses[:, None])
     owned = (owners & (degree[:, columns] == 1)).any(axis=0)
 
@@ -71,12 +71,17 @@ def find_ties(gem: LocationScaleGEM, state: State) -> Ties:
     gains = (degree * np.log(thinness)).sum(axis=1) / 2
     # Where the scale is shared, rows on a pile gain instead by leaving their part of it unused.
     unused = 1 - np.minimum((observed + blur) / variances, 1)
-    gains += (np.clip(2 * on_pile - 1, 0, 1) * (1 - degree) * unused).sum(axis=1) / 2
+    gains += (_ramp(2 * on_pile - 1) * (1 - degree) * unused).sum(axis=1) / 2
     gains += gem.shape_gains(state, degree, blur)
     prices = _weight_prices(masses, means, observed, blur)
     if data.sample.labels is not None:
         counts = counts * (z @ (data.sample.labels < 0)) / masses  # Labelled rows have no choice.
     return Ties(degree, floors, owned, counts @ gains, counts @ np.minimum(gains, prices))
+
+
+def _ramp(values: FloatArray) -> FloatArray:
+    """Within 0 and 1. On small arrays `np.clip` takes several times as long."""
+    return np.minimum(np.maximum(values, 0.0), 1.0)
 
 
 def _weight_prices(
@@ -87,6 +92,8 @@ def _weight_prices(
     Components on the same value count as one, or it would pay to cut their rows in two.
     """
     thin = observed < blur
+    if not thin.any():
+        return np.zeros(len(masses))
     same = (thin[:, None] & thin & (np.square(means[:, None] - means) < blur)).any(axis=2)
     shares = np.clip(same @ masses / masses.sum(), 1e-100, 1)
     return np.asarray((entr(shares) + entr(1 - shares)) / shares * thin.any(axis=1))
@@ -98,21 +105,20 @@ def _usual(state: State, degree: FloatArray, observed: FloatArray, blur: FloatAr
     Without a host, none is below the square of the width that the equal values stand for.
     """
     usual, spread_out = np.maximum(observed, 12 * blur), observed > blur
-    for g in np.flatnonzero(degree.any(axis=1)).tolist():
-        costs = np.where(spread_out, _hosting_costs(state, g)[:, None], np.inf)
-        costs[g] = np.inf
-        j = np.flatnonzero((degree[g] > 0) & (costs.min(axis=0) < np.inf))
-        hosts = costs[:, j].argmin(axis=0)
-        usual[g, j] = np.maximum(np.maximum(observed[g, j], blur[g, j]), observed[hosts, j])
+    g, j = np.nonzero(degree)
+    costs = np.where(spread_out[:, j], _hosting_costs(state)[:, g], np.inf)
+    costs[g, np.arange(len(g))] = np.inf
+    hosted = np.maximum(np.maximum(observed[g, j], blur[g, j]), observed[costs.argmin(axis=0), j])
+    usual[g, j] = np.where(costs.min(axis=0) < np.inf, hosted, usual[g, j])
     return np.asarray(usual)
 
 
-def _hosting_costs(state: State, g: int) -> FloatArray:
-    """Least for the component that would take component g's rows, judged as normal laws."""
+def _hosting_costs(state: State) -> FloatArray:
+    """Column g is least for the component that would take g's rows, judged as normal laws."""
     mu, weights = state.point.components.mu, mean_weights(state)
-    delta = algebra.distances((mu - mu[g])[:, None], state.factors.precision)[:, 0]
+    delta = algebra.distances(mu[:, None] - mu, state.factors.precision)
     log_det = state.factors.scalars[:, records.LOG_DET] - mu.shape[1] * np.log(weights)
-    return np.asarray(weights * delta + log_det)
+    return np.asarray(weights[:, None] * delta + log_det[:, None])
 
 
 def with_sharp_piles(gem: LocationScaleGEM, chosen: BoolArray) -> LocationScaleGEM:

@@ -3,7 +3,6 @@
 See "Wide tables" in docs/algorithm.md.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -80,17 +79,13 @@ class WideGEM(PowerExponentialGEM):
                 return COLLAPSED
         return super().degeneracy(state)
 
-    @cached_property
-    def _sample_x(self) -> FloatArray:
-        return self.data.sample_x()
-
     def _moved(
         self, state: State, length: float, minorise: bool
     ) -> tuple[Components, FloatArray, FloatArray]:
         components = state.point.components
         x, z = np.empty((0, self.rows.dim)), np.empty((len(components.mu), 0))
         if self.family.skew:
-            x, z = self._sample_x, self.sample_memberships(state.point)
+            x, z = self.data.sample_x(), self.sample_memberships(state.point, state.factors)
         known = components, state.factors, state.sums, self.rules
         return component_steps(*known, length, minorise, x, z)
 

@@ -23,7 +23,7 @@ def is_compact(Sigma: FloatArray) -> bool:
 def diagonals(Sigma: FloatArray) -> FloatArray:
     """The diagonals of compact or square matrices."""
     if not is_compact(Sigma):
-        return np.diagonal(Sigma, axis1=-2, axis2=-1)
+        return Sigma.diagonal(0, -2, -1)
     return np.asarray(Sigma[..., 0, :] + np.square(Sigma[..., 1:, :]).sum(axis=-2))
 
 
