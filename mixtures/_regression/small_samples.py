@@ -32,14 +32,14 @@ def student(
 
 @np.errstate(all="ignore")
 def _unevenness(errors: Any, residuals: FloatArray, weights: FloatArray, leverage: float) -> float:
-    """var(h) / mean(h)², by differences over the distance that a fitted value is likely to err."""
+    """var(h) / mean(h)², by differences over twice the standard error of a fitted value."""
     counted, score = weights > 1e-6 * weights.max(), adapt(errors).log_score
     residuals, weights = residuals[counted], weights[counted]
     centre, found = score(residuals), []
     for column, unit in zip(residuals.T, np.eye(errors.dim), strict=True):
         seen, order = weights * ~np.isnan(column), np.argsort(column)
         ends = order[np.searchsorted(np.cumsum(seen[order]), seen.sum() * np.array([0.16, 0.84]))]
-        step = unit * np.ptp(column[ends]) / 2 * np.sqrt(leverage)
+        step = unit * np.ptp(column[ends]) * np.sqrt(leverage)
         bends = score(residuals + step) + score(residuals - step) - 2 * centre
         mean = seen @ bends / seen.sum()
         found.append(seen @ np.square(bends / mean - 1) / seen.sum())
