@@ -19,11 +19,11 @@ from mixtures._data.rows import ArrayRows
 from mixtures._data.threads import in_workers, single_threaded
 from mixtures._families.model import Model
 from mixtures._input.settings import Control
-from mixtures._starts.finishing import enforce_nesting, finish_trial
-from mixtures._starts.fit import Fit, labels_of
+from mixtures._starts.finishing import enforce_nesting, finish_trial, handed_on
+from mixtures._starts.fit import OK, Fit, conclude, labels_of
 from mixtures._starts.fitter import Fitter
 from mixtures._starts.partitions import Partitioner
-from mixtures._starts.screening import is_wide
+from mixtures._starts.screening import REFERENCES, is_wide
 from mixtures.structures import FactorAnalytic, Structure
 from mixtures.structures._base import is_built_in
 from mspe_dist._types import FloatArray
@@ -39,6 +39,8 @@ _ROWS_FOR_THREADS = 50_000
 _RESTARTED = 2
 # A trial is finished if it is within this many of its own tolerances of the best criterion.
 _REACH = 4
+# Times √n. Of the structures that start further behind a similar model, one in 23 overtakes it.
+_HOPELESS = 8
 
 LEADS_BY_TIES = "it leads only by the likelihood of tied values"
 
@@ -202,7 +204,9 @@ def _fit_one_size(
         batch = possible if not plan.prune or size == 1 else []
         while batch := batch or (possible and _next_models(plan, possible, fits, guide)):
             model = batch[0]
-            fits[model], batch = fitter.fit(model), batch[1:]
+            is_out = _is_far_behind(plan, model, fits)
+            fits[model] = Fit(model, pruning.FAR_BEHIND) if is_out else fitter.fit(model)
+            batch = batch[1:]
             advance(1)
         if not plan.prune:
             skewed = sorted((m for m in fits if m.skew), key=lambda model: plan.score(fits[model]))
@@ -212,6 +216,23 @@ def _fit_one_size(
         fits.update(enforce_nesting(data, fits, control))
     advance(len(models) - len(fits))
     return [fits.get(m) or Fit(m, reasons[m] or pruning.NO_NEIGHBOUR) for m in models]
+
+
+def _is_far_behind(plan: Plan, model: Model, fits: dict[Model, Fit]) -> bool:
+    """Whether one iteration from the best fit of its family shows that a trial would be wasted."""
+    is_first = model.family.starts_from_groups and model.structure in REFERENCES
+    is_clustering = plan.chooses_size and plan.data.complete and plan.data.rows.labels is None
+    if is_first or not (plan.prune and is_clustering and is_built_in(model.structure)):
+        return False
+    alike = [fit for fit in fits.values() if fit.ok and fit.model.family == model.family]
+    if model.n_components == 1 or not alike or _has_factors(model.structure):
+        return False
+    best, gem = min(alike, key=plan.score), model.gem(plan.data, plan.data.sample)
+    run = gem.start_run(gem.constrained(handed_on(best, model)))
+    if run is None or run.run(0.0, 1).degeneracy:
+        return False
+    margin = _HOPELESS * math.sqrt(plan.data.rows.total_weight)
+    return plan.score(replace(conclude(model, run), status=OK)) > plan.score(best) + margin
 
 
 def _next_models(

@@ -17,6 +17,7 @@ from mixtures.structures._registry import is_nested
 TOO_MANY = "skipped: fewer components already fit better"
 BETWEEN = "skipped: not next to the best number of components"
 NO_NEIGHBOUR = "skipped: no similar model leads"
+FAR_BEHIND = "skipped: on the groups of a similar model, it is far behind"
 TOO_WIDE = "skipped: too few rows for full matrices"
 MIMICS_GROUPS = "skipped: the factors of one component can stand in for groups"
 

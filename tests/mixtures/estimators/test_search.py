@@ -70,6 +70,19 @@ def test_fixed_parameters_are_not_counted(settings, count):
     assert model.fit(IRIS).n_parameters_ == count
 
 
+def test_structures_that_are_far_behind_are_passed_over_and_the_true_one_is_found():
+    rng = np.random.default_rng(0)
+    labels = np.arange(600) % 3
+    maps = rng.normal(size=(3, 4, 4)) * np.array([1, 2, 4])[:, None, None] * [1, 1, 0.2, 0.05]
+    X = np.einsum("ijk,ik->ij", maps[labels], rng.normal(size=(600, 4))) + 30 * labels[:, None]
+    search = MSPESearch([2, 3], beta=1, skew=False, random_state=0).fit(X)
+    table = pd.DataFrame(search.results_).query("n_components == 3").set_index("structure")
+    assert "far behind" in table.status["VVE"]
+    assert np.isnan(table.bic["VVE"])
+    full = MSPESearch(3, beta=1, skew=False, prune=False, random_state=0).fit(X)
+    assert search.bic_ == pytest.approx(full.bic_, abs=0.1)
+
+
 def test_every_candidate_has_one_row_and_those_set_aside_say_why():
     table = pd.DataFrame(default_search().results_)
     keys = table[["n_components", "structure", "beta", "skew"]].itertuples(index=False, name=None)
