@@ -14,6 +14,7 @@ from mixtures._starts.fit import OK
 from mixtures.structures._registry import as_structure
 from mspe_dist._types import FloatArray
 
+from .glossary import Glossary
 from .names import (
     column_labels,
     component_labels,
@@ -210,6 +211,10 @@ def _columns(model: Any, labels: list[str]) -> list[Section]:
 
     spreads = np.sqrt(variances.min(axis=0))
     rows = [[names[j], *to_precision(means[:, j], spreads[j])] for j in shown]
+    glossary = Glossary.of(model)
+    for row, j in zip(rows, shown, strict=True):
+        if glossary.time_kind(columns[j]):
+            row[1:] = [glossary.cell(columns[j], mean, spreads[j]) for mean in means[:, j]]
     which = "the first" if size == 1 else "those whose means differ most"
     notes = [f"These are {len(shown)} of the {dim:,} columns, {which}. means_ has them all."]
     notes *= len(shown) < dim

@@ -21,9 +21,11 @@ from mixtures._report.names import shortened
 from mspe_dist._types import FloatArray
 
 from ._margin import Piece, margins
-from ._scene import Scene, scene_of
+from ._scene import Scene, positions, scene_of
+from ._ticks import mark
 
 _PERCENTAGES = (99, 90, 75, 50, 25)
+_MOST_BARS = 100
 _DASHES = ("--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
 
 
@@ -38,6 +40,7 @@ def density(
     """Plot the density: contours over the rows in two columns, or a curve over a histogram in one.
 
     The contours enclose 25, 50, 75, 90 and 99% of the probability, not counting a noise component.
+    A category or a count is drawn alone, as bars.
 
     Parameters
     ----------
@@ -65,6 +68,8 @@ def density(
     ('x0', 'x2')
     """
     scene = scene_of(model, X, max_rows, needs_rows=False)
+    if scene.names_discrete(columns) or not scene.columns:
+        return _bars(scene, columns, ax)
     dim = len(scene.names)
     shown = list(range(dim)) if columns is None else scene.positions(columns)
     if len(shown) > 2:
@@ -90,11 +95,45 @@ def density(
         _points(ax, scene, shown)
         ax.set_ylim(*limits[:, 1])
         ax.set_ylabel(shortened(scene.names[shown[1]], 50), **AS_TYPED)
+        mark(ax.yaxis, scene.glossary, scene.columns[shown[1]])
         aside = ", noise aside" * (len(clusters) < len(pieces))
         notes.append(f"Contours enclose {', '.join(map(str, _PERCENTAGES[::-1]))}%{aside}.")
     ax.set_xlim(*limits[:, 0])
     ax.set_xlabel(shortened(scene.names[shown[0]], 60), **AS_TYPED)
+    mark(ax.xaxis, scene.glossary, scene.columns[shown[0]])
     caption(ax, notes)
+    return ax
+
+
+def _bars(scene: Scene, columns: Any, given: Axes | None) -> Axes:
+    """A discrete column's probabilities, stacked by cluster, and the rows' shares."""
+    shown = scene.discrete if columns is None else positions(columns, scene.all_names)
+    if len(shown) > 1:
+        name = scene.all_names[min({*shown} & {*scene.discrete})]
+        raise ValueError(
+            f"A category or a count is drawn alone. Choose it, as in columns={name!r}, or see "
+            "several with plot.pairs."
+        )
+    ax, (column,) = axes(given), shown
+    cells = scene.table[~np.isnan(scene.table[:, column]), column]
+    pieces = margins(scene.whole, shown)
+    top = max(cells.max(initial=0), *(np.quantile(piece.draws, 0.999) for piece in pieces))
+    step = int(top // _MOST_BARS) + 1
+    edges = np.arange(0, top + step + 1, step) - 0.5
+    middles, bottom, entries = edges[:-1] + step / 2, 0 * edges[1:], []
+    for piece in pieces:
+        own = piece.weight * piece.law.cdf(edges[1:, None], edges[:-1, None])
+        bars = ax.bar(middles, own, 0.8 * step, bottom, color=scene.look(piece.owner)["color"])
+        bottom = bottom + own
+        entries.append((bars, scene.labels[piece.owner]))
+    if len(cells):
+        (dots,) = ax.plot(middles, np.histogram(cells, edges)[0] / len(cells), "o", color=INK)
+        entries.append((dots, "the rows"))
+    side_legend(ax, entries, scene.kind)
+    ax.set_xlabel(shortened(scene.all_names[column], 60), **AS_TYPED)
+    ax.set_ylabel("probability" if step == 1 else f"probability of {step:,} values")
+    ax.locator_params(axis="x", integer=True)
+    mark(ax.xaxis, scene.glossary, column)
     return ax
 
 

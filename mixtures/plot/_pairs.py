@@ -24,6 +24,7 @@ from mixtures._report.separation import telling_columns
 from mspe_dist._types import BoolArray, FloatArray
 
 from ._scene import Scene, scene_of
+from ._ticks import mark
 
 _DEFAULT_COLUMNS, _MOST_COLUMNS = 5, 20
 
@@ -47,8 +48,8 @@ def pairs(
     X : array_like of shape (n, p)
         Rows with all of the model's columns.
     columns : list of str or int, optional
-        Up to 20 names or positions. By default all, or of more than six, the five that separate
-        the clusters most.
+        Up to 20 names or positions. By default all the continuous columns if there are any, or of
+        more than six, the five that separate the clusters most.
     uncertain : float, default 0.8
         Ring the rows whose likeliest cluster has a probability below this. 0 rings none.
     max_rows : int or None, default 5000
@@ -72,6 +73,8 @@ def pairs(
     if not (isinstance(uncertain, numbers.Real) and 0 <= float(uncertain) <= 1):
         raise ValueError(f"uncertain is {uncertain!r}, but must be a probability from 0 to 1.")
     scene = scene_of(model, X, max_rows)
+    if scene.names_discrete(columns) or not scene.columns:
+        scene = scene.with_discrete()
     shown, choice = _choose(scene, columns)
     limits, far = scene.view(shown)
     limits = padded(limits)
@@ -97,6 +100,9 @@ def pairs(
         ax.set_xlim(*limits[:, column])
         names = scene.names[shown[column]], scene.names[shown[row]]
         _label(ax, *names, row == size - 1, column == 0 and row > 0, inches)
+        mark(ax.xaxis, scene.glossary, scene.columns[shown[column]], fontsize="x-small")
+        if row != column:
+            mark(ax.yaxis, scene.glossary, scene.columns[shown[row]], fontsize="x-small")
     canvas.align_labels()
     place = "outside right upper" if beside else "upper right"
     legend(canvas, entries, title=scene.kind, loc=place)
@@ -133,6 +139,9 @@ def _histograms(ax: Axes, scene: Scene, column: int, limits: FloatArray) -> None
     groups = scene.groups
     n_bins = min(50, max(12, round(1.3 * math.sqrt(len(groups)))))
     edges = np.linspace(limits[0], limits[1], n_bins + 1)
+    if scene.columns[column] in scene.discrete:
+        step = math.ceil(np.ptp(limits) / n_bins)
+        edges = np.arange(round(limits[0]) - 0.5, limits[1] + step, step)
     for g in np.unique(groups):
         counts, _ = np.histogram(scene.x[groups == g, column], edges)
         colour = scene.look(g)["color"]

@@ -57,7 +57,13 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
     >>> len(plot.qq(law, law.rvs(200, random_state=0)).axes)
     1
     """
-    scene = _by_law(scene_of(model, X, max_rows), hasattr(model, "powers_"))
+    scene = scene_of(model, X, max_rows)
+    if not scene.columns:
+        raise ValueError(
+            "model has no continuous column, and so no distances to plot. Use plot.profiles, or "
+            "plot.density for one column."
+        )
+    scene = _by_law(scene, hasattr(model, "powers_"))
     laws = scene.mixture.components
     ours = [g for g, law in enumerate(laws) if hasattr(law, "mahalanobis")]
     if not ours:

@@ -1,7 +1,7 @@
 """What a plot is given, checked: a mixture, the names of things, and the rows to show."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -10,48 +10,68 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixtures._estimators.base import DensityEstimator
 from mixtures._figures.style import NOISE_LOOK, look, view
-from mixtures._input.schema import CONTINUOUS
+from mixtures._input.schema import CONTINUOUS, IGNORE
 from mixtures._input.settings import takes_gaps
 from mixtures._input.tables import check_finite, check_table, column_names
-from mixtures._laws.noise import UniformNoise
-from mixtures._laws.product import Product, column_laws, continuous_part, products_in
+from mixtures._laws.product import Product, column_laws, continuous_part, is_noise, products_in
 from mixtures._laws.transformed import behind, untransformed_parts
 from mixtures._mixture import Mixture
 from mixtures._report.account import Account
+from mixtures._report.glossary import Glossary
 from mixtures._report.names import column_labels, component_labels, counted, printable, shortened
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray, IntArray
+
+_NOT_SHOWN, _WITH_GAPS = "Not continuous, so not shown", "With gaps"
 
 
 @dataclass(frozen=True)
 class Scene:
     """`x` has the rows to show, which may be none, and `memberships` has theirs.
 
-    It has only the `continuous` ones of the table's columns, whose names are `all_names`.
+    It has only some `columns` of the `table`, whose names are `all_names`: the continuous ones,
+    of which `mixture` is the margin, and after `with_discrete` the `discrete` ones too.
     """
 
     mixture: Mixture
     kind: str
     labels: list[str]
     all_names: list[str]
-    continuous: list[int]
+    columns: list[int]
     x: FloatArray
     memberships: FloatArray
     notes: tuple[str, ...]
+    whole: Mixture
+    table: FloatArray
+    discrete: list[int]
+    glossary: Glossary | None
 
     @property
     def names(self) -> list[str]:
-        return [self.all_names[j] for j in self.continuous]
+        return [self.all_names[j] for j in self.columns]
+
+    def names_discrete(self, columns: Any) -> bool:
+        return columns is not None and bool(
+            {*positions(columns, self.all_names)} & {*self.discrete}
+        )
+
+    def with_discrete(self) -> "Scene":
+        """Their equal values are shaken apart."""
+        columns, x = sorted(self.columns + self.discrete), self.table.copy()
+        shape = len(x), len(self.discrete)
+        x[:, self.discrete] += np.random.default_rng(0).uniform(-0.3, 0.3, shape)
+        notes = [note for note in self.notes if not note.startswith((_NOT_SHOWN, _WITH_GAPS))]
+        notes += [*_gap_notes(x[:, columns]), "Levels and counts are shaken apart."]
+        return replace(self, mixture=self.whole, columns=columns, x=x[:, columns], notes=(*notes,))
 
     def positions(self, columns: Any) -> list[int]:
         """The places in `x` of columns that are given by name or by position in the table."""
         found = positions(columns, self.all_names)
-        if others := [self.all_names[j] for j in found if j not in self.continuous]:
+        if others := [self.all_names[j] for j in found if j not in self.columns]:
             raise ValueError(
-                f"columns holds {others[0]!r}, but this plot shows only continuous columns. See "
-                "the others with plot.profiles."
+                f"columns holds {others[0]!r}, which the model ignores. Choose another."
             )
-        return [self.continuous.index(j) for j in found]
+        return [self.columns.index(j) for j in found]
 
     @property
     def groups(self) -> IntArray:
@@ -67,7 +87,7 @@ class Scene:
         )
 
     def is_noise(self, g: int) -> bool:
-        return isinstance(self.mixture.components[g], UniformNoise)
+        return is_noise(self.mixture.components[g])
 
     def look(self, g: int) -> dict[str, Any]:
         return NOISE_LOOK if self.is_noise(g) else look(g)
@@ -153,26 +173,28 @@ def _rows(model: Any, X: Any, dim: int, max_rows: Any) -> tuple[FloatArray, tupl
     return x, notes
 
 
+def _gap_notes(x: FloatArray) -> list[str]:
+    count = int(np.isnan(x).any(axis=1).sum())
+    return [f"{_WITH_GAPS}: {counted(count, 'row')}, left out where a cell is lacking."] * bool(
+        count
+    )
+
+
 def scene_of(model: Any, X: Any, max_rows: Any, *, needs_rows: bool = True) -> Scene:
     mixture = _mixture(model)
     x, notes = np.empty((0, mixture.dim)), tuple[str, ...]()
     if needs_rows or X is not None:
         x, notes = _rows(model, X, mixture.dim, max_rows)
-    continuous = list(range(mixture.dim))
+    continuous, discrete = list(range(mixture.dim)), []
     if all(isinstance(products_in(law)[0][0], Product) for law in mixture.components):
         kinds = column_laws(mixture.components[0]) or ()
         continuous = [j for j, (kind, _) in enumerate(kinds) if kind == CONTINUOUS]
-    if not continuous:
-        raise ValueError(
-            "model has no continuous column, and this plot shows only those. Use plot.profiles or "
-            "plot.projection."
-        )
-    if n_partial := int(np.isnan(x[:, continuous]).any(axis=1).sum()):
-        notes += (f"With gaps: {counted(n_partial, 'row')}, left out where a cell is lacking.",)
+        discrete = [j for j, (kind, _) in enumerate(kinds) if kind not in (CONTINUOUS, IGNORE)]
+    notes += tuple(_gap_notes(x[:, continuous]))
     classes, margin = getattr(model, "classes_", None), mixture
-    if len(continuous) < mixture.dim:
+    if 0 < len(continuous) < mixture.dim:
         margin = Mixture([*map(_continuous_margin, mixture.components)], mixture.weights)
-        notes += (f"Not continuous, so not shown: {counted(mixture.dim - margin.dim, 'column')}.",)
+        notes += (f"{_NOT_SHOWN}: {counted(mixture.dim - margin.dim, 'column')}.",)
     return Scene(
         margin,
         "cluster" if classes is None else "class",
@@ -182,6 +204,10 @@ def scene_of(model: Any, X: Any, max_rows: Any, *, needs_rows: bool = True) -> S
         x[:, continuous],
         mixture._memberships(x),
         notes,
+        mixture,
+        x,
+        discrete,
+        Glossary.of(model) if isinstance(model, DensityEstimator) else None,
     )
 
 

@@ -186,5 +186,20 @@ def test_the_plots_of_densities_show_the_continuous_columns_of_a_mixed_table():
     assert {"a", "b", "Not continuous, so not shown: 2 columns."} <= words(plot.pairs(model, frame))
     assert plot.density(model, frame, columns=3).get_xlabel() == "b"
     assert len(plot.qq(model, frame).axes) == 2
-    with pytest.raises(ValueError, match=r"'kind'.*plot\.profiles"):
-        plot.density(model, frame, columns="kind")
+    with pytest.raises(ValueError, match=r"'id'.*ignores"):
+        plot.density(model, frame, columns="id")
+
+
+def test_levels_and_dates_are_drawn_as_the_user_wrote_them():
+    days = pd.Timestamp("2024-03-01") + pd.to_timedelta(30 * X[:, 0], unit="D")
+    frame = pd.DataFrame({"when": days, "kind": np.array(["$u$", "v"])[SOURCES]})
+    model = MSPEMixture(2, beta=1, skew=False, kinds="auto", random_state=0).fit(frame)
+    shown = words(plot.pairs(model, frame, columns=["when", "kind"]))
+    assert {"$u$", "v"} <= shown
+    assert any(text.startswith("2024-") for text in shown)
+    ax = plot.density(model, frame, columns="kind")
+    heights = np.sum([bars.datavalues for bars in ax.containers], axis=0)
+    np.testing.assert_allclose(heights, np.bincount(SOURCES) / len(X), atol=0.01)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["$u$", "v"]
+    with pytest.raises(ValueError, match="drawn alone"):
+        plot.density(model, frame, columns=[0, 1])
