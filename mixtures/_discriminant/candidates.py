@@ -57,7 +57,7 @@ def find_classifier(
         models.append(candidate.model)
         log_odds.append(candidate.log_odds)
         advance()
-    choice = choose(data, log_odds)
+    choice = choose(data, log_odds, [int(model.is_weighed) for model in models])
     model = models[choice.winner]
 
     counts = np.bincount(np.asarray(rows.labels) + 1, rows.weights).astype(float)

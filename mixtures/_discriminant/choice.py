@@ -23,11 +23,12 @@ class Winner(NamedTuple):
     right: FloatArray
 
 
-def choose(data: Training, log_odds: Sequence[FloatArray]) -> Winner:
+def choose(data: Training, log_odds: Sequence[FloatArray], kinds: Sequence[int]) -> Winner:
     """The candidate that agrees best with the average of all, weighted by exp(−Brier score).
 
     Few labels cannot tell the good candidates apart, and the best score is largely chance. Their
-    average is steadier, and the unlabelled rows show who is nearest to it.
+    average is steadier, and the unlabelled rows show who is nearest to it. Each of the
+    candidates' `kinds` has the same say beforehand, however many there are of it.
     """
     known = slice(data.n_labelled)
     truth = Start.of(data.labels[known]).memberships
@@ -42,14 +43,15 @@ def choose(data: Training, log_odds: Sequence[FloatArray]) -> Winner:
         ]
     )
     losses = ((chances[..., known] - truth) ** 2).sum(axis=1) * weights
-    votes, guesses = softmax(-losses.sum(axis=1)), chances.argmax(axis=1)
+    merits = -np.log(np.bincount(kinds)[kinds]) - losses.sum(axis=1)
+    votes, guesses = softmax(merits), chances.argmax(axis=1)
     average = np.tensordot(votes, chances, 1) * data.weights
     agreement = np.take_along_axis(average, guesses, axis=0).sum(axis=1)
     # Among candidates that classify alike, the vote decides.
     index = int(np.argmax(agreement + 1e-3 * votes))
     average[:, known] = targets
     # A row's own label must not have a say in which candidates are tested on it.
-    blind_votes = softmax(losses - losses.sum(axis=1, keepdims=True), axis=0)
+    blind_votes = softmax(merits[:, None] + losses, axis=0)
     right = (blind_votes * (guesses[:, known] == data.labels[known])).sum(axis=0)
     sharpness = best_sharpness(log_odds[index], average, _FINE_TRIALS)
     return Winner(index, sharpness, truth @ weights, truth @ (weights * right.clip(0, 1)))

@@ -98,6 +98,11 @@ class Discriminant:
     def weights(self) -> FloatArray:
         return (self.counts + _PRIOR_COUNT) / (self.counts + _PRIOR_COUNT).sum()
 
+    @property
+    def is_weighed(self) -> bool:
+        """Whether the discrete columns have powers of their own."""
+        return self.tables is not None and bool((self.tables.rows.powers != 1).any())
+
     @cached_property
     def precisions(self) -> FloatArray:
         if np.isinf(self.setting.pooling):
