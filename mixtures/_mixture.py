@@ -22,6 +22,7 @@ from mixtures._laws.margins import conditional_of, marginal_of
 from mixtures._laws.tail import DensityLevels
 from mixtures._laws.weighted_sum import WeightedSum, log_densities
 from mixtures._starts.from_laws import refit
+from mixtures._starts.from_products import can_move, refit_products
 from mspe_dist._checks import linear_map, real_array, sample_shape, vector, whole_number
 from mspe_dist._declared import Form
 from mspe_dist._types import FloatArray, IntArray
@@ -334,8 +335,9 @@ class Mixture(FrozenLaw):
         """Fit to data by the generalised EM algorithm, starting from these components.
 
         Each law of `mspe_dist` keeps its family: a power exponential stays symmetric, and a
-        skew-normal keeps β = 1. Any other component (SciPy's, a nested mixture, noise) stays as it
-        is, outside the structure, while its weight moves.
+        skew-normal keeps β = 1. Discrete laws and products move if all have the same kinds and
+        levels. Any other component (SciPy's, a nested mixture, noise) stays as it is, outside the
+        structure, while its weight moves.
 
         Parameters
         ----------
@@ -366,7 +368,7 @@ class Mixture(FrozenLaw):
         >>> Mixture([mpe([1, 1]), mpe([6, 1])]).fit(x).weights.round(1).tolist()
         [0.8, 0.2]
         """
-        laws, weights = refit(
+        laws, weights = (refit_products if can_move(self.components) else refit)(
             self.components,
             self.weights,
             self.dim,
