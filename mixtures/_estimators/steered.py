@@ -1,6 +1,7 @@
 """What a user can do with a fitted `AutoMixture`: switch, edit and answer. See docs/steering.md."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,6 +27,10 @@ from mspe_dist._checks import whole_number
 from .base import DensityEstimator
 
 Model = TypeVar("Model", bound="Steered")
+
+
+def _clusters_under(answer: Clustering, _: Any, x: Any) -> Any:
+    return answer.predict(x)
 
 
 class Steered(DensityEstimator):
@@ -69,7 +74,7 @@ class Steered(DensityEstimator):
 
     def _predicted(self, table: Any) -> Any:
         answer = self._answer._replace(labels=None)
-        return self._by_row(lambda _, x: answer.predict(x), table)
+        return self._by_row(partial(_clusters_under, answer), table)
 
     def _switched_to(self: Model, offer: Offer) -> Model:
         other = object.__new__(type(self))

@@ -17,6 +17,7 @@ from . import misreadings, spelling
 from .cells import BOOLEAN, CATEGORY, NUMBER, ORDERED, TEXT, TIMES, Cells, cells_of
 from .frames import Names, name_columns
 from .limits import MAX_LEVELS
+from .non_measurements import row_numbers
 from .schema import (
     CATEGORICAL,
     CONTINUOUS,
@@ -37,10 +38,9 @@ _REMEDIES = {
     TIME_AS_TEXT: "may put the day or the month first. To use it, convert it with "
     "pandas.to_datetime or Polars' str.to_datetime. To drop it quietly, name the kind 'ignore'",
 }
-_ID_NAME = re.compile(r"(?i:(.*[_ .])?id|index|row\w*|unnamed: 0|)|.*[a-z]I[Dd]")
 _LOOKED_AT = 5_000  # The first cells, or distinct values, that show what a column is not.
 _FEW_LEVELS = 20  # Up to this many whole numbers as text are codes for categories.
-_LEAST_ROWS, _LEAST_OF_EACH = 20, 5  # For numbers to be plainly row numbers, or plainly yes/no.
+_LEAST_ROWS, _LEAST_OF_EACH = 20, 5  # For numbers to be plainly yes/no.
 _MOSTLY = 0.9
 
 
@@ -74,6 +74,12 @@ def asked_kinds(kinds: Any, dim: int, names: Names) -> list[str]:
     return asked
 
 
+def vouched_for(kinds: Any, dim: int, names: Names) -> list[int]:
+    """The columns that a dict of kinds calls continuous, one by one."""
+    asked = asked_kinds(kinds, dim, names) if isinstance(kinds, Mapping) else []
+    return [j for j, kind in enumerate(asked) if kind == CONTINUOUS]
+
+
 def infer(table: Any, asked: list[str], names: Names) -> tuple[list[Field], list[Cells | None]]:
     """Each column's field, without its levels, and its cells. The table is in memory."""
     columns: list[Cells | None] = []
@@ -88,14 +94,11 @@ def infer(table: Any, asked: list[str], names: Names) -> tuple[list[Field], list
         for j, (cells, kind) in enumerate(zip(columns, asked, strict=True))
     ]
     numeric = {j: cells.values for j, cells in enumerate(columns) if cells and cells.form == NUMBER}
-    counting = _row_numbers({j: numeric[j] for j in numeric if asked[j] == AUTO}, names)
+    counting = row_numbers({j: numeric[j] for j in numeric if asked[j] == AUTO}, names)
     if len(counting) < sum(field.kind != IGNORE for field in fields):
         for j in counting:
             fields[j] = Field(IGNORE, reason=ROW_NUMBER)
     _report_ignored(fields, names)
-    doubted = (j for j in numeric if asked[j] not in (CONTINUOUS, CATEGORICAL))
-    codes = {j: misreadings.gap_code(numeric[j][: 20 * _LOOKED_AT]) for j in doubted}
-    misreadings.report_gap_codes({j: code for j, code in codes.items() if code}, names)
     return fields, columns
 
 
@@ -151,24 +154,6 @@ def _is_yes_no(values: NDArray[Any]) -> bool:
         if not ((part == 0) | (part == 1) | (part != part)).all():
             return False
     return bool(min((values == 0).sum(), (values == 1).sum()) >= _LEAST_OF_EACH)
-
-
-def _row_numbers(numeric: dict[int, NDArray[Any]], names: Names) -> list[int]:
-    """The columns of distinct whole numbers that run on by ones, or are named as identifiers."""
-    found, shuffled = [], []
-    for j, values in numeric.items():
-        head = values[:_LOOKED_AT]
-        if len(head) < _LEAST_ROWS or not (head == np.floor(head)).all():
-            continue
-        if len(np.unique(head)) < len(head) or (steps := np.diff(np.sort(values))).min() == 0:
-            continue
-        is_named = names is not None and _ID_NAME.fullmatch(str(names[j]))
-        if is_named or np.mean(np.abs(np.diff(head.astype(float))) == 1) > _MOSTLY:
-            found.append(j)
-        elif np.mean(steps == 1) > _MOSTLY:
-            shuffled.append(j)
-    # Several such columns are ranks.
-    return found + shuffled * (len(shuffled) == 1)
 
 
 def _spelling(values: list[Any], counts: IntArray, where: str) -> tuple[str, list[Any]]:

@@ -1,12 +1,12 @@
-"""Signs that a file was read wrongly, or that a value does not mean what it says."""
+"""Signs that a file was read wrongly, or that a level does not mean what it says."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mspe_dist import FitWarning
 
@@ -18,9 +18,6 @@ from .warn import warn
 
 # What pandas, Polars and Arrow call a column that has no name in the file.
 _UNNAMED = re.compile(r"(Unnamed: \d+|_duplicated_\d+)?")
-# What surveys and instruments write for "no answer".
-_CODES = np.array([9, 77, 88, 97, 98, 99, 888, 997, 998, 999, 9998, 9999, 99_999, 999_999, 999.9])
-_LEAST_ROWS = 20
 
 
 def check_layout(table: Any, columns: Sequence[Cells | None], names: Names) -> None:
@@ -40,8 +37,9 @@ def check_layout(table: Any, columns: Sequence[Cells | None], names: Names) -> N
     unnamed = [j for j in texts if names is not None and _UNNAMED.fullmatch(str(names[j]))]
     headed = [j for j, cells in texts.items() if _has_heading(cells)]
     if len(headed) > 1 or len(unnamed) > max(len(columns) - 2, 0) or (has_spilt and texts):
+        found = headed or unnamed or [0]
         raise ValueError(
-            f"In X, {name_columns(headed or unnamed or [0], names)} seem{'s' * has_spilt} to have "
+            f"In X, {name_columns(found, names)} seem{'s' * (len(found) == 1)} to have "
             "the header among the first rows, as when a file has a title above its header, or a "
             "row of units below it. Read the file again without those lines: skiprows= in pandas, "
             "or skip_rows= in Polars."
@@ -65,7 +63,8 @@ def check_levels(levels: Sequence[Any], where: str) -> None:
     """Warn of levels of plain text that look like one level, or like a gap."""
     alike = defaultdict(list)
     for level in levels:
-        alike[" ".join(str(level).split()).casefold()].append(level)
+        words = unicodedata.normalize("NFKC", str(level)).casefold().split()
+        alike["".join(filter(str.isprintable, " ".join(words)))].append(level)
     meant = "If it is meant, give the column a categorical dtype."
     if twins := next((group for group in alike.values() if len(group) > 1), None):
         warn(
@@ -77,31 +76,5 @@ def check_levels(levels: Sequence[Any], where: str) -> None:
         warn(
             f"In {where}, {some_of(words)} looks like a gap, but is taken as a level. Mark gaps "
             f"as missing: na_values= in pandas.read_csv, or null_values= in Polars. {meant}",
-            FitWarning,
-        )
-
-
-def gap_code(values: NDArray[Any]) -> float | None:
-    """A value such as 99 or −999 that lies further from all the others than their whole range."""
-    if len(values) < _LEAST_ROWS:
-        return None
-    for code in float(np.fmax.reduce(values)), float(np.fmin.reduce(values)):
-        if abs(code) in _CODES:
-            # A survey may use 97, 98 and 99 for different reasons.
-            is_code = np.abs(values - code) <= (2 if abs(code) > 9 else 0)
-            others = np.unique(values[~is_code & (values == values)]).astype(float)
-            is_common = is_code.sum() > 1 or abs(code) > 9
-            if len(others) > 1 and is_common and np.abs(others - code).min() >= np.ptp(others):
-                return code
-    return None
-
-
-def report_gap_codes(codes: dict[int, float], names: Names) -> None:
-    for code in dict.fromkeys(codes.values()):
-        where = name_columns([j for j in codes if codes[j] == code], names)
-        warn(
-            f"In {where}, the value {code:g} lies far from all others and looks like a code for "
-            f"'no answer', but is taken as a number. If it marks gaps, replace it there by NaN. "
-            "If it does not, name the kind 'continuous' in the argument kinds.",
             FitWarning,
         )

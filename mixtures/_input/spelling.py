@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import unicodedata
 from typing import Any
 
 from .cells import seconds_of
@@ -44,13 +45,14 @@ def read(value: Any, form: str) -> float:
     """The number, or the seconds, that a cell spells in this form; NaN if it spells none."""
     if form != ISO and isinstance(value, int | float):
         return float(value)
-    text = str(value).strip().replace("−", "-")
+    text = unicodedata.normalize("NFKC", str(value)).strip().replace("−", "-")
     if form == ISO:
         try:
             moment = dt.datetime.fromisoformat(text.replace("Z", "+00:00"))
         except ValueError:
             return math.nan
         return seconds_of(moment) if _ISO.fullmatch(text) else math.nan
+    text = f"({text[:-1]})" if text.endswith("-") else text
     is_debit = text[:1] + text[-1:] == "()"  # As accountants write.
     if not ((match := _NUMBERS[form].fullmatch(text[1:-1] if is_debit else text)) and match[3]):
         return math.nan

@@ -19,8 +19,10 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .cells import REAL_KINDS, cells_of, narwhals_array, real_numbers
 from .frames import Names, as_frame, column_names, is_dask, is_dask_frame, libraries, name_columns
+from .inference import vouched_for
 from .limits import MAX_MAGNITUDE, check_size
 from .misreadings import check_layout
+from .non_measurements import report_non_measurements
 from .reading import by_partition, encoded, schema_of
 from .schema import CONTINUOUS, NotNumberError, Schema
 from .settings import takes_gaps
@@ -76,9 +78,14 @@ def check_table(
     _check_shape(values.shape, min_rows)
     if not is_dask(values):
         check_finite(values, names, limit=MAX_MAGNITUDE if reset else math.inf, gaps=gaps)
-    if estimator is not None and reset:
+    if not reset:
+        return values
+    schema, has_kinds = schema or Schema.of_numbers(shape[1], names), hasattr(estimator, "predict")
+    vouched = vouched_for(kinds, shape[1], names) if has_kinds else ()
+    report_non_measurements(values, schema, vouched, has_kinds)
+    if estimator is not None:
         _match_columns(estimator, header, reset=True)
-        estimator._schema_ = schema or Schema.of_numbers(shape[1], names)
+        estimator._schema_ = schema
     return values
 
 

@@ -11,6 +11,7 @@ from mixtures._laws.product import continuous_laws
 from mixtures._preprocessing.treatment import Treatment
 from mspe_dist._types import FloatArray, IntArray
 
+from .glossary import Glossary
 from .names import column_labels, counted, made_of, printable
 from .schema import schema_sections
 from .separation import telling_columns
@@ -36,7 +37,7 @@ def summarise_auto_mixture(model: Any) -> Summary:
             *schema_sections(model._schema),
             *_hints(answer),
             _clusters(answer),
-            *_medians(answer, names, model._schema.columns(CONTINUOUS, COUNT)),
+            *_medians(answer, Glossary.of(model), model._schema.columns(CONTINUOUS, COUNT)),
             _answers("Groupings that differ", "with_grouping(i)", model._groupings_, answer),
             _answers("The best for each count", "with_clusters(k)", model._alternatives_, answer),
         ]
@@ -152,10 +153,11 @@ def _hints(answer: Clustering) -> list[Section]:
     return [Section("Hints", notes=notes)] * bool(notes)
 
 
-def _medians(answer: Clustering, names: list[str], numeric: IntArray) -> list[Section]:
+def _medians(answer: Clustering, glossary: Glossary, numeric: IntArray) -> list[Section]:
     if not len(numeric):
         return []
-    (low, medians, high), names = answer.quartiles[:, :, numeric], [names[j] for j in numeric]
+    low, medians, high = answer.quartiles[:, :, numeric]
+    names = [glossary.names[j] for j in numeric]
     spreads: FloatArray = np.nan_to_num(high - low)
     weights = answer.distribution.weights[: len(medians)]
     shown = telling_columns(weights, np.nan_to_num(medians), spreads**2, SHOWN_COLUMNS)
@@ -163,7 +165,10 @@ def _medians(answer: Clustering, names: list[str], numeric: IntArray) -> list[Se
     for j in shown:
         values, known = np.nan_to_num(medians[:, j]), ~np.isnan(medians[:, j])
         scale = min(spreads[spreads[:, j] > 0, j], default=np.abs(values).max() / 100 or 10)
-        texts = zip(to_precision(values, scale), known, strict=True)
+        cells = to_precision(values, scale)
+        if glossary.time_kind(numeric[j]):
+            cells = [glossary.cell(numeric[j], value, scale) for value in values]
+        texts = zip(cells, known, strict=True)
         rows.append([names[j], *(text if is_known else "" for text, is_known in texts)])
     note = f"These are {len(shown)} of the {len(names):,} columns. medians_ has them all."
     header = ["cluster", *map(str, range(len(medians)))]

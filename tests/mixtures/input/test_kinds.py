@@ -163,15 +163,6 @@ def test_numbers_stay_numbers_unless_they_are_zeros_and_ones():
     assert encoded(np.arange(N)[:, None])[1].is_plain
 
 
-@pytest.mark.parametrize("code", [99, -99, 9, -999])
-def test_a_code_for_no_answer_is_named_with_just_its_columns(code):
-    X = RNG.integers(1, 6, (200, 5))
-    X[:15, [1, 4]] = code
-    with pytest.warns(FitWarning, match=f"columns 1, 4, the value {code} .* NaN"):
-        encoded(X)
-    assert encoded(X, dict.fromkeys([1, 4], "continuous"))[1].is_plain
-
-
 CLEAN = pd.DataFrame(
     {
         "a": (RNG.normal(size=N) * 900).round(2),
@@ -184,7 +175,13 @@ READERS = [lambda text: pd.read_csv(io.StringIO(text)), lambda text: pl.read_csv
 
 @pytest.mark.parametrize("read", READERS)
 @pytest.mark.parametrize(
-    "spell", ["{:.2f}%".format, "${:,.2f}".format, lambda v: f"{v:.2f}".replace(".", ",")]
+    "spell",
+    [
+        "{:.2f}%".format,
+        "${:,.2f}".format,
+        lambda v: f"{abs(v):.2f}" + "-" * (v < 0),
+        lambda v: f"{v:.2f}".replace(".", ","),
+    ],
 )
 def test_numbers_that_came_as_text_are_read_with_a_warning(read, spell):
     with pytest.warns(FitWarning, match="column 'a', X holds numbers as text"):
@@ -224,7 +221,12 @@ def test_a_file_that_was_read_wrongly_is_refused(read, kinds, text, message):
 
 
 @pytest.mark.parametrize(
-    ("level", "message"), [("yes ", "'Yes', 'yes '.*case or spaces"), ("N/A", "looks like a gap")]
+    ("level", "message"),
+    [
+        ("yes ", "'Yes', 'yes '.*case or spaces"),
+        ("No\u200b", "'No', .*case or spaces"),
+        ("N/A", "looks like a gap"),
+    ],
 )
 def test_doubtful_levels_are_named_unless_they_were_declared(level, message):
     frame = CLEAN.assign(c=["Yes", "No", level] * (N // 3))
