@@ -20,12 +20,13 @@ _RUNS = [nines - less for nines in 10.0 ** np.arange(2, 11) - 1 for less in rang
 _REPEATS = [digit * (10.0**length - 1) / 9 for digit in (7, 8) for length in range(2, 8)]
 _FRACTIONS = [9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 999.25]
 _LIMITS = [32_767, 32_768, 65_535, 2**31 - 1, 2**31, 1e20, 1e30, 1e35, 9.96921e36, 3.4028235e38]
-_SIZES = np.array([*_RUNS, *_REPEATS, *_FRACTIONS, *_LIMITS, 7, 8, 9], dtype=np.float32)
-_CODES = np.r_[_SIZES, -_SIZES, -np.arange(1, 7, dtype=np.float32)]
+_SIZES = np.array([*_RUNS, *_REPEATS, *_FRACTIONS, *_LIMITS, 7, 8, 9])
+_IN_SINGLE_PRECISION = np.array([*_FRACTIONS, *_LIMITS], dtype=np.float32)
+_CODES = np.r_[np.outer([1, -1], np.r_[_SIZES, _IN_SINGLE_PRECISION]).ravel(), -6:0]
 
 _ID_NAME = re.compile(r"(?i:(.*[_ .])?id)|.*[a-z]I[Dd]")
 _INDEX_NAME = re.compile(r"(?i)index|row\w*|unnamed: 0|")
-_LEAST_ROWS, _LEAST_PILE = 20, 5
+_LEAST_ROWS, _LEAST_PILE, _SKIPPED = 20, 5, 10
 _MOST_CELLS, _LAZY_ROWS, _LOOKED_AT = 2_000_000, 20_000, 5_000
 # As many equal pairs as this are expected of a measurement that is as crowded, and there is none.
 _EXPECTED_TIES = 9
@@ -36,7 +37,8 @@ def row_numbers(columns: dict[int, NDArray[Any]], names: Names) -> list[int]:
 
     Of those that are in no order, several are ranks.
     """
-    found, shuffled = [], []
+    found: list[int] = []
+    shuffled: list[int] = []
     for j, cells in columns.items():
         head = cells[:_LEAST_ROWS]
         if len(head) < _LEAST_ROWS or (head > np.floor(head)).any():
@@ -61,13 +63,14 @@ def row_numbers(columns: dict[int, NDArray[Any]], names: Names) -> list[int]:
 
 
 def _is_code(values: NDArray[Any]) -> Any:
-    with np.errstate(over="ignore", under="ignore"):
-        return np.isin(values.astype(np.float32), _CODES)
+    return np.isin(values, _CODES)
 
 
 def gap_codes(cells: FloatArray) -> list[float]:
     """The values such as 99 or −999 at the ends of a column that stand apart from its others."""
-    values, counts = np.unique(cells[cells == cells], return_counts=True)
+    cells = cells[cells == cells]
+    cells = np.where(np.abs(cells - np.rint(cells)) < 1e-9, np.rint(cells), cells)
+    values, counts = np.unique(cells, return_counts=True)
     if len(values) < 3 or -values[0] == values[-1] < 10:  # Such as a scale from −2 to 2 without 0.
         return []
     is_code = _is_code(values)
@@ -86,26 +89,29 @@ def gap_codes(cells: FloatArray) -> list[float]:
 def _stands_apart(others: FloatArray, counts: Any, code: float, own: Any) -> bool:
     """Whether the least of some codes, with `own` rows each, is no part of the values below it."""
     gap, steps = code - others[-1], np.diff(others)
-    if own.sum() > 4 * counts.sum():
+    if not 1 < own.sum() <= 4 * counts.sum():
         return False
     is_pile = own.max() >= max(_LEAST_PILE, 0.005 * counts.sum())
-    is_usual = code in (1, 9) or len(own) > 1  # Not so the 8 of 4, 5, 6 and 8 cylinders.
-    if abs(code) < 10 and not (is_pile and (is_usual or gap > 2)):
-        return False
+    if abs(code) < 10:
+        is_usual = code in (1, 9) or len(own) > 1  # Not so the 8 of 4, 5, 6 and 8 cylinders.
+        is_alien = others[-1] > 0 and (others > np.floor(others)).any()
+        if is_alien or not (is_pile and (is_usual or gap > 2)):
+            return False
     if gap >= np.ptp(others) and gap > steps.max():
         return True
-    # Seen from above, negative codes among amounts that are never negative.
-    if code > 0 >= others[-1] and len(others) > 10:
-        return bool(is_pile)
     if len(others) < 10 and np.ptp(steps) == 0:  # A scale of ratings.
-        return bool(is_pile and gap >= 2 * steps[0] and counts[-1] > 1)
-    # A thin tail does not end in a pile, after values that it skips.
-    is_far = gap >= max(4 * np.median(steps[-5:]), np.ptp(others) / 10)
+        return bool(is_pile and gap >= 2 * steps[0] and counts[-2:].mean() > _SKIPPED)
+    # A thin tail does not end in a pile, after skipping values that many rows should have had.
+    near = min(10, len(steps))
+    skipped = (gap - steps[-near:].mean()) * counts[-near:].sum() / steps[-near:].sum()
+    if code > 0 >= others[-1] and near == 10:  # Negative codes below amounts, seen from above.
+        return bool(is_pile and (skipped > _SKIPPED or own.max() > 4 * np.median(counts[-near:])))
+    is_far = skipped > _SKIPPED and gap >= max(4 * np.median(steps[-near:]), np.ptp(others) / 10)
     return bool(is_pile and is_far and own.max() > counts[-3:].mean())
 
 
 def report_non_measurements(
-    table: Any, schema: Schema, vouched: Collection[int], has_kinds: bool
+    table: Any, schema: Schema, vouched: Collection[int], has_kinds: bool, gaps: bool
 ) -> None:
     """Warn of what an encoded table's columns hold, but for those that the user has `vouched` for.
 
@@ -117,6 +123,8 @@ def report_non_measurements(
     if is_lazy := is_dask(table) or isinstance(table, np.memmap):
         table = table[: max(min(_LAZY_ROWS, _MOST_CELLS // len(fields)), _LEAST_ROWS)]
         table = np.ma.filled((table.compute() if is_dask(table) else table).astype(float), np.nan)
+        if table.shape[1:] != (len(fields),) or not (gaps or np.isfinite(table).all()):
+            return  # The fit is about to refuse it.
     x = table[:: -(-len(table) // max(_MOST_CELLS // len(fields), 1000))]
     is_number = np.array([field.is_numeric for field in fields])
     is_number[list(vouched)] = False
@@ -149,8 +157,8 @@ def _report_codes(codes: dict[Any, list[float]], names: Names, has_kinds: bool) 
         for code in own:
             columns[code].append(j)
     together = defaultdict(list)
-    for code, own in columns.items():
-        together[name_columns(own, names)].append(f"{code:.10g}")
+    for code, holders in columns.items():
+        together[name_columns(holders, names)].append(f"{code:.10g}")
     if together:
         places = (f"in {where}, the value {' and '.join(own)}" for where, own in together.items())
         warn(

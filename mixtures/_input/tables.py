@@ -82,7 +82,7 @@ def check_table(
         return values
     schema, has_kinds = schema or Schema.of_numbers(shape[1], names), hasattr(estimator, "predict")
     vouched = vouched_for(kinds, shape[1], names) if has_kinds else ()
-    report_non_measurements(values, schema, vouched, has_kinds)
+    report_non_measurements(values, schema, vouched, has_kinds, gaps)
     if estimator is not None:
         _match_columns(estimator, header, reset=True)
         estimator._schema_ = schema

@@ -120,7 +120,8 @@ def _bars(scene: Scene, columns: Any, given: Axes | None) -> Axes:
     top = max(cells.max(initial=0), *(np.quantile(piece.draws, 0.999) for piece in pieces))
     step = int(top // _MOST_BARS) + 1
     edges = np.arange(0, top + step + 1, step) - 0.5
-    middles, bottom, entries = edges[:-1] + step / 2, 0 * edges[1:], []
+    middles, bottom = edges[:-1] + step / 2, 0 * edges[1:]
+    entries: list[tuple[Any, str]] = []
     for piece in pieces:
         own = piece.weight * piece.law.cdf(edges[1:, None], edges[:-1, None])
         bars = ax.bar(middles, own, 0.8 * step, bottom, color=scene.look(piece.owner)["color"])
