@@ -31,7 +31,11 @@ def survey(seed: int, n_groups: int | None = None) -> tuple[pd.DataFrame, np.nda
     size, n_rows = n_groups or rng.choice([2, 2, 2, 3, 3, 4, 5, 7]), rng.choice([120, 300, 800])
     truth = rng.choice(size, n_rows, p=rng.dirichlet(np.full(size, 6.0)))
     n_numbers, n_categories = rng.choice([0, 2, 4, 8]), rng.choice([4, 7, 12, 20])
-    dim, trait, sex = n_numbers + n_categories, rng.normal(size=n_rows), rng.integers(2, size=n_rows)
+    dim, trait, sex = (
+        n_numbers + n_categories,
+        rng.normal(size=n_rows),
+        rng.integers(2, size=n_rows),
+    )
     tells = rng.permutation(dim) < max(rng.uniform(0.4, 1) * dim, 4)
     apart = rng.uniform(2.2, 4) / np.sqrt(tells.sum())
     values = rng.normal(0, apart, (size, dim))[truth] * tells + rng.normal(size=(n_rows, dim))

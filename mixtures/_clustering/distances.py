@@ -17,6 +17,7 @@ from mixtures._starts.gaussian import GaussianRuns
 from mspe_dist._types import FloatArray
 
 from .graph import n_neighbours
+from .information import Information
 
 FEW = 3  # In up to this many columns, the neighbour graph follows any shape.
 _ROUNDS, _QUERIES = 3, 500
@@ -27,14 +28,16 @@ _MANY_NEIGHBOURS = 25
 class Space:
     """The working rows as numbers: `x` on principal axes, with its `floor`, and learnt `views`.
 
-    The mixtures of `runs` take the categories as they are, beside the measurements.
+    The mixtures of `runs` take the categories as they are, beside the measurements. Categories are
+    the share `discrete` of the columns that count. With any, x and the last view have their scores.
     """
 
     x: FloatArray
     floor: FloatArray
     views: list[FloatArray]
     runs: GaussianRuns
-    is_mixed: bool
+    discrete: float = 0.0
+    information: Information | None = None
 
     @classmethod
     def of(cls, table: WorkingTable) -> "Space":
@@ -42,12 +45,24 @@ class Space:
         x = reduced(forms[0])
         if not x.shape[1] and not len(categories.used):
             categories = replace(categories, idle=categories.idle & False)
-        if not len(categories.used):
-            return cls(x, floor := noise_floor(x), _views(*forms), GaussianRuns(x, floor), False)
-        runs = GaussianRuns(x, noise_floor(x), *categories.for_mixtures(x.shape[1]))
-        scores = categories.scores(categories.used)
-        x = reduced(np.hstack([forms[0], scores]))
-        return cls(x, noise_floor(x), [x, x, x], runs, True)
+        if not len(used := categories.used):
+            return cls(x, floor := noise_floor(x), _views(*forms), GaussianRuns(x, floor))
+        both = reduced(np.hstack([forms[0], categories.scores(used)]))
+        return cls(
+            both,
+            noise_floor(both),
+            [*(_views(*forms) if x.shape[1] else [both]), _shared(both)],
+            GaussianRuns(x, noise_floor(x), *categories.for_mixtures(x.shape[1])),
+            len(used) / (len(used) + forms[0].shape[1]),
+            Information(categories.codes[:, used], forms[0]),
+        )
+
+
+def _shared(x: FloatArray) -> FloatArray:
+    """Principal axes, each shrunk by what one column can give it alone, as in Wiener's filter."""
+    variances, axes = np.linalg.eigh(x.T @ x / len(x))
+    own = min(1, variances[-1] / 2) + 1e-300
+    return (x @ (axes * np.maximum(1 - own / np.maximum(variances, own), 0.1)))[:, ::-1]
 
 
 def _views(weighted: FloatArray, transformed: FloatArray, recorded: FloatArray) -> list[FloatArray]:

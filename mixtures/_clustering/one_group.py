@@ -27,8 +27,9 @@ def evidence_of_groups(
 ) -> float:
     """Above 1, groups are shown: by a deep dip, or by a mixture that beats any one population."""
     runs = space.runs
-    if space.is_mixed:
-        return _by_latent_classes(table, runs, fits)
+    if not runs.dim:
+        can_show = len(table.categories.used) and runs.n_rows >= _FEWEST_ROWS
+        return _by_latent_classes(fits) if can_show else 0.0
     # Copies of a row deepen the dips that chance leaves: a design effect, from 1 to 2.
     z /= np.sqrt(2 - table.sample.n_distinct / len(table.sample.rows))
     evidence = z / DEPTHS[runs.dim <= FEW or _is_spherical(table.measurements.forms[0], runs.x)]
@@ -37,14 +38,8 @@ def evidence_of_groups(
     return float(evidence)
 
 
-def _by_latent_classes(
-    table: WorkingTable, runs: GaussianRuns, fits: Sequence[GaussianFit]
-) -> float:
+def _by_latent_classes(fits: Sequence[GaussianFit]) -> float:
     """Categories part the rows by themselves, so their dips show nothing. Their dependence does."""
-    if not len(table.categories.used) or runs.n_rows < _FEWEST_ROWS:
-        return 0.0
-    if runs.dim:
-        return _advantage(runs, fits) / (_ADVANTAGE * runs.n_rows + _CHANCE)
     merits = [fit.log_likelihood - fit.n_parameters for fit in fits]
     return max(np.subtract(merits, merits[0])) / (2 * _CHANCE)
 

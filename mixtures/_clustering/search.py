@@ -70,8 +70,9 @@ class Search:
         yield (fit.labels for fit in mixtures)
         yield propose.from_graphs(graphs, space.runs, tried)
         yield propose.from_ward(space.x, tried)
-        # Categories put the rows on a grid, whose every point is dense and an island.
-        if not space.is_mixed:
+        if space.discrete:
+            yield propose.from_ward(space.views[-1], tried)
+        if space.runs.dim:
             yield [*propose.from_density(graphs, tried), self._islands()]
         if not len(proposals.labels):
             return
@@ -89,7 +90,7 @@ class Search:
                 yield [propose.consensus(proposals.labels, odds, size)]
 
     def _islands(self) -> IntArray:
-        labels = max(islands(self.graphs[0].x), islands(self.space.x), key=np.max)
+        labels = max(islands(self.graphs[0].x), islands(self.space.runs.x), key=np.max)
         if labels.max() + 1 >= MAX_COMPONENTS:
             warn(
                 f"X falls into about {labels.max() + 1:,} or more small groups that lie far "

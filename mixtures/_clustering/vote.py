@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import entr, softmax
 
 from mixtures._input.limits import MAX_COMPONENTS
 from mspe_dist._types import FloatArray, IntArray
@@ -21,7 +21,8 @@ class Evidence(NamedTuple):
     `depth` is Σ (log(1 + z) − 1) / k^0.35, over the k − 1 shallowest dips that link its k clusters.
     `cut` is the share of the graphs' edges that it cuts, over the share that chance would cut. The
     others are by nearest rows, where the columns are few: the depth over √k, the greatest and the
-    typical z, and the log of the first graph's cut.
+    typical z, and the log of the first graph's cut. Dips and cuts are among the measurements.
+    With categories, `utility` is what the labels tell of the columns beyond their entropy, over √k.
     """
 
     depth: FloatArray
@@ -30,6 +31,7 @@ class Evidence(NamedTuple):
     deepest: FloatArray
     typical: FloatArray
     log_cut: FloatArray
+    utility: FloatArray
 
 
 class Rule(NamedTuple):
@@ -43,6 +45,8 @@ class Rule(NamedTuple):
 # They were chosen on real tables and on simulated shapes. `benchmarks/auto_steps.py` says how much
 # that flatters the figures. In few columns the graph follows any shape, and an empty gap decides.
 BY_CENTRES, BY_SHAPES = Rule(3.0, 2.5, -22.0), Rule(10.0, 1.0, -2.0)
+# Any category parts the rows cleanly, so categories vote by utility. The best has these log odds.
+BY_UTILITY = 23.0
 # The wanted grouping is often not the likeliest, so doubts and other answers use flatter odds.
 FLATTER = 0.35
 DEEP = 4.6  # A z that chance seldom reaches, even where the graph can follow it.
@@ -55,8 +59,9 @@ class Proposals:
     """
 
     def __init__(self, space: Space, graphs: Sequence[Graph]) -> None:
-        x, floor, self._graphs = space.x, space.floor, graphs
-        self.has_few_columns = x.shape[1] <= FEW and not space.is_mixed
+        x, floor = space.runs.x, space.runs.floor
+        self._graphs, self._space = graphs[:-1] if space.discrete else graphs, space
+        self.has_few_columns = 0 < x.shape[1] <= FEW
         self._dips = (
             NearestRowDips(x, floor, graphs[0].x) if self.has_few_columns else Dips(x, floor)
         )
@@ -98,13 +103,17 @@ class Proposals:
         shares = np.bincount(labels) / len(labels)
         edges = [graph.touching(labels) for graph in self._graphs]
         cuts = np.array([1 - each.trace() / each.sum() for each in edges]) / (1 - shares @ shares)
-        logs = np.log1p(self._dips.depths(labels, edges[0]))
+        logs = np.log1p(self._dips.depths(labels, edges[0]) if self._space.runs.dim else [[0]])
+        information = self._space.information
         return [
             (logs[0] - 1).sum() / len(shares) ** 0.35,
             cuts.mean(),
             (logs[-1] - 1).sum() / len(shares) ** 0.5,
             *np.expm1([logs[-1].max(), logs[-1].mean()]),
             np.log(cuts[0] + 2 / len(labels)),
+            (information.of(labels) - entr(shares).sum()) / len(shares) ** 0.5
+            if information
+            else 0,
         ]
 
     def release(self) -> None:
@@ -112,6 +121,14 @@ class Proposals:
         self._dips.release()
 
     def log_odds(self, by_shapes: bool | None = None) -> FloatArray:
+        """The measurements and the categories vote in proportion to their numbers."""
+        log_odds, share = self._by_measurements(by_shapes), self._space.discrete
+        if not (share and len(log_odds)):
+            return log_odds
+        utility = self.evidence.utility / max(np.abs(self.evidence.utility).max(), 1e-3)
+        return (1 - share) * log_odds + share * BY_UTILITY * utility
+
+    def _by_measurements(self, by_shapes: bool | None) -> FloatArray:
         """By default shapes decide where the columns are few, if their leader's dips are deep."""
         evidence, recurrence = self.evidence, np.log(self.agreement.clip(0) ** 4 @ self.counts)
         if self.has_few_columns and by_shapes is not False and len(recurrence):

@@ -16,6 +16,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 _MOST_LEVELS, _BINS = 12, 6  # The rarer levels are pooled, and numbers are binned.
 _LEVEL = 0.03  # The chance that a column which goes with nothing is thought to.
 _COPY = 0.8  # A column that has this share of its entropy from another says the same thing.
+_BANDED = 0.05  # So does one that changes this much less often along a measurement than by chance.
 _MOST_COMPARED = 300  # Measurements
 
 
@@ -42,20 +43,18 @@ class DiscreteSample:
         is_ordered = np.array([schema.fields[j].kind != CATEGORICAL for j in columns], dtype=bool)
         codes = np.empty((len(table), len(columns)))
         for k, j in enumerate(columns):
-            codes[:, k] = _binned(table[:, j], 2 * _BINS) if is_ordered[k] else _pooled(table[:, j])
+            codes[:, k] = binned(table[:, j], 2 * _BINS) if is_ordered[k] else _pooled(table[:, j])
         compared = np.arange(x.shape[1])[:: -(-x.shape[1] // _MOST_COMPARED) or 1]
-        bins = [
-            _binned(x[:, j], min(_BINS, max(len(x) // 40, 2))) for j in compared if len(columns)
-        ]
+        bins = [binned(x[:, j], min(_BINS, max(len(x) // 40, 2))) for j in compared if len(columns)]
         size, goes_with = len(columns), np.zeros(x.shape[1], dtype=bool)
         if not size:
             return cls(columns, codes, is_ordered, is_ordered, is_ordered, goes_with)
         p_values, explained = _associations(np.column_stack([codes, *bins]))
-        copied = np.zeros(size, dtype=bool)
+        copied = _are_bands(codes, x[:, compared])
         # Of two that say the same, the one with fewer levels stays.
         for k in np.argsort(-np.nanmax(codes, axis=0, initial=0), kind="stable"):
             is_twin = (explained[k, :size] > _COPY) & (explained[:size, k] > _COPY) & ~copied
-            copied[k] = is_twin.any()
+            copied[k] |= is_twin.any()
         linked = p_values < _LEVEL / len(p_values)
         gone = np.flatnonzero(copied)
         linked[gone] = linked[:, gone] = False
@@ -120,7 +119,7 @@ def _pooled(column: FloatArray) -> FloatArray:
     return np.minimum(codes, np.clip(n_common, 1, _MOST_LEVELS))
 
 
-def _binned(column: FloatArray, count: int) -> FloatArray:
+def binned(column: FloatArray, count: int) -> FloatArray:
     """Into at most `count` classes of like size, in order. Fewer values keep one each."""
     seen, codes = ~np.isnan(column), column.copy()
     _, levels, counts = np.unique(column[seen], return_inverse=True, return_counts=True)
@@ -129,6 +128,20 @@ def _binned(column: FloatArray, count: int) -> FloatArray:
         levels = np.unique(bins, return_inverse=True)[1][levels]
     codes[seen] = levels
     return codes
+
+
+def _are_bands(codes: FloatArray, x: FloatArray) -> BoolArray:
+    """Whether a category seldom changes along some measurement, as an age band does along age."""
+    shuffled, found = np.random.default_rng(0).permutation(len(x)), np.zeros(codes.shape[1], bool)
+    for column in x.T:
+        rows = shuffled[np.argsort(column[shuffled], kind="stable")]
+        steps = np.diff(codes[rows[: np.count_nonzero(~np.isnan(column))]], axis=0)
+        by_chance = np.diff(codes[shuffled[~np.isnan(column[shuffled])]], axis=0)
+        changes, expected = ((np.abs(each) > 0).sum(axis=0) for each in (steps, by_chance))
+        needed = np.nanmax(codes, axis=0, initial=0)
+        is_covered = 2 * len(steps) > len(x)
+        found |= is_covered & (changes - needed < _BANDED * (expected - needed) - 0.25)
+    return found
 
 
 def _associations(codes: FloatArray) -> tuple[FloatArray, FloatArray]:
