@@ -14,6 +14,8 @@ from mspe_dist._law import Law
 from mspe_dist._types import FloatArray
 
 _LOG_LARGEST_RADIUS = 700.0
+# They are so close that short series give the angles between them to the last digit.
+_DIRECTIONS = np.exp(2j * math.pi * np.arange(4096) / 4096)
 
 
 def fast_generator(source: Generator | RandomState) -> Generator:
@@ -124,18 +126,21 @@ def _normals(size: int, rng: Generator) -> FloatArray:
 
 
 def _circle(size: int, radii: FloatArray | float, rng: Generator) -> FloatArray:
-    """Columns r (cos θ, sin θ) with θ uniform, from tan(θ/2), which costs less than either."""
-    out = np.empty((2, size))
-    cosine, sine = out
-    rng.random(out=sine)
-    sine *= math.pi
-    np.tan(sine, out=sine)
-    np.square(sine, out=cosine)
-    cosine += 1
-    np.divide(2 * radii, cosine, out=cosine)
-    sine *= cosine
-    cosine -= radii
-    return out
+    """Columns r (cos θ, sin θ) with θ uniform: a tabulated direction, turned through the rest.
+
+    NumPy's own sines and tangents are three times as slow, except with AVX-512.
+    """
+    angles = rng.random(size)
+    angles *= len(_DIRECTIONS)
+    places = angles.astype(np.intp)
+    angles -= places
+    angles *= 2 * math.pi / len(_DIRECTIONS)
+    squares, turns = np.square(angles), np.empty(size, complex)
+    np.multiply(1 + squares * (squares * (1 / 24) - 0.5), radii, out=turns.real)
+    angles *= radii
+    np.multiply(1 - squares * (1 / 6), angles, out=turns.imag)
+    turns *= _DIRECTIONS.take(places, mode="clip")
+    return np.array([turns.real, turns.imag])
 
 
 def _log_uniforms(size: int, rng: Generator) -> FloatArray:
