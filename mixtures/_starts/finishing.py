@@ -14,6 +14,7 @@ from .fit import OK, Fit, conclude, status_of
 from .skew_restarts import turned_on_sample, turned_on_stage
 
 _ROUNDING = 1e-9  # Of an objective.
+_SHORT = 4  # Times the rows of the sample.
 
 
 def finish(gem: GEM, model: Model, start: Point | None, control: Control) -> Fit:
@@ -35,7 +36,9 @@ def complete(data: PreparedData, fit: Fit, control: Control, *, restart_skewness
     if data.complete or fit.point is None:
         return fit
     point = fit.point
-    for rows in data.stages:
+    # A table that is too short for a stage still shows directions that its sample does not.
+    is_short = restart and data.rows.n_rows <= _SHORT * data.sample.n_rows
+    for rows in data.stages or [data.rows] * is_short:
         gem = model.gem(data, rows)
         run = gem.start_run(_for_more_rows(gem, model, point))
         tol = control.tolerance(rows.total_weight)
