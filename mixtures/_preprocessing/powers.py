@@ -14,6 +14,9 @@ POWERS = (1.0, 0.5, 0.0)
 _FEWEST_VALUES = 6  # Fewer distinct values are codes or ratings, which have no shape to mend.
 # What a transformation must add to the log-likelihood: Akaike's price for its power and its unit.
 _PRICE = 2.0
+# A column with both signs has long tails if one size in 40 is this many times the median size.
+# That is 3.3 for a normal law about zero, 5.3 for Laplace's and 7.6 for Student's with 2 degrees.
+_LONG_TAIL = 6.0
 WIDE = 60  # Beyond this many columns, full matrices cost more than they find.
 
 
@@ -38,7 +41,7 @@ def choose_powers(x: FloatArray, groups: IntArray | None = None) -> Powers:
     Making a whole column normal would squeeze its groups together, so the likelihood has a mean
     for each group. Without known `groups` they are rough ones, found before and after a first
     choice. The columns are judged jointly, which favours the powers under which they are related
-    linearly. Only columns with no negative value are transformed. Cells may be NaN.
+    linearly. A column with both signs is transformed only if its tails are long. Cells may be NaN.
     """
     if groups is not None:
         return _for_groups(x, np.arange(len(x)), groups)
@@ -64,9 +67,10 @@ def _for_groups(x: FloatArray, index: IntArray, groups: IntArray) -> Powers:
 
 def _units(x: FloatArray, index: IntArray, groups: IntArray) -> FloatArray:
     """Each column's unit, or 0 if it must stay as it is."""
+    x = np.where((x > 0).any(axis=0), x, -x)
     ascending = np.sort(x, axis=0)
     n_values, n_positive = 1 + (np.diff(ascending, axis=0) > 0).sum(axis=0), (x > 0).sum(axis=0)
-    is_free = (n_values >= _FEWEST_VALUES) & (ascending[0] >= 0)
+    is_free = n_values >= _FEWEST_VALUES
     is_free &= (~np.isnan(x[index])).sum(axis=0) > groups.max() + 4
     # Zeros stay beside the smallest amounts. Without any, the powers are the usual ones.
     places = ((x <= 0).sum(axis=0) + n_positive // 20).clip(max=len(x) - 1)
@@ -76,7 +80,24 @@ def _units(x: FloatArray, index: IntArray, groups: IntArray) -> FloatArray:
         (x == smallest).sum(axis=0) < n_positive / 5
     )
     smallest = smallest / np.where(is_step, 5, 1)
-    return np.where(is_free, np.where(ascending[0] == 0, smallest, ascending[0] / 10), 0)
+    units = np.where(ascending[0] == 0, smallest, ascending[0] / 10)
+    for j in np.flatnonzero(is_free & (ascending[0] < 0)):
+        units[j] = _signed_unit(x[np.abs(x[:, j]) > 0, j])
+    return np.where(is_free, units, 0)
+
+
+def _signed_unit(cells: FloatArray) -> float:
+    """The c under which asinh(x / c) is most nearly normal, or 0 if the tails are not long.
+
+    The whole column is judged, since a smaller c would part one group at zero.
+    """
+    median, far = np.quantile(np.abs(cells), [0.5, 0.975])
+    if far < _LONG_TAIL * median:
+        return 0.0
+    units = median * 2.0 ** np.arange(-8, 3, 0.5)
+    table = np.broadcast_to(cells[:, None], (len(cells), len(units)))
+    y, log_slopes = Powers(0 * units, units).with_slopes(table)
+    return float(units[np.argmax(log_slopes.mean(axis=0) - np.log(y.std(axis=0)))])
 
 
 def _one_by_one(x: FloatArray, index: IntArray, groups: IntArray) -> Powers:
