@@ -22,6 +22,7 @@ LAYERS = [
     "mixtures._selection",
     "mixtures._files",
     "mixtures._mixture",
+    "mixtures._new_rows",
     "mixtures._explanation",
     "mixtures._preprocessing",
     "mixtures._clustering",

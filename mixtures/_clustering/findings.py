@@ -40,6 +40,7 @@ class Clustering(NamedTuple):
     n_hints: int = 0
     overruled: list[str] | None = None
     steps: tuple[Refinement, ...] = ()
+    held_back: FloatArray | None = None  # As `held_back_scores` gives them.
 
     def places(self, x: FloatArray) -> IntArray:
         """Each row's component."""

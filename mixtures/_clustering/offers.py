@@ -8,6 +8,7 @@ import numpy as np
 from mixtures._data.threads import single_threaded
 from mixtures._input.hints import Hints
 from mixtures._input.limits import check_size
+from mixtures._new_rows.held_back import held_back_scores
 
 from .answers import Answer
 from .findings import Clustering, Offer
@@ -71,4 +72,5 @@ class Offers:
                 found = labelled(
                     Clustering(with_noise(noise), answer.support, answer.stability), rows, sample
                 )
-            return with_hints(found, self.steering.hints, rows)
+            held_back = held_back_scores(found.distribution, sample, shares)
+            return with_hints(found._replace(held_back=held_back), self.steering.hints, rows)

@@ -19,7 +19,7 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from numpy.typing import NDArray
 
 from mixtures._input.tables import Names, check_finite
-from mixtures._input.warn import warn
+from mixtures._input.warn import held_warnings, warn
 from mspe_dist import FitWarning
 from mspe_dist._types import FloatArray, IntArray
 
@@ -156,7 +156,8 @@ def map_rows(
 ) -> Any:
     """apply(X) as a lazy array, for a function that treats each row by itself."""
     table = _in_whole_rows(X)
-    empty = apply(np.zeros((1, table.shape[1])))[:0]
+    with held_warnings():  # This row is not the user's.
+        empty = apply(np.zeros((1, table.shape[1])))[:0]
     return table.map_blocks(
         partial(_chunk_values, apply, empty, table.shape[1], names, gaps),
         name=_unique("by-row"),

@@ -121,9 +121,10 @@ def _candidates(data: Training) -> Iterator[ScoredDiscriminant]:
     dim, labelled = data.x.shape[2], Start.of(data.labels)
     # A class's own scatter counts for nothing, or for half at 4p + 8 rows, or at p / 2 + 1.
     poolings = (np.inf, 4 * dim + 8, dim / 2 + 1)[: 3 if dim else 1]
-    if dim:
+    # A singular matrix that is barely shrunk may classify well, but leaves new rows no density.
+    if dim and data.n_labelled > 2 * dim:
         yield fit_discriminant(data, _QUADRATIC, labelled, 2)
-    for shrinkage in _SHRINKAGES[: None if dim else 1]:
+    for shrinkage in _SHRINKAGES[data.is_singular : None if dim else 1]:
         settings = (Setting(0.0, pooling, shrinkage) for pooling in poolings)
         alone = [fit_discriminant(data, setting, labelled, 2) for setting in settings]
         yield from alone

@@ -57,6 +57,11 @@ class Training:
             return self.n_labelled < len(self.labels)
         return bool(self.weights[: self.n_labelled].sum() < _SCARCE * self.weights.sum())
 
+    @property
+    def is_singular(self) -> bool:
+        """Whether the rows are too few for even a pooled scatter matrix of full rank."""
+        return len(self.labels) < self.x.shape[2] + len(self.x)
+
     def diagonal(self, variances: FloatArray) -> FloatArray:
         """What is shrunk to. Principal axes are uncorrelated already, so they share a variance."""
         return variances * 0 + variances.mean(axis=-1, keepdims=True) if self.rotated else variances

@@ -27,7 +27,7 @@ _NO_WEIGHT = 1e-12
 def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[ScoredDiscriminant]:
     """From the labelled rows alone, and from all the rows with their guessed classes."""
     trials = [(fold, _without(data, fold)) for fold in folds(data.labels)]
-    shrinkages = _SHRINKAGES if data.blur.size else _SHRINKAGES[:1]
+    shrinkages = _SHRINKAGES[data.is_singular :] if data.blur.size else _SHRINKAGES[:1]
     for weight in [0.0, 1.0][: 1 + data.tries_unlabelled]:
         starts = _splits(data, weight)
         trial_starts = [_splits(trial, weight) for _, trial in trials]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
@@ -19,6 +20,9 @@ from mixtures._input.limits import check_size
 from mixtures._input.tables import check_table, check_weights, column_names
 from mixtures._input.warn import held_warnings
 from mixtures._mixture import Mixture
+from mixtures._new_rows.assignment import Assignment
+from mixtures._new_rows.extent import Extent
+from mixtures._new_rows.held_back import held_back_scores
 from mixtures._preprocessing.treatment import Treatment
 from mixtures._records.auto_classifier import save_auto_classifier
 from mixtures._report.account import Account
@@ -30,8 +34,9 @@ from .labelled import Classifier
 from .progress import progress_bar
 
 
-def _probabilities(calibration: Calibration, distribution: Mixture, x: FloatArray) -> FloatArray:
-    return np.ascontiguousarray(calibration(distribution._log_odds(x).T).T)
+def _probabilities(calibration: Calibration, assignment: Assignment, x: FloatArray) -> FloatArray:
+    log_odds = assignment.distribution._log_odds(assignment.mended(x))
+    return np.ascontiguousarray(calibration(log_odds.T).T)
 
 
 class AutoClassifier(Classifier):
@@ -145,7 +150,11 @@ class AutoClassifier(Classifier):
         if rows.split is not None:
             with held_warnings():  # Any about the weights has been given.
                 rows = as_rows(table, weights, codes, self.n_jobs)
-        self._traits_ = leading_traits(Account.of(self, rows, 10_000).rows)
+        self._extent_ = Extent.of(rows, self._schema.continuous)
+        sample = Account.of(self, rows, 10_000).rows
+        self._traits_ = leading_traits(sample)
+        with single_threaded():
+            self._held_back_ = held_back_scores(self.distribution_, sample.x, sample.weights)
         guesses = self._by_row(cluster_labels, table) if codes.min() < 0 else codes
         self.transduction_ = self._named(np.where(codes < 0, guesses, codes))
         return self
@@ -185,5 +194,5 @@ class AutoClassifier(Classifier):
         >>> AutoClassifier().fit(X, y).predict_proba([[5]]).round(2).tolist()
         [[0.5, 0.5]]
         """
-        table = self._checked(X)
-        return self._by_row(partial(_probabilities, self._calibration_), table)
+        check_is_fitted(self)
+        return self._assigned(partial(_probabilities, self._calibration_), X)

@@ -11,6 +11,7 @@ from mixtures._data.threads import single_threaded
 from mixtures._input import settings
 from mixtures._input.hints import check_hints
 from mixtures._input.tables import check_table
+from mixtures._new_rows.extent import Extent
 from mixtures._records.auto_mixture import save_auto_mixture
 from mixtures._report.auto_mixture import summarise_auto_mixture
 
@@ -159,6 +160,7 @@ class AutoMixture(Clusterer, Steered):
             )
         with progress_bar(self.verbose, None, " steps") as bar, single_threaded():
             search = Search(rows, self._schema_, sizes, seed, hints, bar.update)
+        self._extent_ = Extent.of(rows, self._schema_.continuous)
         self._steer(Steering(search, hints, sizes, None))
         return self
 
@@ -181,4 +183,4 @@ class AutoMixture(Clusterer, Steered):
         >>> AutoMixture(2).fit(X).predict([[2], [18]]).tolist()
         [0, 1]
         """
-        return self._predicted(self._checked(X))
+        return super().predict(X)

@@ -1,5 +1,6 @@
 """What the estimators share once they are fitted. All of it comes from `distribution_`."""
 
+import math
 import os
 from collections.abc import Callable
 from functools import partial
@@ -10,19 +11,25 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from mixtures._data.source import as_rows
 from mixtures._data.threads import in_threads
 from mixtures._input import settings
 from mixtures._input.same_kind import drawn_table
 from mixtures._input.schema import Schema
 from mixtures._input.tables import check_table, check_weights, is_dask
-from mixtures._laws.missing import by_pattern
+from mixtures._input.warn import held_warnings, warn
 from mixtures._laws.product import is_noise
 from mixtures._mixture import Mixture
+from mixtures._new_rows.assignment import Assignment
+from mixtures._new_rows.extent import Extent
+from mixtures._new_rows.scores import scores
+from mixtures._new_rows.tails import tail_probabilities
 from mixtures._records.estimators import save_estimator
 from mixtures._report.sentences import with_sentences
 from mixtures._report.summary import Summary, summarise
 from mixtures._selection import criteria
 from mixtures.structures._registry import matrix_shapes
+from mspe_dist import FitWarning
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray, IntArray
 
@@ -32,8 +39,6 @@ from .explanations import Explanations
 from .imputation import imputed
 
 _ROWS_AT_ONCE = 1 << 16
-# Each pattern of gaps needs draws of its own, and each draw a quadrature. These give two digits.
-_MARGIN_DRAWS = 4_000
 
 
 def cluster_labels(distribution: Mixture, x: FloatArray) -> IntArray:
@@ -51,17 +56,8 @@ def _entropies(distribution: Mixture, x: FloatArray) -> FloatArray:
     return np.asarray(-np.log(distribution._memberships(x).max(axis=1)))
 
 
-def _tail_probabilities(distribution: Mixture, x: FloatArray) -> FloatArray:
-    """A row with gaps is judged under the margin of its observed columns."""
-    if not np.isnan((x := distribution._used(x)).min(initial=0)):
-        return np.reshape(distribution.tail_probability(x), -1)
-    values = np.ones(len(x))
-    for rows, columns in by_pattern(np.isnan(x)):
-        if len(columns) == x.shape[1]:
-            values[rows] = distribution.tail_probability(x[rows])
-        elif len(columns):
-            margin = distribution.marginal(columns)
-            values[rows] = margin.tail_probability(x[np.ix_(rows, columns)], _MARGIN_DRAWS)
+def _warning_if_far(assignment: Assignment, function: Any, names: Any, x: FloatArray) -> Any:
+    assignment.warn_if_far(x, values := function(assignment, x), names)
     return values
 
 
@@ -95,6 +91,8 @@ class DensityEstimator(Explanations, BaseEstimator):
     missing: str = "raise"
     kinds: Any = "continuous"  # Likewise, and for pickles from before there was this argument.
     _schema_: Schema
+    _extent_: Extent | None = None
+    _held_back_: FloatArray | None = None  # The scores of new rows, where those were estimated.
     _summary: ClassVar[Callable[[Any], Summary]]
     _save: ClassVar[Callable[[Any, Any], None]]
 
@@ -135,11 +133,31 @@ class DensityEstimator(Explanations, BaseEstimator):
 
     def _by_row(self, function: Callable[[Mixture, FloatArray], Any], X: Any) -> Any:
         """function(distribution_, rows) for a checked table, a piece at a time, or lazily."""
-        apply = partial(function, self.distribution_)
+        return self._apply(partial(function, self.distribution_), X)
+
+    def _apply(self, apply: Callable[[FloatArray], Any], X: Any) -> Any:
         names = getattr(self, "feature_names_in_", None)
         is_checked = not self._schema.is_plain  # Its gaps were, as it was encoded.
         gaps = is_checked or settings.takes_gaps(self.missing)
         return by_row(apply, X, names, gaps, self.n_jobs)
+
+    @property
+    def _assignment(self) -> Assignment:
+        return Assignment(self.distribution_, self._extent_)
+
+    def _assigned(self, function: Callable[[Assignment, FloatArray], Any], X: Any) -> Any:
+        """The labels or memberships of a user's table, with a warning if rows lie far away."""
+        table, assignment, names = self._checked(X), self._assignment, self._schema.names
+        if is_dask(table):
+            return self._apply(partial(_warning_if_far, assignment, function, names), table)
+        values = self._apply(partial(function, assignment), table)
+        assignment.warn_if_far(table, values, names)
+        return values
+
+    def _held(self, draws: FloatArray) -> Any:
+        """Draws within the columns' bounds, as a table like the user's."""
+        draws = draws if self._extent_ is None else self._extent_.held_draws(draws)
+        return drawn_table(self._schema, draws)
 
     def _total(self, function: Any, X: Any, weights: FloatArray | None) -> float:
         values = self._by_row(function, X)
@@ -147,14 +165,16 @@ class DensityEstimator(Explanations, BaseEstimator):
             values.sum() if weights is None else (values[weights > 0] * weights[weights > 0]).sum()
         )
 
-    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+    def _log_likelihood(
+        self, X: Any, sample_weight: Any, function: Any = Mixture._log_score
+    ) -> tuple[float, float]:
         """The log-likelihood of a checked table, and its number of rows."""
         weights = check_weights(sample_weight, len(X))
         n_rows = len(X) if weights is None else weights.sum()
-        return self._total(Mixture._log_score, X, weights), float(n_rows)
+        return self._total(function, X, weights), float(n_rows)
 
     def predict(self, X: ArrayLike) -> Any:
-        """Each row's likeliest cluster.
+        """Each row's likeliest cluster, with a `FitWarning` if rows lie far from them all.
 
         Parameters
         ----------
@@ -174,7 +194,7 @@ class DensityEstimator(Explanations, BaseEstimator):
         >>> model.predict([[2], [8]]).tolist()
         [0, 1]
         """
-        return self._by_row(cluster_labels, self._checked(X))
+        return self._assigned(Assignment.labels, X)
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         """The probability that each row belongs to each component.
@@ -196,10 +216,13 @@ class DensityEstimator(Explanations, BaseEstimator):
         >>> model.predict_proba([[5]]).round(2).tolist()
         [[0.5, 0.5]]
         """
-        return self._by_row(Mixture._memberships, self._checked(X))
+        return self._assigned(Assignment.memberships, X)
 
     def score_samples(self, X: ArrayLike) -> FloatArray:
         """The log-density of each row, or of its observed cells if it has gaps.
+
+        In a model that knows the columns' bounds (see `sample`), a row beyond one loses log 1000,
+        and the noise falls away outside its box.
 
         Parameters
         ----------
@@ -217,13 +240,15 @@ class DensityEstimator(Explanations, BaseEstimator):
         >>> model.score_samples([[0], [2]]).round(2).tolist()
         [-1.41, -4.41]
         """
-        return self._by_row(Mixture._log_score, self._checked(X))
+        return self._by_row(partial(scores, self._extent_), self._checked(X))
 
     def tail_probability(self, X: ArrayLike) -> FloatArray:
         """For each row, the chance that a draw from the model has a lower density.
 
         It is uniform on (0, 1) for rows that follow the model, and small for outliers. A row with
-        gaps is judged under the margin of its observed columns, to about two digits.
+        gaps is judged under the margin of its observed columns, to about two digits. An `Auto`
+        estimator allows for new rows being further out than those that it was fitted to. The
+        others warn where that matters.
 
         Parameters
         ----------
@@ -242,9 +267,8 @@ class DensityEstimator(Explanations, BaseEstimator):
         [0.05]
         """
         X = self._checked(X)
-        if is_dask(X):
-            return self._by_row(_tail_probabilities, X)
-        return _tail_probabilities(self.distribution_, X)
+        apply = partial(tail_probabilities, self.distribution_, self._held_back_)
+        return self._apply(apply, X) if is_dask(X) else apply(X)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean log-density of the rows.
@@ -267,7 +291,8 @@ class DensityEstimator(Explanations, BaseEstimator):
         >>> round(model.score(X), 2)
         -1.91
         """
-        total, n_rows = self._log_likelihood(self._checked(X), sample_weight)
+        function = partial(scores, self._extent_)
+        total, n_rows = self._log_likelihood(self._checked(X), sample_weight, function)
         return total / n_rows
 
     def impute(self, X: ArrayLike, *, random_state: Any = None) -> Any:
@@ -275,7 +300,8 @@ class DensityEstimator(Explanations, BaseEstimator):
 
         Where a mean need not exist, as behind a logarithm, it is the median. A category gets its
         likeliest level, a rating its median, and a count its rounded mean. Like every method, it
-        takes gaps only under ``missing="marginalize"``, or in an `Auto` estimator.
+        takes gaps only under ``missing="marginalize"``, or in an `Auto` estimator. Values keep
+        within the bounds that `sample` keeps.
 
         Parameters
         ----------
@@ -298,10 +324,13 @@ class DensityEstimator(Explanations, BaseEstimator):
         """
         table = self._checked(X)
         seed = None if random_state is None else settings.seed(random_state)
-        return imputed(self.distribution_, self._schema, X, table, seed)
+        return imputed(self._assignment, self._schema, X, table, seed)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[Any, Any]:
         """Draw rows from the fitted mixture.
+
+        They keep within the bounds that a column plainly has, such as 0 for an amount. The `MSPE`
+        estimators look for those only if `kinds` is not "continuous".
 
         Parameters
         ----------
@@ -330,7 +359,7 @@ class DensityEstimator(Explanations, BaseEstimator):
         if isinstance(seed, int | np.integer) and seed >= 2**32:
             seed = np.random.default_rng(seed)  # A fit takes such seeds, but RandomState does not.
         x, labels = self.distribution_.draw(whole_number(n_samples, "n_samples", 1), seed)
-        return drawn_table(self._schema, x), noise_as_minus_one(self.distribution_, labels)
+        return self._held(x), noise_as_minus_one(self.distribution_, labels)
 
     def summary(self) -> Summary:
         """The model in words and tables: what was done, how well it fits, and its groups.
@@ -383,6 +412,28 @@ class MixtureEstimator(DensityEstimator, FittedAttributes):
     def _matrix_shapes(self) -> list[tuple[int, int]]:
         """The shapes that observations may have as matrices. `check_table` asks for them."""
         return matrix_shapes(getattr(self, "structures", getattr(self, "structure", None)))
+
+    def _note_extent(self, table: Any, sample_weight: Any) -> None:
+        """Bounds are inferred along with kinds. Without those, draws follow the law as it is."""
+        if not (isinstance(self.kinds, str) and self.kinds == "continuous"):
+            with held_warnings():  # Any about the weights is given by the fit.
+                rows = as_rows(table, sample_weight, None, self.n_jobs)
+            self._extent_ = Extent.of(rows, self._schema_.continuous)
+
+    def tail_probability(self, X: ArrayLike) -> FloatArray:
+        values = super().tail_probability(X)
+        # By Akaike, a new row's log-density is m / n lower. Its standard deviation is √(p / 2).
+        if self.n_parameters_ / self.n_samples_ > max(math.sqrt(self.n_features_in_ / 2), 2):
+            warn(
+                f"The model has {self.n_parameters_:,} parameters from {self.n_samples_:,.0f} "
+                "rows, so it fits those far better than new ones, whose tail probabilities are "
+                "too small. Use a structure with fewer parameters, or AutoMixture or "
+                "AutoClassifier, which allow for that.",
+                FitWarning,
+            )
+        return values
+
+    tail_probability.__doc__ = DensityEstimator.tail_probability.__doc__
 
     def aic(self, X: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Akaike's criterion, −2 log L + 2m for m parameters. Lower is better.

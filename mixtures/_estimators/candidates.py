@@ -104,6 +104,9 @@ class SearchingEstimator(MixtureEstimator):
             self.best_index_ = index
             self.best_estimator_ = self._single(best.model, seed)
             self.best_estimator_._adopt(best, data, table, renumber=labels is None)
+        self._note_extent(table, sample_weight)
+        if self._extent_ is not None:
+            self.best_estimator_._extent_ = self._extent_
         for name in FITTED:
             setattr(self, name, getattr(self.best_estimator_, name))
 

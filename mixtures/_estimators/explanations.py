@@ -12,14 +12,15 @@ from mixtures._explanation.cells import evidence
 from mixtures._explanation.directions import Projection
 from mixtures._files.document import write_text
 from mixtures._mixture import Mixture
+from mixtures._new_rows.assignment import Assignment
 from mixtures._report.account import Account, projection_of
 from mixtures._report.page import page
 from mspe_dist._checks import whole_number
 from mspe_dist._types import FloatArray
 
 
-def _projected(projection: Projection, distribution: Mixture, x: FloatArray) -> FloatArray:
-    return projection(x)
+def _projected(projection: Projection, assignment: Assignment, x: FloatArray) -> FloatArray:
+    return projection(assignment.mended(x))
 
 
 class Explanations:
@@ -30,7 +31,11 @@ class Explanations:
     summary: Callable[[], Any]
     _summary: ClassVar[Callable[[Any], Any]]
     _checked: Callable[[Any], Any]
-    _by_row: Callable[[Callable[[Mixture, FloatArray], Any], Any], Any]
+    _apply: Callable[[Callable[[FloatArray], Any], Any], Any]
+
+    @property
+    def _assignment(self) -> Assignment:
+        raise NotImplementedError
 
     def _account(self, X: Any, sample_weight: Any = None) -> Account:
         return Account.of(self, as_rows(self._checked(X), sample_weight, None, self.n_jobs))
@@ -122,7 +127,8 @@ class Explanations:
         >>> abs(model.explain([[4, 0]])).round(1).tolist()
         [[15.0, 0.0]]
         """
-        return self._by_row(evidence, self._checked(X))
+        table = self._checked(X)
+        return self._apply(partial(evidence, self._assignment), table)
 
     def project(self, X: ArrayLike, n: int = 2) -> FloatArray:
         """The coordinates that show the clusters best, as mclust's `MclustDR` gives.
@@ -158,7 +164,7 @@ class Explanations:
                 f"n is {n}, but the model has only {most} columns or levels to make coordinates "
                 f"from. Pass n={most} or less."
             )
-        return self._by_row(partial(_projected, projection), table)
+        return self._apply(partial(_projected, projection, self._assignment), table)
 
     def report(
         self, X: ArrayLike, path: str | os.PathLike[str], sample_weight: ArrayLike | None = None
@@ -195,9 +201,10 @@ class Explanations:
         from mixtures._figures.map import picture
 
         account = self._account(X, sample_weight)
-        memberships = self.distribution_._memberships(account.rows.x)
+        x = self._assignment.mended(account.rows.x)
+        memberships = self.distribution_._memberships(x)
         if hasattr(self, "_calibration_"):
-            memberships = self._calibration_(self.distribution_._log_odds(account.rows.x).T).T
+            memberships = self._calibration_(self.distribution_._log_odds(x).T).T
         write_text(path, lambda: page(account, self._summary(), memberships, picture))
 
     @property

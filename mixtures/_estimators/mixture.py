@@ -183,6 +183,7 @@ class MSPEMixture(ModelArguments, Clusterer, WeightCovariates):
             self._schema_,
             None if white is None else white(z),
         )
+        self._note_extent(table, sample_weight)
         model = model.beside(rows.split)
         automatic = isinstance(self.init, str) and self.init == "emem"
         how = Preparation.of(self, model.n_components, model.noise, names)

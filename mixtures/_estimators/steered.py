@@ -1,7 +1,6 @@
 """What a user can do with a fitted `AutoMixture`: switch, edit and answer. See docs/steering.md."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,16 +20,13 @@ from mixtures._data.threads import single_threaded
 from mixtures._input import settings
 from mixtures._input.hints import with_answer
 from mixtures._input.limits import check_size
+from mixtures._new_rows.assignment import Assignment
 from mixtures._preprocessing.treatment import Treatment
 from mspe_dist._checks import whole_number
 
 from .base import DensityEstimator
 
 Model = TypeVar("Model", bound="Steered")
-
-
-def _clusters_under(answer: Clustering, _: Any, x: Any) -> Any:
-    return answer.predict(x)
 
 
 class Steered(DensityEstimator):
@@ -60,7 +56,7 @@ class Steered(DensityEstimator):
         self.stability_, self.medians_ = answer.stability.copy(), answer.quartiles[1].copy()
         self.weights_ = answer.distribution.weights[: self.n_clusters_].copy()
         self.cluster_names_ = np.fromiter(answer.names or [None] * self.n_clusters_, object)
-        self.powers_ = self._treatment_.powers.copy()
+        self.powers_, self._held_back_ = self._treatment_.powers.copy(), answer.held_back
         if answer.labels is not None:
             self.labels_ = answer.labels.astype(np.int64)
         elif hasattr(self, "_offers_"):
@@ -72,9 +68,13 @@ class Steered(DensityEstimator):
     def _answer(self) -> Clustering:
         return self._groupings_[0].clustering
 
+    @property
+    def _assignment(self) -> Assignment:
+        rule = self._answer._replace(labels=None).places if self._answer.steps else None
+        return Assignment(self.distribution_, self._extent_, rule)
+
     def _predicted(self, table: Any) -> Any:
-        answer = self._answer._replace(labels=None)
-        return self._by_row(partial(_clusters_under, answer), table)
+        return self._apply(self._assignment.labels, table)
 
     def _switched_to(self: Model, offer: Offer) -> Model:
         other = object.__new__(type(self))

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 from mixtures._input import settings
 from mixtures._input.covariates import Covariates, as_columns
 from mixtures._input.responses import side_by_side
-from mixtures._input.same_kind import drawn_table
 from mixtures._input.tables import check_weights
 from mixtures._mixture import Mixture
 from mixtures._regression.weight_logit import WeightLogit
@@ -180,7 +179,7 @@ class WeightCovariates(MixtureEstimator):
         seed = settings.seed(self.random_state if random_state is None else random_state)
         z = np.broadcast_to(z, (max(size, len(z)), z.shape[1]))
         x, labels = self._logit_.draw(self.distribution_, z, np.random.default_rng(seed))
-        return drawn_table(self._schema, x), noise_as_minus_one(self.distribution_, labels)
+        return self._held(x), noise_as_minus_one(self.distribution_, labels)
 
     def standard_errors(
         self,

@@ -11,16 +11,21 @@ from mixtures._laws.product import _Factors
 from mixtures._laws.transformed import _Transformed
 from mixtures._laws.weighted_sum import WeightedSum
 from mixtures._mixture import Mixture
+from mixtures._new_rows.assignment import Assignment
 from mspe_dist._types import FloatArray, IntArray
 
 from .moments import FARTHEST, centre_and_scatter, regressed_gaps, standardised
 
 
-def evidence(distribution: Mixture, x: FloatArray) -> FloatArray:
+def evidence(assignment: Assignment, x: FloatArray) -> FloatArray:
     """Each cell's part of log f(x | its cluster) − log f(x | its runner-up)."""
+    distribution, x = assignment.distribution, assignment.mended(x)
     if len(distribution._adapter.parts) == 1:
         return np.zeros(x.shape)
     first, second = likeliest_two(distribution, x)
+    if assignment.rule is not None:
+        own = assignment.components(x)
+        first, second = own, np.where(own == first, second, first)
     both = scores_under(distribution, np.vstack([x, x]), np.r_[first, second])
     return both[: len(x)] - both[len(x) :]
 

@@ -12,6 +12,7 @@ import numpy as np
 from mixtures._laws.adapters import Adapter
 from mixtures._laws.product import is_noise, level_chances
 from mixtures._mixture import Mixture
+from mixtures._new_rows.assignment import Assignment
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 _DRAWN_CELLS = 1 << 20
@@ -47,10 +48,10 @@ class GroupedRows:
     categories: dict[int, Category]
 
     @classmethod
-    def of(cls, law: Mixture, x: FloatArray, weights: FloatArray | None = None) -> GroupedRows:
-        """Each row in its likeliest cluster."""
-        weights = np.ones(len(x)) if weights is None else weights
-        return cls(x, law._likeliest(x), weights, n_groups(law), categories(law._adapter))
+    def of(cls, assignment: Assignment, x: FloatArray, weights: FloatArray) -> GroupedRows:
+        """Each row in the cluster that `predict` gives."""
+        law = assignment.distribution
+        return cls(x, assignment.components(x), weights, n_groups(law), categories(law._adapter))
 
     @classmethod
     def drawn(cls, law: Mixture, used: BoolArray) -> GroupedRows:

@@ -221,6 +221,13 @@ def continuous_part(law: Any) -> Any:
     return next((part for part in law.laws if not isinstance(part, DiscreteLaw)), None)
 
 
+def continuous_columns(law: Any) -> IntArray:
+    """Where the `continuous_part` of a fitted component lies, if it has one."""
+    if not isinstance(law, Product):
+        return np.arange(law.dim)
+    return np.flatnonzero(law.owners == law.laws.index(continuous_part(law)))
+
+
 def is_noise(law: Any) -> bool:
     """Whether a component is uniform in its continuous columns, and so takes the outliers."""
     return isinstance(continuous_part(law), UniformNoise)
@@ -244,8 +251,7 @@ def column_powers(cluster: Any) -> FloatArray:
     first = products_in(cluster)[0][0]
     powers, part = np.ones(first.dim), continuous_part(first)
     if part is not None:
-        columns = first.owners == first.laws.index(part) if part is not first else slice(None)
-        powers[columns] = untransformed_parts(part)[0].powers
+        powers[continuous_columns(first)] = untransformed_parts(part)[0].powers
     return powers
 
 

@@ -58,6 +58,11 @@ class DensityLevels:
         below = np.concatenate([[0], np.cumsum(np.concatenate(masses)[order])])
         return cls(log_densities[order], below / below[-1])
 
+    def quantile(self, chances: FloatArray) -> FloatArray:
+        """The least tabulated log-densities with at least these chances at or below them."""
+        places = np.searchsorted(self.below[1:], chances)
+        return self.log_densities[places.clip(max=len(self.log_densities) - 1)]
+
     def probability(self, log_density: FloatArray) -> FloatArray:
         """P(log f(X) ≤ log_density)."""
         values = self.below[np.searchsorted(self.log_densities, log_density, side="right")]

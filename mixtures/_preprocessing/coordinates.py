@@ -41,9 +41,7 @@ class Coordinates:
             standard = np.nan_to_num(x)
             axes = principal_axes(standard, n_axes)
             x = standard @ axes
-            # The axes were fitted to these rows, and take more of them than they would of new ones.
-            left = max(1 - (x.shape[1] + 1) / len(x), 0.25) ** 2 * (1 - x.shape[1] / len(centre))
-            residual = np.mean((standard - x @ axes.T) ** 2, axis=0) / left
+            residual = _residual(standard, axes)
             residual = np.maximum(residual, FLOOR * max(np.median(standard.var(axis=0)), 1e-6))
         return cls(x, outlying, powers, centre, spread, axes, residual)
 
@@ -51,3 +49,18 @@ class Coordinates:
         """Other rows in these coordinates, with their ties left as they are."""
         x = (self.powers.forward(table) - self.centre) / self.spread
         return x if self.axes is None else np.where(np.isnan(x), 0, x) @ self.axes
+
+
+def _residual(standard: FloatArray, axes: FloatArray) -> FloatArray:
+    """The variances off the axes for new rows. Those that the axes were fitted to have less."""
+    (n_rows, dim), count = standard.shape, axes.shape[1]
+    free = 1 - (count + 1) / n_rows
+    if free >= 0.25 or n_rows < 8:
+        squares = np.mean((standard - standard @ axes @ axes.T) ** 2, axis=0)
+        return squares / (max(free, 0.25) ** 2 * (1 - count / dim))
+    # The axes hold nearly all of their own rows, so every fourth row is held back from new ones.
+    fitted = np.delete(standard, np.s_[::4], axis=0)
+    held, count = standard[::4] - fitted.mean(axis=0), min(count, len(fitted) - 1)
+    axes = principal_axes(fitted - fitted.mean(axis=0), count)
+    share = np.sum((held - held @ axes @ axes.T) ** 2) / max(np.sum(held**2), 1e-300)
+    return standard.var(axis=0) * share / (1 - count / dim)

@@ -16,6 +16,7 @@ from mixtures._preprocessing.treatment import Treatment
 from . import validity
 from .arguments import read_model, write_model
 from .keys import OPTIONAL, Key, Keys, Known, read_keys, write_keys
+from .new_rows import HELD_BACK_KEY, extent_key, extent_values, restore_extent
 from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .traits import traits_key
 from .treatment import names_key, treatment_keys
@@ -65,6 +66,8 @@ _FITTED: Keys = {
     "findings": Key(2, _FINDINGS),
     "traits": traits_key("distribution_"),
     "schema": SCHEMA_KEY,
+    "extent": extent_key(_LAW),
+    "held_back": HELD_BACK_KEY,
 }
 
 
@@ -75,8 +78,8 @@ def save_auto_classifier(model: Any, path: str | os.PathLike[str]) -> None:
         )
         del found["powers"], found["piled"]  # The laws have the powers, and no pile is spread.
         known = {name: value for name, value in vars(model).items() if not is_dask(value)}
-        known |= {"findings": found, "traits": model._traits_}
-        return write_keys(_FITTED, known | schema_values(model))
+        known |= {"findings": found, "traits": model._traits_, "held_back": model._held_back_}
+        return write_keys(_FITTED, known | schema_values(model) | extent_values(model))
 
     write_file(
         path, lambda: write_model(model, 2, fitted), lambda r: read_auto_classifier(r, type(model))
@@ -90,7 +93,8 @@ def read_auto_classifier(record: Record, kind: type) -> Any:
     with at("fitted"):
         values = read_keys(_FITTED, fitted, reader, {})
     found, schema = values.pop("findings"), values.pop("schema", None)
-    model._traits_ = values.pop("traits")
+    model._traits_, model._held_back_ = values.pop("traits"), values.pop("held_back")
+    restore_extent(model, values.pop("extent", None))
     parts = (
         part(*(found[name] for name in part._fields)) for part in (Calibration, Treatment, Findings)
     )

@@ -16,6 +16,7 @@ from mixtures._preprocessing.treatment import Treatment
 from . import validity
 from .arguments import read_model, write_model
 from .keys import OPTIONAL, Key, Keys, Known, read_keys, write_keys
+from .new_rows import HELD_BACK_KEY, extent_key, extent_values, restore_extent
 from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .traits import traits_key
 from .treatment import names_key, treatment_keys
@@ -83,6 +84,7 @@ _ANSWER: Keys = {
     "names": Key(3, _check_names, None),
     "n_hints": Key(3, validity.count, 0),
     "overruled": Key(3, _check_texts, None),
+    "held_back": HELD_BACK_KEY,
     "steps": Key(3, [_STEP], OPTIONAL),
 }
 
@@ -137,6 +139,7 @@ _FITTED: Keys = {
     "feature_names_in_": names_key(_first),
     "treatment": Key(2, treatment_keys(_first), dict),
     "schema": SCHEMA_KEY,
+    "extent": extent_key(_first),
 }
 
 
@@ -153,7 +156,7 @@ def save_auto_mixture(model: Any, path: str | os.PathLike[str]) -> None:
             own["alternatives"] = list(range(len(model._alternatives_)))
         if others != _others(own):
             own["other_groupings"] = others
-        return write_keys(_FITTED, vars(model) | own | schema_values(model))
+        return write_keys(_FITTED, vars(model) | own | schema_values(model) | extent_values(model))
 
     write_file(
         path, lambda: write_model(model, 2, fitted), lambda r: read_auto_mixture(r, type(model))
@@ -171,6 +174,7 @@ def read_auto_mixture(record: Record, kind: type) -> Any:
     model._treatment_ = Treatment(**values.pop("treatment"))
     model._adopt(*([offers[place] for place in each] for each in places))
     schema = values.pop("schema", None)
+    restore_extent(model, values.pop("extent", None))
     vars(model).update(values, n_features_in_=model.distribution_.dim)
     for clustering in (offer.clustering for offer in offers):
         for law in clustering.distribution, *(step.distribution for step in clustering.steps):

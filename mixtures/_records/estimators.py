@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from . import validity
 from .arguments import read_model, write_model
 from .covariates import LOGIT_KEY, logit_values, restore_logit
 from .keys import OPTIONAL, OTHERS, REQUIRED, Key, Keys, Known, read_keys, write_keys
+from .new_rows import extent_key, extent_values, restore_extent
 from .schema import SCHEMA_KEY, restore_schema, schema_values
 from .validity import check_texts, check_vector, is_whole, n_groups, number, require
 from .values import ValueReader
@@ -113,7 +115,12 @@ _SEARCH: Keys = {
     "best_index_": Key(1, _check_best_index),
 }
 _KEYS: dict[str, Keys] = {
-    "MSPEMixture": {**FIT_KEYS, "schema": SCHEMA_KEY, "weight_logit": LOGIT_KEY},
+    "MSPEMixture": {
+        **FIT_KEYS,
+        "schema": SCHEMA_KEY,
+        "weight_logit": LOGIT_KEY,
+        "extent": extent_key(itemgetter("distribution_")),
+    },
     "MSPESearch": _SEARCH,
     "MSPEClassifier": {
         **{name: key for name, key in _SEARCH.items() if name != "labels_"},
@@ -141,7 +148,7 @@ def _write(model: Any) -> Record:
 def _fitted(model: Any) -> Record:
     values = {"labels_": None, "transduction_": None} | vars(model)
     if (best := values.get("best_estimator_")) is None:
-        if not (newer := schema_values(model) | logit_values(model)):
+        if not (newer := schema_values(model) | logit_values(model) | extent_values(model)):
             values.pop("entropy_", None)  # It is only reported, and not worth a newer version.
         return write_keys(_KEYS["MSPEMixture"], values | newer)
     values = {k: v for k, v in values.items() if k not in FIT_KEYS or v is not vars(best).get(k)}
@@ -172,10 +179,13 @@ def read_estimator(record: Any, reader: ValueReader, classes: Mapping[str, type]
         )
         _check_width(values["n_features_in_"], values)
         schema = values.pop("schema", None)
+        restore_extent(model, values.pop("extent", None))
         restore_logit(model, values.pop("weight_logit", None))
         vars(model).update({name: value for name, value in values.items() if value is not None})
         if inherited:
-            model._schema_ = inherited["_schema_"]
+            vars(model).update(
+                {k: inherited[k] for k in ("_schema_", "_extent_") if k in inherited}
+            )
             if "entropy" in model.results_:
                 entropy = float(model.results_["entropy"][model.best_index_])
                 model.entropy_ = model.best_estimator_.entropy_ = entropy

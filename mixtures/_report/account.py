@@ -47,7 +47,7 @@ class Account:
         cls, model: Any, x: FloatArray, weights: FloatArray, index: IntArray, n_rows: int
     ) -> Account:
         glossary = Glossary.of(model)
-        rows = GroupedRows.of(model.distribution_, x, weights)
+        rows = GroupedRows.of(model._assignment, x, weights)
         return cls(model, glossary, rows, index, n_rows)
 
     def thinned(self, most: int) -> Account:

@@ -91,7 +91,12 @@ def qq(model: Any, X: Any, *, max_rows: int | None = 5000, fig: Figure | None = 
 def _by_law(scene: Scene, is_auto: bool) -> Scene:
     """The complete rows. An `Auto` estimator's groups are taken apart, behind their powers."""
     complete = ~np.isnan(scene.x).any(axis=1)
-    scene = replace(scene, x=scene.x[complete], memberships=scene.memberships[complete])
+    scene = replace(
+        scene,
+        x=scene.x[complete],
+        memberships=scene.memberships[complete],
+        groups=scene.groups[complete],
+    )
     if not is_auto:
         return scene
     laws: list[Any] = []
@@ -104,7 +109,8 @@ def _by_law(scene: Scene, is_auto: bool) -> Scene:
         labels += [scene.labels[g] + f", part {k}" * (len(parts) > 1) for k in range(len(parts))]
     mixture = Mixture(laws, np.divide(weights, sum(weights)))
     x = powers.forward(scene.x[np.isin(scene.groups, groups)])
-    return replace(scene, mixture=mixture, labels=labels, x=x, memberships=mixture._memberships(x))
+    z = mixture._memberships(x)
+    return replace(scene, mixture=mixture, labels=labels, x=x, memberships=z, groups=z.argmax(1))
 
 
 def _elliptical(law: Any) -> Elliptical:

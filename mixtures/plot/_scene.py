@@ -16,6 +16,7 @@ from mixtures._input.tables import check_finite, check_table, column_names
 from mixtures._laws.product import Product, column_laws, continuous_part, is_noise, products_in
 from mixtures._laws.transformed import behind, untransformed_parts
 from mixtures._mixture import Mixture
+from mixtures._new_rows.assignment import Assignment
 from mixtures._report.account import Account
 from mixtures._report.glossary import Glossary
 from mixtures._report.names import column_labels, component_labels, counted, printable, shortened
@@ -27,7 +28,7 @@ _NOT_SHOWN, _WITH_GAPS = "Not continuous, so not shown", "With gaps"
 
 @dataclass(frozen=True)
 class Scene:
-    """`x` has the rows to show, which may be none, and `memberships` has theirs.
+    """`x` has the rows to show, which may be none, and `memberships` and `groups` have theirs.
 
     It has only some `columns` of the `table`, whose names are `all_names`: the continuous ones,
     of which `mixture` is the margin, and after `with_discrete` the `discrete` ones too.
@@ -40,6 +41,7 @@ class Scene:
     columns: list[int]
     x: FloatArray
     memberships: FloatArray
+    groups: IntArray
     notes: tuple[str, ...]
     whole: Mixture
     table: FloatArray
@@ -72,11 +74,6 @@ class Scene:
                 f"columns holds {others[0]!r}, which the model ignores. Choose another."
             )
         return [self.columns.index(j) for j in found]
-
-    @property
-    def groups(self) -> IntArray:
-        """Each row's likeliest component."""
-        return self.memberships.argmax(axis=1)
 
     @property
     def filled(self) -> FloatArray:
@@ -195,19 +192,25 @@ def scene_of(model: Any, X: Any, max_rows: Any, *, needs_rows: bool = True) -> S
     if 0 < len(continuous) < mixture.dim:
         margin = Mixture([*map(_continuous_margin, mixture.components)], mixture.weights)
         notes += (f"{_NOT_SHOWN}: {counted(mixture.dim - margin.dim, 'column')}.",)
+    glossary = Glossary.of(model) if isinstance(model, DensityEstimator) else None
+    assignment = Assignment(mixture) if glossary is None else model._assignment
+    labels, memberships = component_labels(mixture.components, classes), assignment.memberships(x)
+    if glossary is not None:
+        labels[: len(glossary.titles)] = glossary.titles
     return Scene(
         margin,
         "cluster" if classes is None else "class",
-        component_labels(mixture.components, classes),
+        labels,
         column_labels(getattr(model, "feature_names_in_", column_names(X)), mixture.dim),
         continuous,
         x[:, continuous],
-        mixture._memberships(x),
+        memberships,
+        memberships.argmax(axis=1) if assignment.rule is None else assignment.components(x),
         notes,
         mixture,
         x,
         discrete,
-        Glossary.of(model) if isinstance(model, DensityEstimator) else None,
+        glossary,
     )
 
 

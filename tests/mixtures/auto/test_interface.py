@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_iris, load_wine
 
 from mixtures import AutoClassifier, AutoMixture, load, plot
+from mspe_dist import FitWarning
 
 WINE, CULTIVAR = load_wine(return_X_y=True)
 SOME = np.where(np.arange(178) % 5 == 0, CULTIVAR, -1)
@@ -63,7 +64,8 @@ def test_the_density_integrates_to_one_in_the_users_units_and_draws_follow_it(es
 @both
 def test_a_row_beyond_the_range_of_a_logarithm_gets_finite_probabilities(estimator):
     model = clone(estimator).fit(*log_normal_groups(300, 2))
-    chances = model.predict_proba([[0, 0], [-5, 1], [1e12, 0], [np.nan, np.nan]])
+    with pytest.warns(FitWarning, match="1 of 4 rows lies far"):
+        chances = model.predict_proba([[0, 0], [-5, 1], [1e12, 0], [np.nan, np.nan]])
     assert_allclose(chances.sum(axis=1), 1)
     assert chances[0].argmax() == 0
 

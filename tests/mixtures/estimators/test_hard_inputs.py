@@ -252,8 +252,10 @@ def test_memberships_sum_to_one_where_every_density_underflows(seed):
     x, _, rng = two_clusters(seed)
     model = single(beta=20).fit(x)
     far = rng.normal(size=(4, x.shape[1])) * [[1e3], [1e9], [1e100], [1e300]]
-    assert_allclose(model.predict_proba(far).sum(axis=1), 1)
-    assert_array_equal(model.predict(far), model.predict_proba(far).argmax(axis=1))
+    with pytest.warns(FitWarning, match="4 of 4 rows lie far from every group"):
+        chances, labels = model.predict_proba(far), model.predict(far)
+    assert_allclose(chances.sum(axis=1), 1)
+    assert_array_equal(labels, chances.argmax(axis=1))
 
 
 @penalties

@@ -13,6 +13,7 @@ from mixtures import (
     UniformNoise,
 )
 from mixtures._explanation.cells import evidence
+from mixtures._new_rows.assignment import Assignment
 from mspe_dist import mpe, mspe, multivariate_skew_t
 
 SIGMA = np.array([[1, 0.6, 0.2], [0.6, 2, 0], [0.2, 0, 1]])
@@ -30,7 +31,7 @@ def test_independent_columns_speak_by_their_own_likelihood_ratios():
     law = Mixture([mpe(mu, np.diag(sd) ** 2) for mu, sd in zip(means, spreads, strict=True)])
     x = np.array([[0.5, 0.2, 9], [2, np.nan, 1]])
     ratios = stats.norm.logpdf(x, means[0], spreads[0]) - stats.norm.logpdf(x, means[1], spreads[1])
-    assert_allclose(evidence(law, x), np.nan_to_num(ratios) * [[1], [-1]], atol=1e-9)
+    assert_allclose(evidence(Assignment(law), x), np.nan_to_num(ratios) * [[1], [-1]], atol=1e-9)
 
 
 @pytest.mark.parametrize("rival", RIVALS.values(), ids=RIVALS)
@@ -42,7 +43,7 @@ def test_a_rows_entries_add_up_to_its_log_odds_less_the_weights(rival):
         np.subtract(*(part.logpdf(rows) for part in law.marginal(seen).components))
         for rows, seen in ((x[:10], [0, 1, 2]), (x[10:, ::2], [0, 2]))
     ]
-    found = evidence(law, x)
+    found = evidence(Assignment(law), x)
     assert_allclose(found.sum(axis=1), np.abs(np.concatenate(odds)), atol=1e-6)
     assert not found[10:, 1].any()
 
@@ -55,7 +56,9 @@ def test_levels_and_counts_speak_by_their_probabilities_and_an_ignored_column_no
         ]
     )
     expected = [0, np.log(3), 0, stats.poisson.logpmf(1, 1) - stats.poisson.logpmf(1, 4)]
-    assert_allclose(evidence(law, np.array([[2, 0, np.nan, 1]]))[0], expected, atol=1e-9)
+    assert_allclose(
+        evidence(Assignment(law), np.array([[2, 0, np.nan, 1]]))[0], expected, atol=1e-9
+    )
 
 
 def test_the_order_and_units_of_columns_do_not_matter_and_copies_share_alike():
@@ -71,6 +74,6 @@ def test_the_order_and_units_of_columns_do_not_matter_and_copies_share_alike():
 
 @pytest.mark.parametrize("rival", RIVALS.values(), ids=RIVALS)
 def test_a_row_far_out_has_finite_entries_and_the_far_cell_speaks_loudest(rival):
-    found = evidence(Mixture([SKEWED, rival]), np.array([[0, 0, 1e3], [0, 0, -1e300]]))
+    found = evidence(Assignment(Mixture([SKEWED, rival])), np.array([[0, 0, 1e3], [0, 0, -1e300]]))
     assert np.isfinite(found).all()
     assert np.abs(found).argmax(axis=1).tolist() == [2, 2]

@@ -25,6 +25,7 @@ def sample(request, tmp_path):
     return path, RECORDED[request.param]
 
 
+@pytest.mark.filterwarnings("ignore:1 of 14 rows lies far from every group")
 def test_a_version_2_model_is_whole_and_predicts_as_it_did(sample):
     path, expected = sample
     model, rows = load(path), np.array(expected["rows"], dtype=float)
