@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mixtures._starts.fit import Fit
 
 CRITERIA = ("auto", "bic", "icl", "aic")
@@ -56,6 +54,5 @@ def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:
     """
     if fit.point is None:
         return math.nan
-    counts = fit.counts[: fit.model.n_components]
-    prior = (_DIRICHLET - 1) * float(np.log(counts / counts.mean()).sum())
+    prior = (_DIRICHLET - 1) * fit.balance
     return icl(fit.objective + prior, n_parameters, n_rows, _ENTROPY * fit.entropy)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -45,6 +46,12 @@ class Fit:
     @property
     def ok(self) -> bool:
         return self.status == OK
+
+    @cached_property
+    def balance(self) -> float:
+        """Σ log(G π_g), without any noise: 0 for equal weights, and less for any others."""
+        counts = self.counts[: self.model.n_components]
+        return float(np.log(counts / counts.mean()).sum())
 
     def merit(self) -> tuple[bool, float]:
         """What ranks fits of one model: soundness, then the `standing` of its run."""

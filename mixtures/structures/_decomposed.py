@@ -11,7 +11,7 @@ from mspe_dist._types import FloatArray
 from ._axes import principal_axes
 from ._base import BuiltIn, Structure, is_built_in
 from ._proportional import divided, equal_volume_divisors, pooled, proportional
-from ._stiefel import common_axes
+from ._stiefel import common_axes, first_axes
 from ._variances import EQUAL, IDENTITY, VARIABLE, along_axes, along_columns
 
 
@@ -59,6 +59,19 @@ class Decomposed(BuiltIn):
             return along_axes(axes, values[:, None], counts, start, volume, shape), None
         axes, rotated = common_axes(scatter, counts, current, memory, volume)
         return along_axes(axes[None], rotated, counts, start, volume, shape), axes
+
+
+class _SharedAxes(BuiltIn):
+    """A run's first step need not find the axes exactly, as `estimate` does."""
+
+    _letters: ClassVar[tuple[int, int, int]]
+
+    def update(
+        self, scatter: FloatArray, counts: FloatArray, current: FloatArray | None, memory: Any
+    ) -> tuple[FloatArray, Any]:
+        if memory is None and is_built_in(self):
+            memory = first_axes(scatter, counts, current, self._letters[0])
+        return super().update(scatter, counts, current, memory)
 
 
 class EII(Decomposed):
@@ -181,7 +194,7 @@ class VEE(Decomposed):
         return proportional(scatter, counts, scatter if current is None else current), None
 
 
-class EVE(Decomposed):
+class EVE(_SharedAxes, Decomposed):
     """Matrices with the same axes and determinant: Σ_g = λDA_g D′.
 
     The axes are found by a line search on the Stiefel manifold, which ends at a local maximum.
@@ -196,7 +209,7 @@ class EVE(Decomposed):
     volume = "equal"
 
 
-class VVE(Decomposed):
+class VVE(_SharedAxes, Decomposed):
     """Matrices with the same axes: Σ_g = λ_g DA_g D′.
 
     The axes are found by a line search on the Stiefel manifold, which ends at a local maximum.

@@ -22,7 +22,7 @@ from ._axes import principal_axes
 from ._variances import EQUAL
 
 _COLD_STEPS = 500
-_WARM_STEPS = 12
+_FIRST_STEPS, _WARM_STEPS = 40, 12
 # A warm search ends when a step promises this fraction of what its first step promised.
 _WARM_REDUCTION = 1e-4
 # Any search ends when a step promises less than this, in log-likelihood a row and a column.
@@ -44,10 +44,24 @@ def common_axes(
     """Better axes than `axes`, or than those of `current`, and the scatters in them."""
     if axes is not None:
         return _search(scatter, counts, axes, volume, _WARM_STEPS, _WARM_REDUCTION)[1:]
+    best = _best_start(scatter, counts, current, volume)
+    return _search(scatter, counts, best, volume, _COLD_STEPS, 0.0)[1:]
+
+
+def first_axes(
+    scatter: FloatArray, counts: FloatArray, current: FloatArray | None, volume: int
+) -> FloatArray:
+    """Rough axes to begin a run with. Its later steps move the scatters, and go on from these."""
+    best = _best_start(scatter, counts, current, volume)
+    return _search(scatter, counts, best, volume, _FIRST_STEPS, _WARM_REDUCTION)[1]
+
+
+def _best_start(
+    scatter: FloatArray, counts: FloatArray, current: FloatArray | None, volume: int
+) -> FloatArray:
     starts = _starts(scatter, counts, current)
     values = np.array([_search(scatter, counts, start, volume, 0, 0.0)[0] for start in starts])
-    best = starts[np.where(np.isnan(values), np.inf, values).argmin()]
-    return _search(scatter, counts, best, volume, _COLD_STEPS, 0.0)[1:]
+    return np.asarray(starts[np.where(np.isnan(values), np.inf, values).argmin()])
 
 
 def _starts(scatter: FloatArray, counts: FloatArray, current: FloatArray | None) -> FloatArray:

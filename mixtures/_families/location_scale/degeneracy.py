@@ -76,7 +76,11 @@ def _rests_on_floor(gem: LocationScaleGEM, state: State, ties: Ties) -> bool:
             largest = (precisions[g] * floors * ~tied[g]).max()
         else:
             floor = gem.data.tie_floor + np.diag(ties.floors[g])
-            floor = without(floor, np.eye(len(floor))[:, tied[g]])
+            # The trace over the other columns bounds the eigenvalue, and is far cheaper.
+            if weights[g] * (~tied[g] @ (floor * factors.precision[g]) @ ~tied[g]) <= _FLOOR_SHARE:
+                continue
+            if tied[g].any():
+                floor = without(floor, np.eye(len(floor))[:, tied[g]])
             largest = np.linalg.eigvalsh(factors.whitener[g] @ floor @ factors.whitener[g].T)[-1]
         if weights[g] * largest > _FLOOR_SHARE:
             return True
