@@ -1,6 +1,7 @@
 """Fit a table that is larger than the memory of all the workers together.
 
     python benchmarks/out_of_core.py [--rows 50000000] [--workers 2] [--memory 700MB] [--from-truth]
+    python benchmarks/out_of_core.py --auto
 
 The rows are drawn from a known mixture into files in a temporary folder, and every pass reads them
 again. The exit status is 1 if the fit does not converge or is less likely than the truth, or if the
@@ -19,8 +20,9 @@ import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
 from scipy.optimize import linear_sum_assignment
+from sklearn.metrics import adjusted_rand_score
 
-from mixtures import Mixture, MSPEMixture
+from mixtures import AutoMixture, Mixture, MSPEMixture
 from mspe_dist import mspe
 
 CHUNK_ROWS = 500_000
@@ -65,9 +67,12 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--memory", default="700MB", help="each worker's limit")
     parser.add_argument("--from-truth", action="store_true", help="start at the true parameters")
+    parser.add_argument("--auto", action="store_true", help="fit AutoMixture, and score its labels")
     options = parser.parse_args()
+    model = MSPEMixture(3, init=TRUTH if options.from_truth else "emem", random_state=0)
+    model = AutoMixture(random_state=0) if options.auto else model
     # The workers then load compiled code from the cache, and need no memory to compile it.
-    MSPEMixture(3, random_state=0).fit(TRUTH.rvs(60_000, random_state=0))
+    model.fit(TRUTH.rvs(60_000, random_state=0))
     with (
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(
@@ -83,20 +88,27 @@ def main() -> int:
         X = write_table(Path(folder), options.rows)
         used_before = sum(client.run(time.process_time).values())
         began = time.perf_counter()
-        model = MSPEMixture(3, init=TRUTH if options.from_truth else "emem", random_state=0).fit(X)
+        model.fit(X)
+        sizes = da.bincount(model.labels_ + 1).compute() if options.auto else None
         seconds = time.perf_counter() - began
         used = sum(client.run(time.process_time).values()) - used_before
         peaks = ", ".join(f"{peak:.0f}" for peak in client.run(peak_megabytes).values())
-        true_score = X.map_blocks(TRUTH.logpdf, drop_axis=1, meta=np.empty(0)).sum().compute()
+        first = X[:CHUNK_ROWS].compute()
+        if not options.auto:
+            true_score = X.map_blocks(TRUTH.logpdf, drop_axis=1, meta=np.empty(0)).sum().compute()
 
     limits = options.workers * dask.utils.parse_bytes(options.memory)
-    errors = ", ".join(f"{name} {error:.1e}" for name, error in largest_errors(model).items())
-    gain = model.log_likelihood_ - true_score
     print(f"Data: {len(X):,} x {TRUTH.dim}, {X.nbytes / 1e6:,.0f} MB in {X.numblocks[0]} chunks")
     print(f"Limits: {options.workers} x {options.memory} = {limits / 1e6:,.0f} MB")
     print(f"Peak memory in MB: workers {peaks}; client and scheduler {peak_megabytes():.0f}")
-    print(f"Fit: {model.n_iter_} iterations, {seconds:.0f} s, {used:.0f} s of the workers' CPU")
-    print(f"Largest errors: {errors}")
+    print(f"Fit: {seconds:.0f} s, {used:.0f} s of the workers' CPU")
+    if options.auto:
+        ari = adjusted_rand_score(TRUTH.predict(first), model.predict(first))
+        print(f"Outliers and clusters: {sizes}. ARI with the Bayes rule, first chunk: {ari:.3f}")
+        return int(not limits < X.nbytes)
+    errors = ", ".join(f"{name} {error:.1e}" for name, error in largest_errors(model).items())
+    gain = model.log_likelihood_ - true_score
+    print(f"Largest errors after {model.n_iter_} iterations: {errors}")
     print(f"Log-likelihood above the truth's: {gain:.1f} (expected {model.n_parameters_ / 2:.1f})")
     return int(not (model.converged_ and gain > 0 and limits < X.nbytes))
 

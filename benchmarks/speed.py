@@ -15,41 +15,49 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import simulations
 from common import print_table, quietly
 from joblib import Parallel, delayed
 from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
-from mixtures import Mixture, MSPEMixture, MSPESearch
+from mixtures import AutoMixture, Mixture, MSPEMixture, MSPESearch
 
 Row = tuple[str, str, str]
 
 FIRST_FIT = """
-import time, numpy as np, mixtures
-X = np.random.default_rng(0).gamma(2, size=(400, 3)) + np.repeat([0, 6], 200)[:, None]
+import time, numpy as np, mixtures, sklearn.datasets
+X = sklearn.datasets.load_wine(as_frame=True).data
 times = []
 for _ in range(2):
-    start = time.perf_counter()
-    mixtures.MSPEMixture(2, random_state=0).fit(X)
-    times.append(time.perf_counter() - start)
+    start = time.process_time()
+    mixtures.{call}
+    times.append(time.process_time() - start)
 print(times[0] - times[1])
 """
+FIRST_CALLS = {
+    "`AutoMixture` with a text column": "AutoMixture(random_state=0)"
+    ".fit(X.assign(hue=np.where(X.hue > 1, 'pale', 'deep')))",
+    "`MSPEMixture`": "MSPEMixture(3, random_state=0).fit(X)",
+}
 
 
-def timings(*calls: Callable[[], Any], repeats: int) -> np.ndarray:
-    """Wall times, a column a call. They take turns, so that a slow spell hits them alike."""
+def timings(
+    *calls: Callable[[], Any], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> np.ndarray:
+    """A column of times for each call. They take turns, so that a slow spell hits them alike."""
     times = np.empty((repeats, len(calls)))
     for turn, i in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         calls[i]()
-        times[turn, i] = time.perf_counter() - start
+        times[turn, i] = clock() - start
     return times
 
 
 def seconds(*calls: Callable[[], Any], repeats: int = 5) -> np.ndarray:
-    """Each call's least wall time."""
-    return timings(*calls, repeats=repeats).min(axis=0)
+    """Each call's least CPU time."""
+    return timings(*calls, repeats=repeats, clock=time.process_time).min(axis=0)
 
 
 def large_table(n_rows: int, seed: int = 0) -> np.ndarray:
@@ -133,41 +141,45 @@ def two_jobs() -> Iterator[Row]:
         yield speed_up(f"{name} search on three tables of 2,000 rows", pairs, 5)
 
 
+def mixed_table(X: np.ndarray) -> pd.DataFrame:
+    """With one column cut into four categories, and another into counts."""
+    frame = pd.DataFrame(X).add_prefix("x")
+    levels = pd.qcut(frame.x0, 4, labels=list("abcd")).cat.as_unordered()
+    return frame.assign(x0=levels, x1=np.random.default_rng(0).poisson(frame.x1.abs()))
+
+
 def scaling() -> Iterator[Row]:
-    large_fit(large_table(100_000))()
-    for seed in range(3):
-        X = large_table(5_000_000, seed)
-        models = [MSPEMixture(5, random_state=0, verbose=0) for _ in range(2)]
-        calls = partial(models[0].fit, X[:500_000]), partial(models[1].fit, X)
-        small, large = seconds(*calls, repeats=2)
-        yield (
-            f"A fit of 5,000,000 rows against 500,000, table {seed + 1}",
-            f"{large / small:.1f}×",
-            f"{large:.1f} s, {small:.2f} s; {models[1].n_iter_} and {models[0].n_iter_} iterations",
-        )
-    tracemalloc.start()
-    large_fit(X)()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    yield (
-        "Peak memory of the larger fit beyond the data, labels included",
-        f"{peak / X.nbytes:.2f}×",
-        f"{peak / 1e6:.0f} MB, {X.nbytes / 1e6:.0f} MB",
-    )
+    X = large_table(5_000_000)
+    mixed, kinds = mixed_table(X[:2_000_000]), {"x0": "categorical", "x1": "count"}
+    for name, model, table in (
+        ("`MSPEMixture(5)`", MSPEMixture(5), X),
+        ("`AutoMixture()`", AutoMixture(), X),
+        ("`MSPEMixture(5)`, mixed", MSPEMixture(5, kinds=kinds), mixed),
+        ("`AutoMixture()`, mixed", AutoMixture(), mixed),
+    ):
+        fit, n_rows = model.set_params(random_state=0, verbose=0).fit, len(table)
+        fit(table[:60_000])
+        small, large = seconds(partial(fit, table[: n_rows // 10]), partial(fit, table), repeats=1)
+        measure = f"{name}: {n_rows:,} rows against a tenth"
+        yield measure, f"{large / small:.1f}×", f"{large:.1f} s, {small:.1f} s"
+        tracemalloc.start()
+        fit(table)
+        peak, size = tracemalloc.get_traced_memory()[1], 8 * table.size
+        tracemalloc.stop()
+        measure = f"{name}: peak memory beyond the data, labels included"
+        yield measure, f"{peak / size:.2f}×", f"{peak / 1e6:.0f} MB, {size / 1e6:.0f} MB"
 
 
 def first_fit() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as cache:
-        for state in "cold", "warm":
+    for name, call in FIRST_CALLS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", FIRST_FIT.format(call=call)]
             environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            extra = float(
-                subprocess.check_output([sys.executable, "-c", FIRST_FIT], env=environment)
+            cold, warm = (
+                float(subprocess.check_output(command, env=environment)) for _ in range(2)
             )
-            yield (
-                f"First fit in a new process over a later one, cache {state}",
-                f"{extra:.1f} s",
-                "",
-            )
+        measure = f"{name}: first fit in a process less a later one, cache cold"
+        yield measure, f"{cold:.1f} s", f"{warm:.1f} s when it is warm"
 
 
 PARTS = {part.__name__: part for part in (iteration, distribution, two_jobs, scaling, first_fit)}
