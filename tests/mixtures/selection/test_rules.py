@@ -21,7 +21,8 @@ def test_the_criteria_of_two_spherical_components_in_one_column():
     # Two means, a weight and a variance. The sizes are 1/2 and 3/2 of their mean.
     fit = Fit(Model(2, EII()), OK, "point", -103, -100, 6, np.array([25, 75]), tie_reward=7)
     auto = 206 + 20 + 6 - 6 * math.log(3 / 4)
-    assert criteria(fit, 1, N) == pytest.approx({"aic": 208, "bic": 220, "icl": 232, "auto": auto})
+    expected = {"aic": 208, "bic": 220, "icl": 232, "sabic": 200 + 4 * math.log((N + 2) / 24)}
+    assert criteria(fit, 1, N) == pytest.approx(expected | {"auto": auto})
     assert [score(fit, name, 1, N) for name in ("bic", "auto")] == pytest.approx([234, auto])
 
 
