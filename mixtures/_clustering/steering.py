@@ -81,10 +81,10 @@ class Steering:
         scores, left_out = spread(groups, rows, together, views, columns)
         is_unseen = np.bincount(lead[rows], minlength=lead.max() + 1) == 0
         labels = np.where(is_unseen[lead], scores.shape[1] + lead, scores.argmax(axis=1))
-        # A group of a row or two that only pairs call for is more likely a slip.
+        # A group of very few rows that only pairs call for is more likely a slip.
         counts, is_class = np.bincount(labels), np.zeros(labels.max() + 1 + len(rows), dtype=bool)
         is_class[groups[rows.searchsorted(hints.examples)]] = True
-        is_kept = counts * is_class[: len(counts)] + (counts > min(2, len(lead) // 30))
+        is_kept = counts * is_class[: len(counts)] + (counts > min(4, len(lead) // 30))
         count = int(np.count_nonzero(is_kept))
         size = min(self.sizes or [max(count, 1)], key=lambda size: abs(size - count))
         labels = _resized(labels, size, scores, lead, is_class)
