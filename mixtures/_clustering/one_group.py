@@ -60,21 +60,20 @@ def _advantage(runs: GaussianRuns, fits: Sequence[GaussianFit]) -> float:
     def merit(fit: GaussianFit) -> float:
         return fit.log_likelihood - fit.n_parameters
 
-    normal = max((fit for fit in fits if fit.size == 1), key=merit)
-    full = next(fit for fit in fits if fit.size == 1 and not fit.structure.diagonal)
+    full = fits[0]
     variances, axes = np.linalg.eigh(full.covariances[0])
     scores = runs.x @ (axes / np.sqrt(variances))
     # Directions that the floor fills hold no shape, so a radius leaves them out.
     is_filled = (variances > 2 * runs.floor @ axes**2) | (variances == variances.max())
-    singles = (
-        merit(normal) + max(_heavy_gain(runs, normal) - 1, 0),
-        merit(full) + _heavy_gain(runs, full) - 1,
-        merit(full) + _flat_gain(scores[:, is_filled]) - 1,
-        merit(full) + sum(max(_flat_gain(c[:, None]) - 3, 0) for c in axes @ scores.T),
-        merit(full) + _bent_gain(runs) - (runs.dim - 1),
-        merit(full) + _skewed_gain(runs),
+    gains = (
+        _heavy_gain(runs, full) - 1,
+        _flat_gain(scores[:, is_filled]) - 1,
+        sum(max(_flat_gain(c[:, None]) - 3, 0) for c in axes @ scores.T),
+        _bent_gain(runs) - (runs.dim - 1),
+        _skewed_gain(runs),
     )
-    return max((merit(fit) for fit in fits if fit.size > 1), default=-np.inf) - max(singles)
+    best = max((merit(fit) for fit in fits if fit.size > 1), default=-np.inf)
+    return best - merit(full) - max(gains)
 
 
 def _heavy_gain(runs: GaussianRuns, normal: GaussianFit) -> float:

@@ -7,13 +7,13 @@ import numpy as np
 
 from mixtures._preprocessing.axes import reduced
 from mixtures._starts.gaussian import GaussianFit, GaussianRuns
-from mixtures._starts.growing import STRUCTURES, growing_fits
+from mixtures._starts.growing import growing_fits
 from mixtures._starts.partitions import one_hot
 from mixtures._starts.ward import WardTree
 from mixtures.structures import EEE, VVV
 from mspe_dist._types import FloatArray, IntArray
 
-from .distances import FEW, Space
+from .distances import Space
 from .graph import Graph, density_partitions
 
 _SIZES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17, 20, 25, 31)
@@ -55,16 +55,15 @@ def refined(labels: IntArray, runs: GaussianRuns, n_iter: int = 6) -> Iterator[I
     return (runs.run(structure, labels, n_iter).labels for structure in structures)
 
 
-def from_density(graphs: Sequence[Graph], sizes: Collection[int]) -> Iterator[IntArray]:
-    return density_partitions(graphs[graphs[0].x.shape[1] <= FEW].x, sizes)
+def from_density(graph: Graph, sizes: Collection[int]) -> Iterator[IntArray]:
+    return density_partitions(graph.x, sizes)
 
 
 def grown_mixtures(space: Space) -> list[GaussianFit]:
-    """The best of four structures for 1, 2, 3… components."""
+    """The best with one covariance, and with one each, for 1, 2, 3… components."""
     runs = space.runs
-    structures = STRUCTURES[: None if runs.dim else 1]
     most = min(_MOST_GROWN, max(runs.n_rows // 6, 3), runs.n_rows)
-    return [fit for fits in islice(growing_fits(runs, structures), most) for fit in fits]
+    return [fit for fits in islice(growing_fits(runs), most) for fit in fits]
 
 
 def of_size(space: Space, size: int) -> Iterator[IntArray]:

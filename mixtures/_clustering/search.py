@@ -20,7 +20,7 @@ from mspe_dist._types import IntArray
 from . import proposals as propose
 from .answers import Ranking
 from .crossing import crossing_groupings
-from .distances import Space
+from .distances import FEW, Space
 from .graph import Graph, islands
 from .hinted_vote import Pool
 from .one_group import evidence_of_groups
@@ -73,7 +73,8 @@ class Search:
         if space.discrete:
             yield propose.from_ward(space.views[-1], tried)
         if space.runs.dim:
-            yield [*propose.from_density(graphs, tried), self._islands()]
+            winding = propose.from_density(graphs[1], tried) if space.runs.dim <= FEW else ()
+            yield [*winding, self._islands()]
         if not len(proposals.labels):
             return
         # Many clusters need many counts to be tried, so those are sought near the leader's.

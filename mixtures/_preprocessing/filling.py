@@ -12,7 +12,6 @@ from mixtures._laws.missing import impute
 from mixtures._mixture import Mixture
 from mixtures._starts.gaussian import GaussianFit, GaussianRuns
 from mixtures._starts.growing import growing_fits
-from mixtures.structures import EEE, VVV
 from mspe_dist import FrozenMPE
 from mspe_dist._types import BoolArray, FloatArray
 
@@ -59,7 +58,7 @@ def _from_axes(x: FloatArray, missing: BoolArray) -> FloatArray:
 def _drawn(x: FloatArray, missing: BoolArray, floor: FloatArray) -> FloatArray:
     rng, observed = np.random.default_rng(0), np.where(missing, np.nan, x)
     for size in _SIZES:
-        growing = islice(growing_fits(GaussianRuns(x, floor), (EEE(), VVV())), min(size, len(x)))
+        growing = islice(growing_fits(GaussianRuns(x, floor)), min(size, len(x)))
         fit = min((fit for fits in growing for fit in fits), key=lambda fit: fit.bic)
         for _ in range(_ROUNDS):
             x = impute(_as_mixture(fit)._adapter, observed, rng)

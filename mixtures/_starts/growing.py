@@ -1,36 +1,32 @@
-"""Fit Gaussian mixtures of several structures at each size, from starts that are not random."""
+"""Fit Gaussian mixtures with one covariance and with one each, from starts that are not random."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import entr
 
-from mixtures.structures import EEE, VEE, VVI, VVV, Structure
+from mixtures.structures import EEE, VVV
 from mspe_dist._types import FloatArray, IntArray
 
 from .gaussian import GaussianFit, GaussianRuns
 from .partitions import Partitioner, otsu
 from .ward import WardTree
 
-STRUCTURES: tuple[Structure, ...] = (VVI(), EEE(), VEE(), VVV())
 _SHORT_RUN, _LONG_RUN = 2, 15  # The iterations of emEM.
 
 
-def growing_fits(
-    em: GaussianRuns, structures: Sequence[Structure] = STRUCTURES
-) -> Iterator[list[GaussianFit]]:
+def growing_fits(em: GaussianRuns) -> Iterator[list[GaussianFit]]:
     """The best fit of each structure with 1, 2, 3… components, for as long as they are wanted."""
+    structures = (EEE(), VVV())[: 2 if em.dim else 1]
     fits = [em.run(s, np.zeros(em.n_rows, dtype=np.int64), 1) for s in structures]
     yield fits
     views = Partitioner(em.data).views
-    trees, x = list(map(WardTree, views)), views[0] if em.data.rows.has_cells else em.x
+    trees, x = [WardTree(v, 600) for v in views], views[0] if em.data.rows.has_cells else em.x
     for size in range(2, em.n_rows + 1):
         cuts = [tree.cut(size, 4) for tree in trees]
         smaller, fits = fits, []
         for structure, parent in zip(structures, smaller, strict=True):
-            # Diagonal structures cannot hold what is found in turned coordinates.
-            starts: list[GaussianFit | IntArray] = [*cuts[: 1 if structure.diagonal else None]]
-            starts += [*_splits(x, parent.labels), *fits[-1:]]
+            starts: list[GaussianFit | IntArray] = [*cuts, *_splits(x, parent.labels), *fits[-1:]]
             runs = [em.run(structure, start, _SHORT_RUN) for start in starts]
             best = max(runs, key=lambda run: (run.size, run.log_likelihood))
             fits.append(em.run(structure, best, _LONG_RUN))

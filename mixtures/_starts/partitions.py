@@ -124,4 +124,4 @@ def otsu(x: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
     centred, left = ascending - ascending.mean(axis=1, keepdims=True), np.arange(1, n_rows)
     between = np.cumsum(centred, axis=1)[:, :-1] ** 2 * n_rows / (left * (n_rows - left))
     total = np.maximum(np.einsum("ij,ij->i", centred, centred), 1e-300)
-    return ascending, between.argmax(axis=1) + 1, 1 - between.max(axis=1) / total
+    return ascending, between.argmax(axis=1) + 1, (1 - between.max(axis=1) / total).clip(0)
