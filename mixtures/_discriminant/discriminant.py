@@ -17,6 +17,7 @@ import numpy as np
 from mspe_dist._types import FloatArray, IntArray
 
 from .discrete import DiscreteRows, LevelTables
+from .passes import distances_without, in_lanes, moments, squared_distances
 
 # A row counts less once its squared distance is this many standard deviations above the mean.
 _HUBER = 4.0
@@ -45,6 +46,18 @@ class Training:
     @cached_property
     def n_labelled(self) -> int:
         return int(np.count_nonzero(self.labels >= 0))
+
+    @cached_property
+    def tables(self) -> FloatArray:
+        """Those of x that differ: one, if it has no gaps."""
+        return np.ascontiguousarray(self.x if self.x.strides[0] else self.x[:1])
+
+    @cached_property
+    def columns(self) -> FloatArray:
+        return in_lanes(self.tables.transpose(0, 2, 1))
+
+    def sources(self, owners: IntArray) -> IntArray:
+        return np.minimum(owners, len(self.tables) - 1)
 
     @property
     def tries_unlabelled(self) -> bool:
@@ -110,22 +123,22 @@ class Discriminant:
 
     @cached_property
     def precisions(self) -> FloatArray:
-        if np.isinf(self.setting.pooling):
-            return np.broadcast_to(np.linalg.inv(self.covariances[0]), self.covariances.shape)
-        return np.asarray(np.linalg.inv(self.covariances), dtype=float)
+        """One for each component, or one for all."""
+        return np.asarray(np.linalg.inv(self._distinct), dtype=float)
+
+    @property
+    def _distinct(self) -> FloatArray:
+        return self.covariances[:1] if np.isinf(self.setting.pooling) else self.covariances
 
     @cached_property
     def log_peaks(self) -> FloatArray:
         """log π_k f_k(μ_k), up to a constant."""
-        return np.log(self.weights) - np.linalg.slogdet(self.covariances)[1] / 2
+        return np.log(self.weights) - np.linalg.slogdet(self._distinct)[1] / 2
 
-    def distances(self, x: FloatArray) -> FloatArray:
-        """Squared Mahalanobis distances, (K, n)."""
-        squares = np.empty((len(self.owners), x.shape[1]))
-        for k, owner in enumerate(self.owners):
-            offsets = x[owner] - self.means[k]
-            squares[k] = np.einsum("ij,ij->i", offsets @ self.precisions[k], offsets)
-        return squares
+    def distances(self, data: Training, n_rows: int) -> FloatArray:
+        """Squared Mahalanobis distances of the first rows, (K, n)."""
+        sources = data.sources(self.owners)
+        return squared_distances(data.columns, sources, self.means, self.precisions, n_rows)
 
 
 class ScoredDiscriminant(NamedTuple):
@@ -140,7 +153,7 @@ class ScoredDiscriminant(NamedTuple):
 
 
 def fit_discriminant(
-    data: Training, setting: Setting, start: Start, n_iter: int
+    data: Training, setting: Setting, start: Start, n_iter: int, holds_back: bool = True
 ) -> ScoredDiscriminant:
     """EM in which a labelled row stays within its class, and far rows get Huber's weights."""
     (owners, memberships), dim = start, data.x.shape[2]
@@ -154,23 +167,31 @@ def fit_discriminant(
         model = _m_step(data, setting, owners, shares.sum(axis=1), pulls)
         if data.discrete is not None:
             model = replace(model, tables=LevelTables(data.discrete, pulls))
-        rows = used if left else slice(None)
-        distances = model.distances(data.x[:, rows])
-        log_joint = model.log_peaks[:, None] - distances / 2
-        if model.tables is not None:
-            log_joint += model.tables.log_terms()[:, rows]
-        # A row that is scored without itself cannot hold on to a component by its own weight.
-        steering = (
-            _held_back(data, model, pulls, pulls.shape[1])
-            if setting.unlabelled_weight
-            else log_joint
-        )
-        memberships = normalised(steering + barred[:, rows])
-        trust = reach / np.maximum(distances, reach)
-    log_joint[:, : data.n_labelled] = _held_back(data, model, pulls, data.n_labelled)
+        n_rows = pulls.shape[1] if left else len(data.labels)
+        if left or not setting.unlabelled_weight:
+            distances = model.distances(data, n_rows)
+            trust = reach / np.maximum(distances, reach)
+        if setting.unlabelled_weight:
+            # A row that is scored without itself cannot hold on to a component by its own weight.
+            held = _held_back(data, model, pulls, n_rows)
+            memberships = normalised(held + barred)
+        else:
+            log_joint = _log_joint(model, distances)
+            memberships = normalised(log_joint + barred[:, :n_rows])
+    known = slice(data.n_labelled)
+    if setting.unlabelled_weight:
+        log_joint = _log_joint(model, model.distances(data, n_rows))
+        log_joint[:, known] = held[:, known]
+    elif holds_back:
+        log_joint[:, known] = _held_back(data, model, pulls, data.n_labelled)
     joint = np.exp(np.maximum(log_joint - log_joint.max(axis=0), -700))
     log_odds = np.log(Start.of(owners).memberships @ joint)
     return ScoredDiscriminant(model, Start(owners, memberships), log_odds - log_odds.max(axis=0))
+
+
+def _log_joint(model: Discriminant, distances: FloatArray) -> FloatArray:
+    terms = 0 if model.tables is None else model.tables.log_terms()[:, : distances.shape[1]]
+    return model.log_peaks[:, None] - distances / 2 + terms
 
 
 def normalised(log_odds: FloatArray) -> FloatArray:
@@ -189,18 +210,16 @@ def _coefficients(setting: Setting, counts: FloatArray) -> tuple[FloatArray, Flo
 def _m_step(
     data: Training, setting: Setting, owners: IntArray, counts: FloatArray, pulls: FloatArray
 ) -> Discriminant:
-    means, scatters = np.zeros((len(owners), len(data.blur))), counts[:, None, None] * data.blur
-    for k, (owner, pull) in enumerate(zip(owners, pulls, strict=True)):
-        rows = np.flatnonzero(pull >= 1e-9 * pull.max())
-        x, pull = data.x[owner][rows], pull[rows]
-        means[k] = pull @ x / pull.sum()
-        x -= means[k]
-        scatters[k] += (x.T * pull) @ x
+    means, scatters = moments(data.tables, data.sources(owners), pulls)
+    scatters += counts[:, None, None] * data.blur
     own, pooled, diagonal = _coefficients(setting, counts)
     total = scatters.sum(axis=0)
-    covariances = own[:, None, None] * scatters + pooled[:, None, None] * total
     # One row's worth of unit variance keeps D positive where every class is constant.
-    covariances += diagonal * np.diag(data.diagonal(total.diagonal()) + 1)
+    ridge = diagonal * np.diag(data.diagonal(total.diagonal()) + 1)
+    if np.isinf(setting.pooling):
+        covariances = np.broadcast_to(pooled[0] * total + ridge, scatters.shape)
+    else:
+        covariances = own[:, None, None] * scatters + pooled[:, None, None] * total + ridge
     return Discriminant(setting, owners, counts, means, covariances)
 
 
@@ -220,18 +239,12 @@ def _held_back(data: Training, model: Discriminant, pulls: FloatArray, n_rows: i
     lost = residuals * np.sqrt(leaving * stretch)[:, None]
     own, pooled, diagonal = _coefficients(model.setting, model.counts)
     lost_diagonal = diagonal * data.diagonal(lost**2)
-    log_joint = np.empty((len(model.owners), len(rows)))
-    for k, precision in enumerate(model.precisions):
-        at_home = homes == k
-        offsets = (x[model.owners[k]] - model.means[k]) * np.where(at_home, stretch, 1)[:, None]
-        size, turned = pooled[k] + own[k] * at_home, lost @ precision
-        remaining = np.maximum(1 - size * np.einsum("ij,ij->i", turned, lost), 1e-6)
-        along = size * np.einsum("ij,ij->i", turned, offsets) / remaining
-        solved = offsets @ precision + along[:, None] * turned
-        distances = np.einsum("ij,ij->i", solved, offsets + lost_diagonal * solved)
-        log_volumes = np.log(remaining) - lost_diagonal @ precision.diagonal()
-        log_shares = np.log1p(-leaving * at_home / (model.counts[k] + _PRIOR_COUNT))
-        log_joint[k] = model.log_peaks[k] + log_shares - (distances + log_volumes) / 2
+    distances, remaining = distances_without(
+        *(data.columns, data.sources(model.owners), model.means, model.precisions),
+        *(np.array([pooled, own]), np.array([homes, stretch]), lost.T, lost_diagonal.T),
+    )
+    log_joint = model.log_peaks[:, None] - (distances + np.log(remaining)) / 2
+    log_joint[homes, rows] += np.log1p(-leaving / (model.counts[homes] + _PRIOR_COUNT))
     if model.tables is not None:
         log_joint += model.tables.held_back(homes, leaving)
     log_joint[homes[is_alone], rows[is_alone]] += _NEVER

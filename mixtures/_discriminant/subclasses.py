@@ -39,7 +39,7 @@ def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[Scor
             for setting in map(Setting._make, product([weight], poolings, shrinkages)):
                 candidate = fit_discriminant(data, setting, start, n_iter)
                 for (fold, trial), others in zip(trials, trial_starts, strict=True):
-                    log_odds = fit_discriminant(trial, setting, others[k], n_iter).log_odds
+                    log_odds = fit_discriminant(trial, setting, others[k], n_iter, False).log_odds
                     candidate.log_odds[:, fold] = log_odds[:, -len(fold) :]
                 yield candidate
 

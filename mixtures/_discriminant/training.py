@@ -49,7 +49,8 @@ def _with_discrete(data: Training, sample: LabelledSample, rows: slice | BoolArr
 
 def guessed_classes(data: Training) -> IntArray:
     """Each row's label, or else its class by a simple rule."""
-    return fit_discriminant(data, _PILOT, Start.of(data.labels), 2).start.memberships.argmax(axis=0)
+    fit = fit_discriminant(data, _PILOT, Start.of(data.labels), 2, holds_back=False)
+    return fit.start.memberships.argmax(axis=0)
 
 
 def _outlying(y: FloatArray, labels: IntArray) -> BoolArray:
