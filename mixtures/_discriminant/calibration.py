@@ -1,5 +1,6 @@
 """Turn a model's log-odds into probabilities that can be believed, without changing their order."""
 
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,10 @@ class Calibration(NamedTuple):
     bend: float = _BEND
 
     def __call__(self, log_odds: FloatArray) -> FloatArray:
-        return normalised(-self.sharpness * self.bend * np.log1p(-log_odds / self.bend))
+        return normalised(self.bent(log_odds))
+
+    def bent(self, log_odds: FloatArray) -> FloatArray:
+        return -self.sharpness * self.bend * np.log1p(-log_odds / self.bend)
 
 
 def best_sharpness(log_odds: FloatArray, targets: FloatArray, n_trials: int) -> float:
@@ -29,8 +33,14 @@ def best_sharpness(log_odds: FloatArray, targets: FloatArray, n_trials: int) -> 
 
     A standard normal prior on log a settles it where the rows are too few to.
     """
-    trials = np.geomspace(LEAST_SHARPNESS, MOST_SHARPNESS, n_trials)
-    losses = [
-        np.log(a) ** 2 / 2 - np.vdot(targets, np.log(Calibration(a)(log_odds))) for a in trials
-    ]
-    return float(trials[np.argmin(losses)])
+    trials = LEAST_SHARPNESS * (MOST_SHARPNESS / LEAST_SHARPNESS) ** np.linspace(0, 1, n_trials)
+    bent, weights = Calibration(1.0).bent(log_odds), targets.sum(axis=0)
+    bent -= bent.max(axis=0)
+    along = np.vdot(targets, bent)
+
+    def loss(k: int) -> float:
+        totals = np.exp(np.maximum(trials[k] * bent, -200)).sum(axis=0)
+        return float(np.log(trials[k]) ** 2 / 2 - trials[k] * along + weights @ np.log(totals))
+
+    # It has one minimum, which is where it begins to rise.
+    return float(trials[bisect(range(n_trials - 1), False, key=lambda k: loss(k + 1) >= loss(k))])

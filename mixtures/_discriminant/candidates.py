@@ -16,7 +16,7 @@ from mixtures._preprocessing.user_units import UserUnits
 from mspe_dist import FrozenMPE
 
 from .calibration import Calibration
-from .choice import choose
+from .choice import Ballot
 from .discriminant import (
     Discriminant,
     ScoredDiscriminant,
@@ -37,6 +37,8 @@ _SHRINKAGES = (0.003, 0.05, 0.3, 0.9)
 _QUADRATIC = Setting(0.0, 0.01, 1e-5)
 # Each weight and its iterations. EM is stopped early, as what it gains late is mostly drift.
 _WEIGHTS = ((0.15, 4), (1.0, 6))
+# They are not tried after a Brier score that is this far above 1.5 times the best.
+_HOPELESS = 8.0
 
 
 def find_classifier(
@@ -52,13 +54,12 @@ def find_classifier(
             "classes apart. Pass columns that vary."
         )
     data, coordinates = training_rows(sample)
-    models, log_odds = [], []
-    for candidate in _candidates(data):
-        models.append(candidate.model)
-        log_odds.append(candidate.log_odds)
+    ballot = Ballot(data)
+    for candidate in _candidates(data, ballot):
+        ballot.add(candidate)
         advance()
-    choice = choose(data, log_odds, [int(model.is_weighed) for model in models])
-    model = models[choice.winner]
+    choice = ballot.winner()
+    model = choice.model
 
     counts = np.bincount(np.asarray(rows.labels) + 1, rows.weights).astype(float)
     distribution = _distribution(model, sample, coordinates)
@@ -117,7 +118,7 @@ def _distribution(
     return Mixture(classes, totals / totals.sum())
 
 
-def _candidates(data: Training) -> Iterator[ScoredDiscriminant]:
+def _candidates(data: Training, ballot: Ballot) -> Iterator[ScoredDiscriminant]:
     dim, labelled = data.x.shape[2], Start.of(data.labels)
     # A class's own scatter counts for nothing, or for half at 4p + 8 rows, or at p / 2 + 1.
     poolings = (np.inf, 4 * dim + 8, dim / 2 + 1)[: 3 if dim else 1]
@@ -128,11 +129,13 @@ def _candidates(data: Training) -> Iterator[ScoredDiscriminant]:
         settings = (Setting(0.0, pooling, shrinkage) for pooling in poolings)
         alone = [fit_discriminant(data, setting, labelled, 2) for setting in settings]
         yield from alone
-        for pooling in poolings * data.tries_unlabelled:
+        for pooling, fit in zip(poolings, alone * data.tries_unlabelled, strict=False):
             start = alone[0].start
             for weight, n_iter in _WEIGHTS:
+                if ballot.lag(fit) > _HOPELESS + ballot.best / 2:
+                    break
                 fit = fit_discriminant(data, Setting(weight, pooling, shrinkage), start, n_iter)
                 start = fit.start
                 yield fit
-    yield from split_candidates(data, poolings[::2])
+    yield from split_candidates(data, poolings[::2], ballot)
     yield from weighed_candidates(data)

@@ -6,6 +6,7 @@ In 30 columns the accuracy would seem 0.1 too high. So these are fitted anew wit
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -14,6 +15,7 @@ from mixtures._input.limits import MAX_COMPONENTS
 from mixtures._starts.ward import WardTree
 from mspe_dist._types import IntArray
 
+from .choice import Ballot
 from .discriminant import ScoredDiscriminant, Setting, Start, Training, fit_discriminant
 from .training import guessed_classes
 
@@ -21,27 +23,40 @@ _PARTS, _SHRINKAGES = (2, 5), (0.03, 0.3)  # The most components of a class, and
 # By the weight of the unlabelled rows: the rows that a component needs, and the iterations.
 _LEAST_ROWS, _ITERATIONS = {0.0: 4, 1.0: 12}, {0.0: 2, 1.0: 5}
 _FOLDS = 5
+_HOPE, _LAG = 1.5, 1.0  # In Brier's score: the lead to begin with, and the lag at which to stop.
 _NO_WEIGHT = 1e-12
 
 
-def split_candidates(data: Training, poolings: Sequence[float]) -> Iterator[ScoredDiscriminant]:
-    """From the labelled rows alone, and from all the rows with their guessed classes."""
-    trials = [(fold, _without(data, fold)) for fold in folds(data.labels)]
+def split_candidates(
+    data: Training, poolings: Sequence[float], ballot: Ballot
+) -> Iterator[ScoredDiscriminant]:
+    """From the labelled rows alone, and from all the rows with their guessed classes.
+
+    A candidate's first score flatters it. It is tried on the folds only if that score leads the
+    `ballot`, and only until it has fallen well behind.
+    """
+    tested, trial_of = folds(data.labels), cache(lambda f: _without(data, tested[f]))
+    starts_of = cache(lambda f, weight: _splits(trial_of(f), weight))
+
+    def validated(setting: Setting, k: int, start: Start) -> ScoredDiscriminant | None:
+        weight, n_iter = setting.unlabelled_weight, _ITERATIONS[setting.unlabelled_weight]
+        candidate = fit_discriminant(data, setting, start, n_iter)
+        for f, fold in enumerate(tested):
+            if ballot.lag(candidate) > (_LAG if f else -_HOPE):
+                return None
+            fit = fit_discriminant(trial_of(f), setting, starts_of(f, weight)[k], n_iter, False)
+            candidate.log_odds[:, fold] = fit.log_odds[:, -len(fold) :]
+        return candidate
+
+    poolings = poolings[: 1 if ballot.favours_pooling else None]
     shrinkages = _SHRINKAGES[data.is_singular :] if data.blur.size else _SHRINKAGES[:1]
-    for weight in [0.0, 1.0][: 1 + data.tries_unlabelled]:
-        starts = _splits(data, weight)
-        trial_starts = [_splits(trial, weight) for _, trial in trials]
+    for weight in [0.0, 1.0][: (1 + data.tries_unlabelled) * bool(ballot.best > _HOPE)]:
         n_components = len(data.x)
-        for k, start in enumerate(starts):
-            if not n_components < len(start.owners) <= MAX_COMPONENTS:
-                continue
-            n_components, n_iter = len(start.owners), _ITERATIONS[weight]
-            for setting in map(Setting._make, product([weight], poolings, shrinkages)):
-                candidate = fit_discriminant(data, setting, start, n_iter)
-                for (fold, trial), others in zip(trials, trial_starts, strict=True):
-                    log_odds = fit_discriminant(trial, setting, others[k], n_iter, False).log_odds
-                    candidate.log_odds[:, fold] = log_odds[:, -len(fold) :]
-                yield candidate
+        for k, start in enumerate(_splits(data, weight)):
+            if n_components < len(start.owners) <= MAX_COMPONENTS:
+                n_components = len(start.owners)
+                settings = map(Setting._make, product([weight], poolings, shrinkages))
+                yield from filter(None, (validated(setting, k, start) for setting in settings))
 
 
 def folds(labels: IntArray) -> list[IntArray]:
