@@ -5,6 +5,7 @@ from scipy import special, stats
 
 from mspe_dist import mpe, mspe
 from mspe_dist._chain import effective_size, held_proposals
+from mspe_dist._draws import _circle
 
 
 def follows_the_law(x, law):
@@ -138,3 +139,9 @@ def test_repeating_each_draw_four_times_leaves_the_effective_size():
 def test_bad_sampling_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         mspe.rvs(**options)
+
+
+def test_tabulated_directions_are_the_cosines_and_sines_of_uniform_angles():
+    angles, radii = 2 * np.pi * np.random.default_rng(0).random(50_000), np.arange(1, 50_001)
+    found = _circle(50_000, radii, np.random.default_rng(0)) / radii
+    assert_allclose(found, [np.cos(angles), np.sin(angles)], rtol=0, atol=2e-15)

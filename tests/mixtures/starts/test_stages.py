@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch
 from mixtures._data.rows import ArrayRows
 from mixtures._data.sample import draw_stages
+from mixtures._starts import finishing
 from mixtures.structures import Structure
 from mspe_dist import mspe
 
@@ -38,6 +39,14 @@ def test_skewness_that_has_almost_no_third_moments_is_found(seed, settings):
 def test_an_edge_that_is_sharp_only_in_the_sample_is_not_kept(seed):
     truth = apart(15, 0.7, 8)
     assert shortfall(truth, truth.rvs(6_000, random_state=seed)) < 1
+
+
+def test_a_table_too_short_for_a_stage_gains_from_turns_on_all_its_rows(monkeypatch):
+    truth = Mixture([mspe(np.full(10, 4.0 * g), 1, 1.6, np.full(10, -1.0)) for g in range(4)])
+    x = truth.rvs(5_000, random_state=0)
+    assert shortfall(truth, x) < 1
+    monkeypatch.setattr(finishing, "_SHORT", 0)
+    assert shortfall(truth, x) > 1
 
 
 def test_a_search_turns_its_leaders_skewness():
