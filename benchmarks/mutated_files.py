@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixtures import Mixture, load
+from mixtures import Mixture, MSPERegression, load
 
 SAMPLES = sorted(Path(__file__).parents[1].glob("tests/mixtures/files/samples/*.v[0-9].json"))
 VALID, REFUSED = "a valid model", "a ValueError that names the file"
@@ -80,12 +80,42 @@ def mutate_values(data: bytes, rng: random.Random) -> bytes:
     return json.dumps(document).encode()
 
 
+def covariates_for(model: Any) -> Any:
+    """Nine rows of the covariates that a model was fitted to."""
+    schema = model._covariates_._schema_
+    columns = [
+        np.resize(field.level_array(), 9) if field.has_levels else np.linspace(-3, 60, 9)
+        for field in schema.fields
+    ]
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    return frame.to_numpy() if schema.names is None else frame.set_axis(schema.names, axis=1)
+
+
+def exercise_regression(model: MSPERegression, path: Path) -> None:
+    X = covariates_for(model)
+    y = np.random.default_rng(0).normal(size=model.predict(X).shape)
+    memberships = model.memberships(X, y)
+    np.testing.assert_allclose(memberships.sum(axis=1), 1)
+    for values in model.log_density(X, y), model.sample(X)[0]:
+        np.testing.assert_array_equal(np.isnan(values), False)
+    str(model.summary())
+    model.save(path)
+    np.testing.assert_array_equal(load(path).memberships(X, y), memberships)
+
+
 def exercise(model: Any, path: Path) -> None:
     """Raise unless the model does all that a fitted one does."""
+    if isinstance(model, MSPERegression):
+        exercise_regression(model, path)
+        return
+    if hasattr(model, "weight_coef_"):
+        np.testing.assert_allclose(model.predict_weights(covariates_for(model)).sum(axis=1), 1)
     is_mixture = isinstance(model, Mixture)
     x: Any = np.random.default_rng(0).normal(size=(9, getattr(model, "distribution_", model).dim))
     if hasattr(model, "feature_names_in_"):
         x = pd.DataFrame(x, columns=model.feature_names_in_)
+    if not (is_mixture or model._schema.is_plain):
+        x = model.sample(9, random_state=0)[0]  # Only the model knows its levels.
     memberships = model.predict_proba(x)
     np.testing.assert_allclose(memberships.sum(axis=1), 1)
     np.testing.assert_equal(len(model.predict(x)), len(x))
