@@ -10,6 +10,7 @@ from ._estimators.mixture import MSPEMixture
 from ._estimators.regression import MSPERegression
 from ._estimators.search import MSPESearch
 from ._laws.discrete import Categorical, Count, Ordinal
+from ._laws.low_rank import LowRankNormal, Subspace
 from ._laws.noise import UniformNoise
 from ._laws.product import Product
 from ._laws.transformed import PowerTransformed
@@ -20,6 +21,7 @@ __all__ = [
     "AutoMixture",
     "Categorical",
     "Count",
+    "LowRankNormal",
     "MSPEClassifier",
     "MSPEMixture",
     "MSPERegression",
@@ -29,6 +31,7 @@ __all__ = [
     "PowerTransformed",
     "Product",
     "StandardErrors",
+    "Subspace",
     "UniformNoise",
     "bootstrap_lrt",
     "load",

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mixtures._files.document import write_file
 from mixtures._files.laws import read_distribution, write_distribution
-from mixtures._input.limits import MAX_COMPONENTS, check_component_count, check_nesting, check_size
+from mixtures._input.limits import MAX_COMPONENTS, check_component_count, check_nesting, check_width
 from mixtures._laws.adapters import Adapter, adapt, describe, show
 from mixtures._laws.affine import affine_of
 from mixtures._laws.frozen import FrozenLaw, Seed, as_generator, read_only
@@ -85,7 +85,7 @@ class Mixture(FrozenLaw):
         weighted_sum = WeightedSum(adapters, checked)
         check_nesting(weighted_sum.depth)
         check_component_count(weighted_sum.n_laws)
-        check_size(1, weighted_sum.dim)
+        check_width(weighted_sum.dim)
         # An adapter's own copy of a law is safe from changes to the arrays that it was built from.
         snapshots = tuple(getattr(a, "law", law) for a, law in zip(adapters, laws, strict=True))
         vars(self).update(

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixtures._data.threads import single_threaded
 from mixtures._input.hints import Hints
-from mixtures._input.limits import check_size
+from mixtures._input.limits import MOST_AXES, check_groups
 from mixtures._new_rows.held_back import held_back_scores
 
 from .answers import Answer
@@ -19,6 +19,7 @@ from .steering import Steering
 _MOST_COUNTS = 6
 # A saved answer has a p × p matrix for each cluster. Beyond this many numbers, two are enough.
 _MOST_ENTRIES = 1 << 22
+_FOR_A_COLUMN = 100  # What a law of low rank counts as.
 
 
 class Offers:
@@ -30,7 +31,8 @@ class Offers:
         """The best for each count, and the groupings that differ. Both begin with the answer."""
         ranking = self.steering.ranking
         by_count = ranking.by_count(_MOST_COUNTS)
-        entries = np.cumsum([len(a.stability) * self.search.rows.dim**2 for a in by_count])
+        each = (dim := self.search.rows.dim) * min(dim, _FOR_A_COLUMN if dim > MOST_AXES else dim)
+        entries = np.cumsum([len(a.stability) * each for a in by_count])
         count = max(int(np.searchsorted(entries, _MOST_ENTRIES)), 2)
         kept = [a for rank, a in enumerate(by_count) if rank < count or len(a.stability) == 1]
         groupings = ranking.groupings(by_count[0], self.search.crossed)
@@ -53,7 +55,7 @@ class Offers:
 
     def _fit(self, answer: Answer) -> Clustering:
         table, rows, size = self.search.table, self.search.rows, len(answer.stability)
-        check_size(size, rows.dim)
+        check_groups(size, rows.dim)
         with single_threaded():
             with_noise = ClusterLaws(table, answer.labels).distribution
             shares, sample = table.sample.shares, table.sample.rows

@@ -1,6 +1,9 @@
 """Draws from a table's rows: the sample on which starts are made, and the larger stages."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mspe_dist._types import FloatArray, IntArray
 
@@ -87,3 +90,16 @@ def merge_repeats(
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.bincount(group, weights)[order].astype(float)
+
+
+def unique_rows(x: NDArray[Any]) -> tuple[int, IntArray, IntArray]:
+    """How many rows are distinct; where each first occurs, in ascending order; and each row's one.
+
+    `np.unique` gives the same, but makes a field of each column.
+    """
+    bits = np.ascontiguousarray(x + 0.0).view(np.int64)
+    # As big-endian bytes, these sort as the numbers do.
+    bits = (bits ^ (bits >> 63 | np.int64(-(2**63)))).astype(">i8")
+    keys = bits.view(f"V{bits.itemsize * bits.shape[1]}").ravel()
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    return len(first), first, same

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mixtures._data.missing import count_gaps
 from mixtures._data.rows import Rows
 from mixtures._families.discrete.term import with_discrete
+from mixtures._input.frames import name_columns
 from mixtures._laws.product import column_powers
 from mixtures._mixture import Mixture
 from mixtures._preprocessing.coordinates import Coordinates
+from mixtures._preprocessing.scan import scan
 from mixtures._preprocessing.treatment import Treatment
 from mixtures._preprocessing.user_units import UserUnits
 from mspe_dist import FrozenMPE
@@ -46,7 +47,7 @@ def find_classifier(
 ) -> tuple[Mixture, Calibration, Treatment, Findings]:
     """A law for each class of the labelled `rows`."""
     split = rows.split
-    gaps = count_gaps(rows, split.continuous_names(names) if split else names) if rows.dim else None
+    n_gaps = _count_gaps(rows, split.continuous_names(names) if split else names) if rows.dim else 0
     sample = labelled_sample(rows, np.random.default_rng(seed))
     if not len(sample.columns) and (sample.cells is None or not np.ptp(sample.cells, axis=0).any()):
         raise ValueError(
@@ -66,7 +67,7 @@ def find_classifier(
     continuous = split.schema.continuous if split else np.arange(rows.dim)
     constant, n_missing = np.zeros(distribution.dim, bool), np.zeros(distribution.dim)
     constant[np.delete(continuous, sample.columns)] = True
-    n_missing[continuous] = 0 if gaps is None else gaps.n_missing
+    n_missing[continuous] = n_gaps
     powers, n_axes = column_powers(distribution.components[0]), data.x.shape[2] * data.rotated
     treatment = Treatment(sample.n_drawn, n_axes, powers, constant, 0 * powers, n_missing)
     return (
@@ -86,6 +87,16 @@ def find_classifier(
             right=choice.right,
         ),
     )
+
+
+def _count_gaps(rows: Rows, names: Any) -> Any:
+    whole = scan(rows, None, names)
+    if len(empty := np.flatnonzero(whole.lower > whole.upper)):
+        raise ValueError(
+            f"X has no observed cell in {name_columns(empty, names)}, among the rows that have "
+            "weight. Drop such columns."
+        )
+    return whole.n_missing
 
 
 def _distribution(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mixtures._input.limits import MOST_AXES
 from mixtures._laws.transformed import Powers
 from mixtures._preprocessing.coordinates import Coordinates
 from mixtures._preprocessing.outliers import isolated_rows
@@ -15,8 +16,6 @@ from .discrete import DiscreteRows
 from .discriminant import Setting, Start, Training, fit_discriminant
 from .sample import LabelledSample
 
-# The cost grows as the square of the columns, so a wider table is cut to this many principal axes.
-_MOST_COLUMNS = 200
 _WIDEST_UNIT = 10.0  # In standard deviations within classes. Few real columns part them further.
 # Linear discriminant analysis of the labelled rows, shrunk enough for two labels a class.
 _PILOT = Setting(0.0, np.inf, 0.2)
@@ -65,7 +64,8 @@ def _behind(
     powers: Powers, sample: LabelledSample, outlying: BoolArray, guesses: IntArray | None
 ) -> tuple[Training, Coordinates]:
     y, labels = powers.forward(sample.x[:, sample.columns]), sample.labels[~outlying]
-    n_axes = (y.shape[1] > _MOST_COLUMNS) * min(_MOST_COLUMNS, max(len(labels) - 1, 1))
+    # The cost grows as the square of the columns, so a wide table is cut to its principal axes.
+    n_axes = (y.shape[1] > MOST_AXES) * min(MOST_AXES, max(len(labels) - 1, 1))
     spread = _units(y[~outlying], guesses)
     coordinates = Coordinates.standardising(y, outlying, powers, spread, n_axes)
     x, dim = coordinates.x, coordinates.x.shape[1]

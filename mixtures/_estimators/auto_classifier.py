@@ -16,7 +16,7 @@ from mixtures._discriminant.findings import Findings
 from mixtures._explanation.traits import leading_traits
 from mixtures._input import settings
 from mixtures._input.labels import training_labels
-from mixtures._input.limits import check_size
+from mixtures._input.limits import check_groups
 from mixtures._input.tables import check_table, check_weights, column_names
 from mixtures._input.warn import held_warnings
 from mixtures._mixture import Mixture
@@ -97,7 +97,7 @@ class AutoClassifier(Classifier):
     True
     """
 
-    missing = "marginalize"
+    missing, _takes_wide = "marginalize", True
     _traits_: FloatArray | None = None  # For pickles from before the summary had sentences.
     _summary, _save = summarise_auto_classifier, save_auto_classifier
 
@@ -142,7 +142,7 @@ class AutoClassifier(Classifier):
         table = check_table(self, X, reset=True, min_rows=2)
         weights = check_weights(sample_weight, len(table))
         classes, codes = training_labels(y, len(table), weights)
-        check_size(len(classes), table.shape[1])
+        check_groups(len(classes), table.shape[1])
         rows = as_rows(table, weights, codes, self.n_jobs, self._schema_)
         with progress_bar(self.verbose, None, " models") as bar, single_threaded():
             self._adopt(*find_classifier(rows, seed, column_names(X), bar.update))

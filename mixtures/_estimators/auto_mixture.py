@@ -95,7 +95,7 @@ class AutoMixture(Clusterer, Steered):
     (2, [0, 1, -1], [0.0, 0.0])
     """
 
-    missing = "marginalize"
+    missing, _takes_wide = "marginalize", True
     _summary, _save = summarise_auto_mixture, save_auto_mixture
 
     def __init__(

@@ -19,7 +19,7 @@ from mixtures._data.source import as_rows
 from mixtures._data.threads import single_threaded
 from mixtures._input import settings
 from mixtures._input.hints import with_answer
-from mixtures._input.limits import check_size
+from mixtures._input.limits import check_groups
 from mixtures._new_rows.assignment import Assignment
 from mixtures._preprocessing.treatment import Treatment
 from mspe_dist._checks import whole_number
@@ -222,7 +222,7 @@ class Steered(DensityEstimator):
         [40, 30, 20]
         """
         table, cluster, n = self._checked(X), self._cluster(cluster), whole_number(n, "n", 2)
-        check_size(self.n_clusters_ + n - 1, table.shape[1])
+        check_groups(self.n_clusters_ + n - 1, table.shape[1])
         if len(table) != (n_rows := len(getattr(self, "labels_", table))):
             raise ValueError(f"X has {len(table):,} rows, but the fit had {n_rows:,}. Pass that X.")
         if sample_weight is None and hasattr(self, "_offers_"):

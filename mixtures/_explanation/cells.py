@@ -6,6 +6,7 @@ import numpy as np
 
 from mixtures._laws.adapters import Adapter, adapt
 from mixtures._laws.discrete import OnWholeNumbers
+from mixtures._laws.low_rank import LowRank
 from mixtures._laws.noise import _Box
 from mixtures._laws.product import _Factors
 from mixtures._laws.transformed import _Transformed
@@ -86,6 +87,12 @@ def _of_mixture(law: WeightedSum, x: FloatArray) -> FloatArray:
 def _of_transformed(law: _Transformed, x: FloatArray) -> FloatArray:
     y, log_slopes = law.powers.with_slopes(x)
     return cell_scores(law.base, y) + log_slopes
+
+
+@cell_scores.register
+def _of_low_rank(law: LowRank, x: FloatArray) -> FloatArray:
+    squares = law.whitened(law.fill(x, None)) ** 2
+    return _adding_up(law, x, -squares / 2 - np.log(law.units), 1 + squares)
 
 
 @cell_scores.register

@@ -12,6 +12,7 @@ from scipy import linalg, optimize, special, stats
 
 from mixtures._laws.adapters import Adapter
 from mixtures._laws.discrete import Levels
+from mixtures._laws.low_rank import LowRank
 from mixtures._laws.product import _Factors
 from mixtures._laws.transformed import Powers, _Transformed
 from mixtures._laws.weighted_sum import WeightedSum
@@ -25,6 +26,7 @@ from .moments import centre_and_scatter, regressed_gaps, standardised
 _WIDE, _NARROW = 0.02, 20
 _HEAVY_TAILS = 4  # Bartlett's statistic is this many times too large at a kurtosis of 9.
 _MOST_LEVELS = 50  # Of a category: the commonest.
+_MOST_FEATURES, _AT_ONCE = 2_000, 200
 _FALSE_DISCOVERIES = 0.01
 _LEAST_PART = 0.1  # Of a direction's variance that lies between clusters, for it to come first.
 _LEVEL_RIDGE = 0.02  # A level that is certain within each cluster must not take the whole map.
@@ -61,8 +63,15 @@ class Features:
         cells = self.powers.forward(x)[:, self.columns]
         return np.where(np.isnan(self.levels) | np.isnan(cells), cells, cells == self.levels)
 
-    def only(self, kept: BoolArray) -> Features:
+    def only(self, kept: BoolArray | slice) -> Features:
         return Features(self.powers, self.columns[kept], self.levels[kept])
+
+    def means_and_variances(self, law: Adapter) -> FloatArray:
+        """A few hundred at a time if they are many, so that no matrix is large."""
+        step = len(self.columns) if len(self.columns) <= _MOST_FEATURES else _AT_ONCE
+        parts = (self.only(slice(at, at + step)) for at in range(0, len(self.columns), step))
+        pairs = (part.moments(law) for part in parts)
+        return np.hstack([[mean, cov.diagonal().copy()] for mean, cov in pairs])
 
     def moments(self, law: Adapter) -> tuple[FloatArray, FloatArray]:
         """Their mean and covariance matrix under a cluster's law."""
@@ -85,6 +94,8 @@ class Features:
         if isinstance(law, Levels):
             shares = law.probabilities[self.levels.astype(np.int64)]
             return shares, np.diag(shares) - np.outer(shares, shares)
+        if isinstance(law, LowRank):
+            return law.centre[self.columns], law.cov(self.columns)
         centre, scatter = centre_and_scatter(law)
         return centre[self.columns], scatter[np.ix_(self.columns, self.columns)]
 
@@ -128,8 +139,7 @@ def projection(distribution: Mixture, used: BoolArray, fit: FitSize, count: int)
     is_cluster = mixture.positions < n_groups(distribution)
     laws, weights = mixture.parts[: is_cluster.sum()], mixture.weights[is_cluster]
     weights = weights / weights.sum()
-    pairs = [(mean, cov.diagonal().copy()) for mean, cov in map(features.moments, laws)]
-    means, variances = np.transpose(pairs, (1, 0, 2))
+    means, variances = np.transpose(list(map(features.means_and_variances, laws)), (1, 0, 2))
     centre, is_discrete = weights @ means, ~np.isnan(features.levels) | (variances == 0).any(axis=0)
     means, variances = means - centre, variances * (1 + 1e-8) + _LEVEL_RIDGE * is_discrete
     kept = _beyond_chance(means, variances, weights, features.columns, fit, count)
@@ -168,8 +178,8 @@ def _beyond_chance(
     those that pass Benjamini and Hochberg's screen, and the best `count`.
     """
     (size, dim), n_rows = means.shape, fit.n_rows
-    if size == 1 or dim <= max(_WIDE * n_rows, _NARROW):
-        return np.ones(dim, dtype=bool)
+    if size == 1 or dim <= min(max(_WIDE * n_rows, _NARROW), _MOST_FEATURES):
+        return np.arange(dim) % -(-dim // _MOST_FEATURES) == 0
     within, freedom = weights @ variances, (size - 1, max(n_rows - size, 1))
     offsets = means * np.sqrt(weights[:, None] / within)
     ratios = np.sum(offsets**2, axis=0) * freedom[1] / freedom[0]
@@ -181,8 +191,10 @@ def _beyond_chance(
     chances = np.minimum(
         special.fdtrc(*freedom, ratios), special.chdtrc(size - 1, bartlett / _HEAVY_TAILS)
     )
-    best = list(dict.fromkeys(columns[np.lexsort([-ratios, chances])].tolist()))[:count]
-    return (stats.false_discovery_control(chances) < _FALSE_DISCOVERIES) | np.isin(columns, best)
+    order = np.lexsort([-ratios, chances])
+    passed = stats.false_discovery_control(chances) < _FALSE_DISCOVERIES
+    passed[order[_MOST_FEATURES:]] = False
+    return passed | np.isin(columns, list(dict.fromkeys(columns[order].tolist()))[:count])
 
 
 def _axes(

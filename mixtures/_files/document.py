@@ -6,6 +6,7 @@ from typing import Any
 
 from . import disk
 from .fields import brief
+from .shared import gathered, spread
 from .text import from_bytes, to_bytes
 from .versions import NEWEST_VERSION, version_of
 
@@ -23,7 +24,7 @@ def write_file(
         record = describe()
         # A model that could not be loaded must not replace one that can.
         rebuild(record)
-        data = to_bytes(_HEADER | {"format_version": version_of(record)} | record)
+        data = to_bytes(_HEADER | {"format_version": version_of(record)} | gathered(record))
         disk.check_file_size(len(data))
         disk.replace(name, data)
     except ValueError as error:
@@ -46,7 +47,7 @@ def read_file(path: str | os.PathLike[str], rebuild: Callable[[Record], Any]) ->
     try:
         document = from_bytes(disk.read(name))
         _check_header(document)
-        return rebuild({key: value for key, value in document.items() if key not in _HEADER})
+        return rebuild(spread({key: document[key] for key in document if key not in _HEADER}))
     except ValueError as error:
         raise ValueError(f"Cannot load '{name}': {error}") from None
 

@@ -15,6 +15,8 @@ class Versioned(dict[str, Any]):
 
 def version_of(value: Any) -> int:
     """The oldest version that can describe a record."""
+    if hasattr(value, "built"):  # A shared object is all numbers, and is met many times.
+        return int(value.since)
     if isinstance(value, dict):
         return max(getattr(value, "since", 1), version_of(list(value.values())))
     return max((version_of(v) for v in value if isinstance(v, dict | list)), default=1)

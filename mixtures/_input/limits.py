@@ -3,9 +3,11 @@
 import math
 
 MAX_FEATURES = 2_000
+MAX_WIDTH = 50_000  # Where no matrix has a row and a column for each feature.
 MAX_COMPONENTS = 1_000
 # A fit keeps about 40 arrays of G p² doubles, which comes to 16 GB at this limit.
 MAX_SCALE_ENTRIES = 50_000_000
+MOST_AXES = 200  # The `Auto` estimators give a wider table laws of low rank.
 MAX_LEVELS = 10_000  # Of one category.
 MAX_CANDIDATES = 200_000
 MAX_NESTING = 32
@@ -23,7 +25,8 @@ def check_size(n_components: int, n_features: int) -> None:
     if n_features > MAX_FEATURES:
         raise ValueError(
             f"There are {n_features:,} features, but the limit is {MAX_FEATURES:,}. "
-            "Select columns or reduce them first, for example with sklearn.decomposition.PCA."
+            "Select columns or reduce them first, for example with sklearn.decomposition.PCA. "
+            f"The Auto estimators take {MAX_WIDTH:,}."
         )
     check_component_count(n_components)
     entries = n_components * n_features**2
@@ -34,6 +37,21 @@ def check_size(n_components: int, n_features: int) -> None:
             f"{MAX_SCALE_ENTRIES // n_features**2:,} components, or at most "
             f"{math.isqrt(MAX_SCALE_ENTRIES // n_components):,} features."
         )
+
+
+def check_width(n_features: int) -> None:
+    """Refuse too many features for any law."""
+    if n_features > MAX_WIDTH:
+        raise ValueError(
+            f"There are {n_features:,} features, but the limit is {MAX_WIDTH:,}. "
+            "Select columns or reduce them first, for example with sklearn.decomposition.PCA."
+        )
+
+
+def check_groups(n_groups: int, n_features: int) -> None:
+    """`check_size` for an `Auto` estimator, whose matrices are of at most `MOST_AXES`."""
+    check_width(n_features)
+    check_size(n_groups, min(n_features, MOST_AXES))
 
 
 def check_component_count(n_components: int) -> None:

@@ -20,7 +20,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 from .cells import REAL_KINDS, cells_of, narwhals_array, real_numbers
 from .frames import Names, as_frame, column_names, is_dask, is_dask_frame, libraries, name_columns
 from .inference import vouched_for
-from .limits import MAX_MAGNITUDE, check_size
+from .limits import MAX_MAGNITUDE, check_groups, check_size
 from .misreadings import check_layout
 from .non_measurements import report_non_measurements
 from .reading import by_partition, encoded, schema_of
@@ -55,6 +55,7 @@ def check_table(
     `Schema.encode`'s, in memory or on Dask.
     """
     gaps = gaps or takes_gaps(getattr(estimator, "missing", "raise"))
+    takes_wide = getattr(estimator, "_takes_wide", False)
     table = as_table(X)
     if getattr(table, "ndim", 2) == 3 and hasattr(estimator, "_matrix_shapes"):
         table = _flattened(table, estimator._matrix_shapes())
@@ -63,7 +64,7 @@ def check_table(
     shape = (math.inf, len(header.columns)) if is_dask_frame(table) else table.shape
     _check_shape(shape, min_rows)
     if reset:
-        check_size(n_components, shape[1])
+        (check_groups if takes_wide else check_size)(n_components, shape[1])
     elif estimator is not None:
         _match_columns(estimator, header, reset=False)
     kinds = getattr(estimator, "kinds", CONTINUOUS)

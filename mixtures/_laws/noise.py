@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from mixtures._input.limits import check_size
+from mixtures._input.limits import check_width
 from mspe_dist._checks import real_array
 from mspe_dist._declared import Form
 from mspe_dist._types import FloatArray, IntArray
@@ -109,7 +109,7 @@ class UniformNoise(FrozenLaw):
                 f"lower and upper have shapes {corners[0].shape} and {corners[1].shape}. "
                 "Pass two vectors of the same length, with one entry for each dimension."
             )
-        check_size(1, max(shapes)[0])
+        check_width(max(shapes)[0])
         low, high = (read_only(corner) for corner in np.broadcast_arrays(*corners))
         with np.errstate(over="ignore", invalid="ignore"):
             faulty = np.flatnonzero(~(np.isfinite(high - low) & (low < high)))

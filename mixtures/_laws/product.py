@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from mixtures._input.limits import check_nesting, check_size
+from mixtures._input.limits import check_nesting, check_width
 from mixtures._input.schema import CATEGORICAL, CONTINUOUS, COUNT, IGNORE, ORDINAL
 from mspe_dist._checks import finite_array
 from mspe_dist._declared import Form
@@ -210,7 +210,7 @@ def _checked_owners(owners: ArrayLike | None, dims: list[int]) -> IntArray:
             f"owners must give each column the position of its law, or -1, so that the laws get "
             f"{dims} columns. There must be at least one column."
         )
-    check_size(1, len(given))
+    check_width(len(given))
     return np.frombuffer(given.astype(np.int64).tobytes(), dtype=np.int64)
 
 
@@ -241,9 +241,13 @@ def products_in(law: Any) -> tuple[tuple[Any, ...], FloatArray]:
 
 
 def continuous_laws(cluster: Any) -> list[Any]:
-    """The laws behind a cluster's products, powers and mixtures, without the discrete ones."""
+    """The laws behind a cluster's products, powers and mixtures, without the discrete ones.
+
+    That of its scores stands for a law of low rank.
+    """
     parts = map(continuous_part, products_in(cluster)[0])
-    return [law for part in parts if part is not None for law in untransformed_parts(part)[1]]
+    laws = (law for part in parts if part is not None for law in untransformed_parts(part)[1])
+    return [getattr(law, "scores", law) for law in laws]
 
 
 def column_powers(cluster: Any) -> FloatArray:

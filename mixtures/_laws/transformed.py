@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from mixtures._input.limits import MAX_FEATURES
 from mspe_dist._checks import real_array
 from mspe_dist._declared import Form
 from mspe_dist._line.line import Line
@@ -20,7 +21,7 @@ from .adapters import Adapter, CellCDF, PlainLaw, adapt, describe, show
 from .frozen import FrozenLaw, read_only
 from .lines import MappedLine, line_of
 from .margins import conditional_of, marginal_of
-from .weighted_sum import points_of_any
+from .weighted_sum import once_a_block, points_of_any
 
 # The moments have no closed form. This many numbers give them to about three digits.
 _MOMENT_ENTRIES = 1 << 22
@@ -108,14 +109,15 @@ class _Transformed(PlainLaw):
 
     def __init__(self, base: Adapter, powers: Powers) -> None:
         self.base, self.powers = base, powers
+        self._key = powers.powers.tobytes() + powers.units.tobytes()
         self.dim, self.depth, self.n_laws = base.dim, base.depth + 1, base.n_laws
 
     def log_density(self, x: FloatArray) -> FloatArray:
-        y, log_jacobian = self.powers.with_jacobian(x)
+        y, log_jacobian = once_a_block(self._key, self.powers.with_jacobian, x)
         return self.base.log_density(y) + log_jacobian
 
     def log_score(self, x: FloatArray) -> FloatArray:
-        y, log_jacobian = self.powers.with_jacobian(x)
+        y, log_jacobian = once_a_block(self._key, self.powers.with_jacobian, x)
         return self.base.log_score(y) + log_jacobian
 
     def fill(self, x: FloatArray, rng: Generator | None) -> FloatArray:
@@ -145,18 +147,26 @@ class _Transformed(PlainLaw):
         points, shares = points_of_any(self.base, levels, rng)
         return self.powers.inverse(points.reshape(-1, self.dim)).reshape(points.shape), shares
 
+    def _draws(self) -> FloatArray:
+        fewest = 10_000 if self.dim <= MAX_FEATURES else 1_000
+        return self.draw(max(_MOMENT_ENTRIES // self.dim, fewest), np.random.default_rng(0))
+
     @cached_property
-    def _moments(self) -> tuple[FloatArray, FloatArray]:
-        draws = self.draw(max(_MOMENT_ENTRIES // self.dim, 10_000), np.random.default_rng(0))
-        with np.errstate(over="ignore", invalid="ignore"):
-            return draws.mean(axis=0), np.atleast_2d(np.cov(draws.T))
+    @np.errstate(over="ignore", invalid="ignore")
+    def _mean(self) -> FloatArray:
+        return self._draws().mean(axis=0)
+
+    @cached_property
+    @np.errstate(over="ignore", invalid="ignore")
+    def _cov(self) -> FloatArray:
+        return np.atleast_2d(np.cov(self._draws().T))
 
     def mean(self) -> FloatArray:
-        return np.where(self.powers.powers == 1, self.base.mean(), self._moments[0])
+        return np.where(self.powers.powers == 1, self.base.mean(), self._mean)
 
     def cov(self) -> FloatArray:
         plain = self.powers.powers == 1
-        return np.where(np.outer(plain, plain), self.base.cov(), self._moments[1])
+        return np.where(np.outer(plain, plain), self.base.cov(), self._cov)
 
 
 @line_of.register

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from mixtures._input.limits import MOST_AXES
 from mspe_dist._types import FloatArray, IntArray
 
 from .adapters import Adapter, CellCDF, PlainLaw, adapt
@@ -16,6 +18,7 @@ from .adapters import Adapter, CellCDF, PlainLaw, adapt
 # From this many rows on, the frozen laws use their compiled density.
 CHUNK_ROWS = 131_072
 CHUNK_CELLS = 2**24
+_MOST_KNOWN = 4
 
 
 def row_chunks(n_rows: int, width: int) -> Iterator[slice]:
@@ -24,6 +27,21 @@ def row_chunks(n_rows: int, width: int) -> Iterator[slice]:
     count = max(1, n_rows // full) if n_rows else 0
     for index in range(count):
         yield slice(index * n_rows // count, (index + 1) * n_rows // count)
+
+
+_KNOWN: ContextVar[dict[Any, Any] | None] = ContextVar("known_of_block", default=None)
+
+
+def once_a_block(key: Any, function: Callable[[FloatArray], Any], x: FloatArray) -> Any:
+    """function(x), which the components of a wide mixture share. The result must not be changed."""
+    if (known := _KNOWN.get()) is None:
+        return function(x)
+    # Keeping x keeps its memory from being used for other rows.
+    if (place := (key, x.ctypes.data, x.shape, x.strides)) not in known:
+        if len(known) >= _MOST_KNOWN:
+            known.clear()
+        known[place] = x, function(x)
+    return known[place][1]
 
 
 def log_densities(
@@ -36,11 +54,17 @@ def log_densities(
     """
     adapters = [adapt(law) for law in components]
     values = np.empty((len(adapters), len(x)))
-    for rows in row_chunks(len(x), x.shape[1]):
+    is_wide = x.shape[1] > MOST_AXES
+    for rows in row_chunks(len(x), x.shape[1] * (8 if is_wide else 1)):
         block = np.asarray(x[rows], dtype=np.float64)
-        for line, adapter in zip(values, adapters, strict=True):
-            density = adapter.log_score if noise_everywhere else adapter.log_density
-            line[rows] = density(block)
+        token = _KNOWN.set({}) if is_wide and _KNOWN.get() is None else None
+        try:
+            for line, adapter in zip(values, adapters, strict=True):
+                density = adapter.log_score if noise_everywhere else adapter.log_density
+                line[rows] = density(block)
+        finally:
+            if token is not None:
+                _KNOWN.reset(token)
     return values.T
 
 

@@ -10,15 +10,19 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvalsh, solve_triangular
 
+from mixtures._data.sample import unique_rows
+from mixtures._laws.low_rank import LowRankNormal, Subspace
 from mixtures._laws.missing import impute
 from mixtures._laws.product import continuous_columns, continuous_part, is_noise, products_in
 from mixtures._laws.transformed import untransformed_parts
+from mixtures._laws.weighted_sum import log_densities
 from mixtures._mixture import Mixture
 from mspe_dist._types import FloatArray
 
 # The lower one is high enough that a few outliers among the training rows do not move it.
 LEVELS = 0.5, 0.05
 _MOST_LEVERAGE = 0.99
+_MOST_WRITTEN_OUT = 1_000  # Columns, beyond which only the scores of a low-rank law are looked at.
 
 
 def held_back_scores(
@@ -26,10 +30,8 @@ def held_back_scores(
 ) -> FloatArray | None:
     """Their quantiles at the `LEVELS`, if finite. Copies of a row are left out together."""
     x = distribution._used(x)
-    _, first, copies = np.unique(
-        np.nan_to_num(x, nan=np.inf), axis=0, return_index=True, return_inverse=True
-    )
-    x, weights = x[first], np.bincount(copies.ravel(), weights).astype(float)
+    _, first, copies = unique_rows(np.nan_to_num(x, nan=np.inf))
+    x, weights = x[first], np.bincount(copies, weights).astype(float)
     x = impute(distribution._adapter, x, np.random.default_rng(0))
     scores = distribution._log_score(x) - _optimism(distribution, x)
     order = np.argsort(scores)
@@ -55,7 +57,12 @@ def _optimism(distribution: Mixture, x: FloatArray) -> FloatArray:
         return gains
     y = untransformed_parts(part)[0].forward(x[:, continuous_columns(first)])
     weights, laws = zip(*_laws(distribution), strict=True)
-    odds = np.array([np.ravel(law.logpdf(y)) for law in laws]).T + np.log(np.fmax(weights, 1e-300))
+    if all(isinstance(law, LowRankNormal) for law in laws) and y.shape[1] > _MOST_WRITTEN_OUT:
+        y, off_axes = _on_the_axes(laws[0].subspace, y)
+        laws = tuple(law.scores for law in laws)
+    else:
+        off_axes = np.zeros(len(x))
+    odds = log_densities(laws, y) + np.log(np.fmax(weights, 1e-300))
     homes = odds.argmax(axis=1)
     if is_noise(distribution.components[-1]):
         homes[distribution._likeliest(x) == len(distribution.components) - 1] = -1
@@ -68,7 +75,20 @@ def _optimism(distribution: Mixture, x: FloatArray) -> FloatArray:
             stretch = count / (count - 1)  # The mean moves away too.
             kept = 1 - np.minimum(share * stretch * distances, _MOST_LEVERAGE)
             gains[rows] = (distances * (stretch**2 / kept - 1) + np.log(kept)) / 2
-    return gains
+    return gains + off_axes
+
+
+def _on_the_axes(space: Subspace, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The rows' scores, and what each gains off the axes, which were fitted to it.
+
+    A new row would have the squared length p − k there, times its size beside the others'.
+    """
+    standard = (y - space.centre) / space.spread
+    scores, sizes = standard @ space.axes, standard**2 @ (1 / space.residual)
+    standard -= scores @ space.axes.T
+    own, free = standard**2 @ (1 / space.residual), y.shape[1] - scores.shape[1]
+    sizes = own if own.mean() > free / 4 else sizes
+    return scores, np.maximum(free * sizes / max(sizes.mean(), 1e-300) - own, 0) / 2
 
 
 def _pull(residuals: FloatArray, cov: FloatArray, pooled: FloatArray) -> tuple[FloatArray, float]:

@@ -11,6 +11,7 @@ from .held_back import LEVELS
 from .memory import remembered
 
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWN_CELLS = 20_000, 200_000, 1 << 22
+_MOST_CELLS = 40_000_000
 # Each pattern of gaps needs draws of its own, and each draw a quadrature. These give two digits.
 _MARGIN_DRAWS = 4_000
 
@@ -39,6 +40,7 @@ def tail_probabilities(
 @remembered
 def _levels(distribution: Mixture) -> DensityLevels:
     n_draws = int(np.clip(_DRAWN_CELLS // distribution.dim, _FEWEST_DRAWS, _MOST_DRAWS))
+    n_draws = min(n_draws, max(_MOST_CELLS // distribution.dim, _MARGIN_DRAWS // 2))
     return DensityLevels.sample(distribution._adapter, n_draws, np.random.default_rng(0))
 
 

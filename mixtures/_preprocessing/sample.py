@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mixtures._data.rows import Rows
-from mixtures._data.sample import draw_sample
+from mixtures._data.sample import draw_sample, unique_rows
 from mspe_dist._types import FloatArray, IntArray
 
 from .categories import by_frequency
@@ -91,7 +91,7 @@ def distinct_rows(
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in x.T])
     columns = _column_order(x, weights, ranks)
     keys = np.column_stack([labels < 0, ranks[:, columns], labels])
-    _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    _, first, same = unique_rows(keys)
     return first, np.bincount(same.ravel(), weights).astype(float), columns, ranks
 
 

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mixtures._input.limits import MOST_AXES
+from mixtures._laws.low_rank import LowRankNormal, Subspace
 from mixtures._laws.noise import UniformNoise
 from mixtures._laws.transformed import Powers, behind
 from mixtures._mixture import Mixture
@@ -26,7 +28,7 @@ class UserUnits:
     lower: FloatArray
     upper: FloatArray
 
-    @property
+    @cached_property
     def powers(self) -> Powers:
         powers = Powers.identity(len(self.lower))
         powers.powers[self.columns] = self.coordinates.powers.powers
@@ -74,10 +76,23 @@ class UserUnits:
             groups.append(behind(law, self.powers))
         return Mixture(groups, totals / totals.sum())
 
-    def _law(self, law: FrozenMSPE) -> FrozenMSPE:
+    @cached_property
+    def _subspace(self) -> Subspace:
+        """A constant column lies off the axes, with the density 1 / width at its value."""
+        coordinates, columns, dim = self.coordinates, self.columns, len(self.lower)
+        assert coordinates.axes is not None
+        centre, spread = (self.lower + self.upper) / 2, self._widths / math.sqrt(2 * math.pi)
+        axes, residual = np.zeros((dim, coordinates.axes.shape[1])), np.ones(dim)
+        centre[columns], spread[columns] = coordinates.centre, coordinates.spread
+        axes[columns], residual[columns] = coordinates.axes, coordinates.residual
+        return Subspace(centre, spread, axes, residual)
+
+    def _law(self, law: FrozenMSPE) -> FrozenMSPE | LowRankNormal:
         """The law of the table's transformed row, which favours no cluster by what was left out."""
         coordinates, columns, dim = self.coordinates, self.columns, len(self.lower)
         mu, Sigma, eta = law.mu, law.Sigma, law.eta
+        if coordinates.axes is not None and dim > MOST_AXES:
+            return LowRankNormal(self._subspace, mu, Sigma)
         if (axes := coordinates.axes) is not None:
             mu, eta = axes @ mu, axes @ eta
             Sigma = axes @ Sigma @ axes.T + self._off_the_axes
