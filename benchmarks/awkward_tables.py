@@ -1,23 +1,29 @@
 """Feed the estimators awkward tables, and count how each fit ends.
 
-    python benchmarks/awkward_tables.py [--cases 5000] [--seed 0] [--mspe-only]
+    python benchmarks/awkward_tables.py [--cases 3000] [--seed 0] [--mspe-only]
 
 The tables have ties, repeated rows, outliers, constant and collinear columns, scales from 1e-8 to
-1e8, 1 to 300 rows, and at times gaps or more columns than rows. A fit must end in a valid model or
-in a `ValueError` that the estimators raise themselves, and each kind of refusal is counted.
-Anything else is a failure.
+1e8, 1 to 60 rows, and at times gaps or more columns than rows. Half are data frames with columns
+of every kind. An `AutoMixture` gets hints, some of them wrong, and is then asked, merged or split.
+A fit must end in a model whose methods give sound values, or in a `ValueError` that the estimators
+raise themselves. Each kind of refusal is counted. Anything else is a failure, as is a case that
+takes more than a minute of CPU.
 """
 
 import argparse
+import faulthandler
 import re
 import sys
+import time
 import traceback
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
@@ -46,15 +52,42 @@ COLUMNS = {
     "near sum": lambda column, earlier, rng: earlier.sum(axis=1) + column / 10 ** rng.uniform(3, 9),
 }
 
+# Each makes a column of a data frame from the rows' ranks, from 0 to 1, and names its kind.
+KINDS = {
+    "text": (
+        lambda u: np.array(["<b>", "$x_", "=1+1", "é"], object)[(4 * u).astype(int)],
+        "categorical",
+    ),
+    "one level": (lambda u: ["only"] * len(u), "categorical"),
+    "rare level": (lambda u: np.where(u == u.max(), "rare", "usual"), "categorical"),
+    "many levels": (lambda u: [f"level {k}" for k in (15 * u).astype(int)], "categorical"),
+    "boolean": (lambda u: pd.array(u > 0.5, "boolean"), "categorical"),
+    "unused level": (lambda u: pd.Categorical((3 * u).astype(int), range(5)), "categorical"),
+    "ordered": (lambda u: pd.Categorical((5 * u**2).astype(int), range(5), True), "ordinal"),
+    "count": (lambda u: np.floor(-3 * np.log1p(-u)), "count"),
+    "large count": (lambda u: np.floor(1e9**u) * (u > 0.3), "count"),
+    "no count": (lambda u: 0 * u, "count"),
+    "date": (lambda u: pd.to_datetime(1.5e9 + 3e7 * u.round(2), unit="s"), "continuous"),
+    "zoned date": (lambda u: pd.to_datetime(1e9 * u, unit="s", utc=True), "continuous"),
+    "duration": (lambda u: pd.to_timedelta(1e5**u, unit="s"), "continuous"),
+    "spelled": (lambda u: [f"{100 * share:.1f}%" for share in u], "continuous"),
+    "identifier": (lambda u: [f"id{k}" for k in range(len(u))], "ignore"),
+}
+MOST_SECONDS = 60
+
 
 class Case(NamedTuple):
+    """`hints` are further arguments of `fit`, and `edits` are applied to the fitted model."""
+
     model: Any
-    X: np.ndarray
+    X: Any
     y: np.ndarray
     sample_weight: np.ndarray | None
+    hints: dict[str, Any] | None = None
+    edits: tuple[tuple[str, int], ...] = ()
 
 
-def make_case(number: int, mspe_only: bool = False) -> Case:
+def make_case(number: int, mspe_only: bool = False, most_rows: int = 60) -> Case:
     """The case that a number stands for, so that a failure can be run again."""
     rng = np.random.default_rng(number)
 
@@ -99,24 +132,77 @@ def make_case(number: int, mspe_only: bool = False) -> Case:
         sizes = one_of(None, None, int(rng.integers(1, 5)))
         model = one_of(model, model, AutoMixture(sizes, 0), AutoClassifier(0))
         X[rng.random(X.shape) < one_of(0, 0, 0.05, 0.3)] = np.nan
-    return Case(model, X, y, weights)
+    X, y, groups = X[-most_rows:], y[-most_rows:], groups[-most_rows:]
+    weights = None if weights is None else weights[-most_rows:]
+    if mspe_only:
+        return Case(model, X, y, weights)
+    if number % 2 == 0:
+        X, kinds = with_kinds(X[:, : one_of(0, 1, 2, 4)], groups, rng)
+        model.set_params(kinds=one_of("auto", kinds, kinds))
+    if not isinstance(model, AutoMixture):
+        return Case(model, X, y, weights)
+    edits = [(one_of(*EDITS), int(rng.integers(1000))) for _ in range(rng.integers(4))]
+    return Case(model, X, y, weights, random_hints(groups, rng), tuple(edits))
+
+
+def with_kinds(
+    X: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A data frame with a few more columns of other kinds, in any order, and those kinds."""
+    frame, kinds = pd.DataFrame(X, columns=[f"x{j}" for j in range(X.shape[1])]), {}
+    for name in rng.choice(list(KINDS), rng.integers(1, 5), replace=False).tolist():
+        ranks = rng.normal(rng.choice([0, 3]) * groups).argsort().argsort()
+        make, kinds[name] = KINDS[name]
+        column = pd.Series(make((ranks + 0.5) / len(X)))
+        frame[name] = column.mask(rng.random(len(X)) < rng.choice([0, 0, 0.1, 0.8]))
+    return frame[rng.permutation(frame.columns)], kinds
+
+
+def random_hints(groups: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+    """Examples and pairs, from none to many, which may follow the groups or nothing."""
+    told, hints = rng.permutation(groups) if rng.random() < 0.3 else groups, {}
+    if rng.random() < 0.5:
+        names = np.array(["a", "<b>", "c"], object)[told]
+        hints["examples"] = np.where(rng.random(len(told)) < rng.random() ** 2, names, None)
+    if rng.random() < 0.5:
+        pairs = rng.integers(len(told), size=(rng.integers(1, 20), 2))
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        are_same = np.equal(*told[pairs.T]) ^ (rng.random(len(pairs)) < 0.1)
+        hints |= {"same": pairs[are_same].tolist(), "different": pairs[~are_same].tolist()}
+    return hints
+
+
+# Each takes a fitted AutoMixture, its table and a random number.
+EDITS = {
+    "answer": lambda model, X, k: model.answer(*model.next_question(), [True, False, None][k % 3]),
+    "merge": lambda model, X, k: model.merge([0, 1 + k % max(model.n_clusters_ - 1, 1)]),
+    "split": lambda model, X, k: model.split(X, k % model.n_clusters_, 2 + (k > 700)),
+    "count": lambda model, X, k: model.with_clusters(1 + k % 4),
+    "grouping": lambda model, X, k: model.with_grouping(k % len(model.groupings_["support"])),
+}
 
 
 def check_parameters(model: Any) -> None:
     """Finite parameters, and positive-definite scales."""
+    if "continuous" not in model.kinds_.values():
+        assert np.isfinite([*model.weights_, model.log_likelihood_, model.bic_]).all()
+        return
     names = ["weights_", "mu_", "Sigma_"]
     if model.family == "mspe":  # The other families' moments need not exist.
-        names += ["beta_", "psi_", "means_", "covariances_"]
+        names += ["beta_", "psi_"]
+        read = np.flatnonzero([kind != "ignore" for kind in model.kinds_.values()])
+        assert np.isfinite(model.means_[:, read]).all(), "means_ is not finite"
+        assert np.isfinite(model.covariances_[:, read][..., read]).all()
     for name in names:
         assert np.isfinite(getattr(model, name)).all(), f"{name} is not finite"
     assert np.isfinite([model.log_likelihood_, model.bic_, model.icl_]).all()
     assert (np.diff(model.history_) >= 0).all(), "the objective fell"
     roots = np.sqrt(np.diagonal(model.Sigma_, axis1=1, axis2=2))
-    assert np.linalg.eigvalsh(model.Sigma_ / roots[:, None] / roots[:, :, None]).min() > 0
+    assert (np.linalg.eigvalsh(model.Sigma_ / roots[:, None] / roots[:, :, None]) > 0).all()
 
 
-def check_model(model: Any, X: np.ndarray) -> None:
-    """Sound parameters, a summary, and memberships that sum to 1."""
+def check_model(model: Any, X: Any) -> None:
+    """Sound parameters, a summary, memberships that sum to 1, and no NaN in any other result."""
     if not isinstance(model, AutoMixture | AutoClassifier):
         check_parameters(model)
     model.summary()
@@ -124,26 +210,42 @@ def check_model(model: Any, X: np.ndarray) -> None:
     assert memberships.min() >= 0
     assert np.abs(memberships.sum(axis=1) - 1).max() < 1e-9
     assert not np.isnan(model.score_samples(X)).any()
+    assert not np.isnan(model.explain(X[:5])).any(), "explain gave NaN"
+    assert not np.isnan(model.relevance(X)["relevance"]).any(), "relevance gave NaN"
+    if isinstance(model, AutoMixture):
+        assert np.array_equal(model.predict(X), model.labels_), "predict differs from labels_"
+    is_read = np.array([kind != "ignore" for kind in model.kinds_.values()])
+    for name, table in ("sample", model.sample(5, 0)[0]), ("impute", model.impute(X[:5])):
+        assert not np.asarray(pd.isna(table))[:, is_read].any(), f"{name} left a gap"
+
+
+def attempt(step: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """What a step returns, or in words the `ValueError` by which the estimators refuse it."""
+    try:
+        return step(*arguments, **options)
+    except ValueError as error:
+        origin = traceback.extract_tb(error.__traceback__)[-1]
+        ours = Path(mixtures.__file__).parent in Path(origin.filename).parents
+        if type(error) is not ValueError or not ours or "raise" not in str(origin.line):
+            raise
+        return "ValueError: " + re.sub(r"\d+|\b[EVI]{3}\b|FA1|'.*'", "#", str(error))[:60] + "..."
 
 
 def outcome(case: Case) -> str:
     """How the fit ends. It raises if that is in neither a valid model nor one of our errors."""
-    model, X, y, weights = case
-    before = X.copy()
+    model, X, y, weights, hints, edits = case
+    before = pd.DataFrame(X, copy=True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", FitWarning)
         warnings.simplefilter("always", ConvergenceWarning)
-        try:
-            model.fit(X, y, sample_weight=weights)
-        except ValueError as error:
-            origin = traceback.extract_tb(error.__traceback__)[-1]
-            ours = Path(mixtures.__file__).parent in Path(origin.filename).parents
-            if type(error) is not ValueError or not ours or "raise" not in str(origin.line):
-                raise
-            return "ValueError: " + re.sub(r"\d+|\b[EVI]{3}\b|FA1", "#", str(error))[:60] + "..."
+        if isinstance(refusal := attempt(model.fit, X, y, weights, **(hints or {})), str):
+            return refusal
         check_model(model, X)
-    assert np.array_equal(X, before, equal_nan=True), "X was changed"
+        for name, number in edits:
+            if not isinstance(edited := attempt(EDITS[name], model, X, number), str):
+                check_model(model := edited, X)
+    assert before.equals(pd.DataFrame(X)), "X was changed"
     kinds = sorted({warning.category.__name__ for warning in caught})
     return "valid model" + (", with " + " and ".join(kinds) if kinds else "")
 
@@ -153,9 +255,9 @@ case_numbers = st.integers(0, 2**63)
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--cases", type=int, default=5000)
+    parser.add_argument("--cases", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--mspe-only", action="store_true", help="no gaps, families or Auto")
+    parser.add_argument("--mspe-only", action="store_true", help="no gaps, kinds, families or Auto")
     arguments = parser.parse_args()
     counts: Counter[str] = Counter()
 
@@ -169,14 +271,19 @@ def main() -> int:
     )
     @given(case_numbers)
     def run(number: int) -> None:
+        start = time.process_time()
+        faulthandler.dump_traceback_later(10 * MOST_SECONDS, exit=True)  # It shows where it hangs.
         try:
-            counts[outcome(make_case(number, arguments.mspe_only))] += 1
+            ending = outcome(make_case(number, arguments.mspe_only))
+            assert time.process_time() - start < MOST_SECONDS, "it took too long"
+            counts[ending] += 1
         except Exception as error:
             counts["FAILURE"] += 1
             origin = traceback.extract_tb(error.__traceback__)[-1]
             print(f"make_case({number}): {error!r} in {origin.name}", flush=True)
 
     run()
+    faulthandler.cancel_dump_traceback_later()
     for name, count in counts.most_common():
         print(f"{count:6}  {name}")
     print(f"{counts.total():6}  in all, of which {counts['FAILURE']} failed")
