@@ -8,10 +8,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from mixtures._families.registry import kind_of, parameters_of
-from mixtures._laws.product import continuous_part, is_noise, level_probabilities
+from mixtures._laws.product import Product, continuous_part, is_noise, level_probabilities
 from mixtures._mixture import Mixture
 from mixtures._selection import criteria
 from mspe_dist._types import FloatArray
+
+
+def _unchecked(law: Any) -> Any:
+    """A product raises where a moment does not exist, but a family's own law gives NaN."""
+    return law._adapter if isinstance(law, Product) else law
 
 
 class FittedAttributes(BaseEstimator):
@@ -100,12 +105,12 @@ class FittedAttributes(BaseEstimator):
     @property
     def means_(self) -> FloatArray:
         """The components' means, (G, p)."""
-        return np.array([law.mean() for law in self._laws()])
+        return np.array([_unchecked(law).mean() for law in self._laws()])
 
     @property
     def covariances_(self) -> FloatArray:
         """The components' covariance matrices, (G, p, p)."""
-        return np.array([law.cov() for law in self._laws()])
+        return np.array([_unchecked(law).cov() for law in self._laws()])
 
     @property
     def probabilities_(self) -> dict[Any, FloatArray]:

@@ -15,6 +15,11 @@ def test_starts_whose_pooled_scatter_is_singular_to_rounding_end_soundly():
     assert outcome(case).startswith(("valid model", "ValueError: "))
 
 
+@pytest.mark.parametrize("number", [152])  # A t law without a mean, beside a category.
+def test_a_case_that_once_failed_ends_in_a_valid_model(number):
+    assert outcome(make_case(number)).startswith("valid model")
+
+
 def test_an_error_from_elsewhere_is_a_failure():
     class Careless(MSPEMixture):
         def fit(self, X, y=None, sample_weight=None):
