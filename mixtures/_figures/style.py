@@ -24,6 +24,7 @@ GREY, INK = "#999999", "#222222"
 NOISE_LOOK = {"color": GREY, "marker": "X"}
 # Matplotlib would read text between dollar signs as a formula.
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+_LONGEST_ENTRY = 40
 
 
 def look(index: int) -> dict[str, Any]:
@@ -141,7 +142,14 @@ def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> No
         **options,
     )
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
-        text.set(text=shortened(label, 40), **AS_TYPED)
+        text.set(text=shortened(label, _LONGEST_ENTRY), **AS_TYPED)
+
+
+def legend_inches(entries: Sequence[tuple[Any, str]]) -> float:
+    """About the width that `legend` takes."""
+    lengths = [min(len(label), _LONGEST_ENTRY) for _, label in entries[: _PAIRS + 2]]
+    n_columns = math.ceil(len(lengths) / _LEGEND_ROWS)
+    return sum(0.6 + 0.07 * max(part) for part in np.array_split(lengths, n_columns))
 
 
 def side_legend(ax: Axes, entries: Sequence[tuple[Any, str]], title: str | None = None) -> None:

@@ -15,6 +15,7 @@ from mixtures._figures.style import (
     figure,
     key,
     legend,
+    legend_inches,
     marker_area,
     padded,
     scatter,
@@ -87,7 +88,7 @@ def pairs(
         entries.append((ring, f"under {100 * uncertain:g}% sure"))
     # A short legend fits in the empty corner.
     beside = size == 1 or len(entries) > 10
-    canvas = figure(fig, size * inches + 2 * beside, size * inches)
+    canvas = figure(fig, size * inches + beside * max(legend_inches(entries), 2), size * inches)
 
     grid = canvas.add_gridspec(size, size)
     for row, column in zip(*np.tril_indices(size), strict=True):

@@ -156,3 +156,31 @@ def test_the_plot_of_groupings_has_the_cross_table_of_each(model, frame):
         assert sorted(text.get_text() for text in ax.texts) == sorted(expected)
     with pytest.raises(ValueError, match="AutoMixture"):
         plot.groupings(MSPEMixture().fit(frame), frame)
+
+
+def test_the_names_of_examples_show_in_sentences_plots_and_the_report(tmp_path):
+    X = np.random.default_rng(0).normal(np.repeat([[0, 0], [9, 9]], [40, 30], axis=0))
+    model = AutoMixture(2).fit(X, examples=["<b>$a_", *[None] * 68, "tall"])
+    model.report(X, tmp_path / "report.html")
+    texts = [model.summary(), Page((tmp_path / "report.html").read_text("utf-8")).text]
+    for draw in plot.projection, plot.pairs, plot.density:
+        draw(model, X)
+        texts.append(words(plt.gcf()))
+        plt.close("all")
+    for text in texts:
+        assert "0 (<b>$a_)" in text
+        assert "1 (tall)" in text
+
+
+def test_after_a_merge_explanations_place_rows_as_predict_does():
+    X = np.random.default_rng(0).normal(np.repeat([0, 4, 8], [60, 50, 40]))[:, None]
+    # Two clusters together may be likelier where neither was alone.
+    model = AutoMixture(3).fit(X).merge([0, 1])
+    labels = model.predict(rows := np.linspace(4, 8, 20_001)[:, None])
+    moved = labels != model.distribution_.predict(rows)
+    assert moved.any()
+    table = model.profiles(rows[moved])
+    assert np.isnan(table["value"]).tolist() == [k not in labels[moved] for k in range(2)]
+    first, second = (law.logpdf(rows) for law in model.distribution_.components)
+    expected = np.where(labels == 0, first - second, second - first)
+    np.testing.assert_allclose(model.explain(rows)[:, 0], expected, atol=1e-9)
