@@ -1,6 +1,6 @@
 """Feed the estimators awkward tables, and count how each fit ends.
 
-    python benchmarks/awkward_tables.py [--cases 3000] [--seed 0] [--mspe-only]
+    python benchmarks/awkward_tables.py [--cases 3000] [--first 0] [--mspe-only]
 
 The tables have ties, repeated rows, outliers, constant and collinear columns, scales from 1e-8 to
 1e8, 1 to 60 rows, and at times gaps or more columns than rows. Half are data frames with columns
@@ -24,8 +24,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from hypothesis import HealthCheck, Phase, given, seed, settings
-from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
 import mixtures
@@ -250,27 +248,14 @@ def outcome(case: Case) -> str:
     return "valid model" + (", with " + " and ".join(kinds) if kinds else "")
 
 
-case_numbers = st.integers(0, 2**63)
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--cases", type=int, default=3000)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first case")
     parser.add_argument("--mspe-only", action="store_true", help="no gaps, kinds, families or Auto")
     arguments = parser.parse_args()
     counts: Counter[str] = Counter()
-
-    @seed(arguments.seed)
-    @settings(
-        max_examples=arguments.cases,
-        database=None,
-        deadline=None,
-        phases=[Phase.generate],
-        suppress_health_check=list(HealthCheck),
-    )
-    @given(case_numbers)
-    def run(number: int) -> None:
+    for number in range(arguments.first, arguments.first + arguments.cases):
         start = time.process_time()
         faulthandler.dump_traceback_later(10 * MOST_SECONDS, exit=True)  # It shows where it hangs.
         try:
@@ -281,8 +266,8 @@ def main() -> int:
             counts["FAILURE"] += 1
             origin = traceback.extract_tb(error.__traceback__)[-1]
             print(f"make_case({number}): {error!r} in {origin.name}", flush=True)
-
-    run()
+        if counts.total() % 250 == 0:
+            print(f"{counts.total()} cases, of which {counts['FAILURE']} failed", flush=True)
     faulthandler.cancel_dump_traceback_later()
     for name, count in counts.most_common():
         print(f"{count:6}  {name}")

@@ -14,9 +14,10 @@ POWERS = (1.0, 0.5, 0.0)
 _FEWEST_VALUES = 6  # Fewer distinct values are codes or ratings, which have no shape to mend.
 # What a transformation must add to the log-likelihood: Akaike's price for its power and its unit.
 _PRICE = 2.0
-# A column with both signs has long tails if one size in 40 is this many times the median size.
-# That is 3.3 for a normal law about zero, 5.3 for Laplace's and 7.6 for Student's with 2 degrees.
-_LONG_TAIL = 6.0
+# A column with both signs has long tails if one size in 40 is 6 times the median size, where a
+# normal law about zero has 3.3 and Laplace's 5.3. So has a column with a group far from zero, but
+# there the 99th percentile is hardly above the 90th.
+_LONG_TAIL, _STILL_RISING = 6.0, 1.6
 WIDE = 60  # Beyond this many columns, full matrices cost more than they find.
 
 
@@ -91,8 +92,8 @@ def _signed_unit(cells: FloatArray) -> float:
 
     The whole column is judged, since a smaller c would part one group at zero.
     """
-    median, far = np.quantile(np.abs(cells), [0.5, 0.975])
-    if far < _LONG_TAIL * median:
+    median, high, far, farthest = np.quantile(np.abs(cells), [0.5, 0.9, 0.975, 0.99])
+    if far < _LONG_TAIL * median or farthest < _STILL_RISING * high:
         return 0.0
     units = median * 2.0 ** np.arange(-8, 3, 0.5)
     table = np.broadcast_to(cells[:, None], (len(cells), len(units)))

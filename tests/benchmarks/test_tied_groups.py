@@ -1,14 +1,12 @@
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
 from sklearn.mixture import GaussianMixture
 
 from benchmarks.tied_groups import Table, make_table, recovers
 from mixtures import MSPEMixture
 
 
-@settings(max_examples=24)
-@given(st.integers(0, 2**32))
+@pytest.mark.parametrize("number", range(24))
 def test_damaged_groups_are_recovered_wherever_a_gaussian_mixture_recovers_them(number):
     table = make_table(number)
     assert recovers(MSPEMixture, table) or not recovers(GaussianMixture, table)

@@ -173,14 +173,14 @@ def test_the_names_of_examples_show_in_sentences_plots_and_the_report(tmp_path):
 
 
 def test_after_a_merge_explanations_place_rows_as_predict_does():
-    X = np.random.default_rng(0).normal(np.repeat([0, 4, 8], [60, 50, 40]))[:, None]
+    X = np.random.default_rng(0).normal(np.repeat([[0, 0], [6, 0], [3, 5]], [60, 50, 40], axis=0))
     # Two clusters together may be likelier where neither was alone.
     model = AutoMixture(3).fit(X).merge([0, 1])
-    labels = model.predict(rows := np.linspace(4, 8, 20_001)[:, None])
+    labels = model.predict(rows := np.linspace([3, 0], [3, 5], 2_001))
     moved = labels != model.distribution_.predict(rows)
     assert moved.any()
     table = model.profiles(rows[moved])
-    assert np.isnan(table["value"]).tolist() == [k not in labels[moved] for k in range(2)]
+    assert np.isnan(table["value"][::2]).tolist() == [k not in labels[moved] for k in range(2)]
     first, second = (law.logpdf(rows) for law in model.distribution_.components)
     expected = np.where(labels == 0, first - second, second - first)
-    np.testing.assert_allclose(model.explain(rows)[:, 0], expected, atol=1e-9)
+    np.testing.assert_allclose(model.explain(rows).sum(axis=1), expected, atol=1e-9)
