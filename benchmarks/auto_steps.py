@@ -8,6 +8,7 @@ classes. `populations` counts the single groups that stay whole. `density` score
 
 import argparse
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import Any
 from unittest import mock
@@ -21,9 +22,10 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.cluster import contingency_matrix
 
 from mixtures import AutoMixture
-from mixtures._clustering import clusterings, distances, laws, proposals, vote
+from mixtures._clustering import distances, laws, proposals, search, vote
+from mixtures._clustering.offers import Offers
 from mixtures._laws.transformed import Powers
-from mixtures._preprocessing import working_table
+from mixtures._preprocessing import measurements
 
 Table = tuple[np.ndarray, np.ndarray]
 
@@ -32,31 +34,31 @@ def no_rows(x: np.ndarray) -> np.ndarray:
     return np.zeros(len(x), dtype=bool)
 
 
-def unweighted(x: np.ndarray, _: Any) -> Table:
+def unweighted(x: np.ndarray, *_: Any) -> Table:
     return np.ones(x.shape[1]), no_rows(x.T)
 
 
 def rules(**changes: float) -> list[tuple[Any, str, Any]]:
-    names = "MANY_COLUMNS", "FEW_COLUMNS"
+    names = "BY_CENTRES", "BY_SHAPES"
     return [(vote, name, getattr(vote, name)._replace(**changes)) for name in names]
 
 
 # The module, the name in it, and what stands in for it.
 WITHOUT: dict[str, list[tuple[Any, str, Any]]] = {
-    "powers": [(working_table, "choose_powers", lambda x: Powers.identity(x.shape[1]))],
-    "spreading ties": [(working_table, "spread_ties", lambda x, _: (x, x != x))],
-    "strays and clutter": [(working_table, name, no_rows) for name in ("isolated_rows", "clutter")],
-    "weights of columns": [(working_table, "column_weights", unweighted)],
+    "powers": [(measurements, "choose_powers", lambda x: Powers.identity(x.shape[1]))],
+    "spreading ties": [(measurements, "spread_ties", lambda x, _: (x, x != x))],
+    "strays and clutter": [(measurements, name, no_rows) for name in ("isolated_rows", "clutter")],
+    "weights of columns": [(measurements, "column_weights", unweighted)],
     "learnt distances": [(distances, "_ROUNDS", 0)],
     "proposals from graphs": [(proposals, "from_graphs", lambda *_: ())],
     "proposals from density": [(proposals, "from_density", lambda *_: ())],
     "refining by mixtures": [(proposals, "refined", lambda *_: ())],
     "dips in the vote": rules(depth=0),
     "recurrence in the vote": rules(recurrence=0),
-    "cut edges in the vote": rules(cut=0, log_cut=0),
-    "the test for one group": [(clusterings, "evidence_of_groups", lambda *_: 9.0)],
+    "cut edges in the vote": rules(cut=0),
+    "the test for one group": [(search, "evidence_of_groups", lambda *_: 9.0)],
 }
-GRID = [vote.Rule(*w, 0) for w in product((2, 3.5, 6), (1.5, 3, 5), (-9, -18, -36))]
+GRID = [vote.Rule(*w) for w in product((1.5, 3, 6), (1.25, 2.5, 5), (-11, -22, -44))]
 SEEDS = range(1000, 1005)
 
 
@@ -96,11 +98,11 @@ def steps(real: dict[str, list[Table]], options: argparse.Namespace) -> None:
 
 def aris_on_grid(X: np.ndarray, y: np.ndarray) -> list[float]:
     """The ARI under each of the `GRID`'s weights, which choose among the same proposals."""
-    search, known, found = fit(X)._search_, {}, []
+    steering, known, found = fit(X)._offers_.steering, {}, []
     for weights in GRID:
-        with mock.patch.object(vote, "MANY_COLUMNS", weights):
-            offer = search.offers()[1][0]
-        if (key := (offer.n_clusters, search.ranking.lead)) not in known:
+        with mock.patch.object(vote, "BY_CENTRES", weights):
+            offer = (offers := Offers(replace(steering))).lists()[1][0]
+        if (key := (offer.n_clusters, offers.steering.ranking.lead)) not in known:
             known[key] = adjusted_rand_score(y, offer.clustering.labels)
         found.append(known[key])
     return found
@@ -110,7 +112,7 @@ def rule(real: dict[str, list[Table]], options: argparse.Namespace) -> None:
     aris = np.array(run_all(aris_on_grid, real["corpus"], options.jobs))
     left_out = aris[np.arange(len(aris)), (aris.sum(axis=0) - aris).argmax(axis=1)].mean()
     means = aris.mean(axis=0)
-    figures = means[GRID.index(vote.MANY_COLUMNS)], left_out, *np.quantile(means, [0, 0.5, 1])
+    figures = means[GRID.index(vote.BY_CENTRES)], left_out, *np.quantile(means, [0, 0.5, 1])
     header = ["Mean ARI: ours", "Each table left out", "Worst", "Median", "Best"]
     print_table(header, [[f"{figure:.3f}" for figure in figures]])
 
