@@ -9,9 +9,11 @@ from mixtures._data.rows import ArrayRows, Rows
 from mixtures._data.sample import draw_sample
 from mixtures._input.hints import Hints
 from mixtures._input.schema import Schema
+from mixtures._input.sparse_table import SparseTable, by_blocks
 from mixtures._laws.product import Product, continuous_part, products_in
 from mixtures._laws.transformed import behind, untransformed_parts
 from mixtures._mixture import Mixture
+from mixtures._preprocessing.sample import row_keys
 from mixtures._preprocessing.working_table import WorkingTable
 from mspe_dist._types import FloatArray, IntArray
 
@@ -76,10 +78,12 @@ def split(
     part = continuous_part(products_in(law.components[cluster])[0][0])
     powers = None if part is None else untransformed_parts(part)[0]
     table = WorkingTable.of(rows, schema, seed, kept, [kept], powers)
-    working = table.sample.rows[~table.outlying]
-    labels = old.places(working)
-    pieces = _pieces(working[labels == cluster], cluster, count, schema, seed)
-    chances = pieces.distribution._memberships(working[labels == cluster])[:, :count]
+    sample = table.sample.rows
+    labels = by_blocks(old.places, sample)[~table.outlying]
+    inside = np.flatnonzero(~table.outlying)[labels == cluster]
+    x = sample.of_rows(inside) if isinstance(sample, SparseTable) else sample[inside]
+    pieces = _pieces(x, cluster, count, schema, seed)
+    chances = by_blocks(pieces.distribution._memberships, x)[:, :count]
     labels = np.where(labels == cluster, -1, count + labels)
     labels[labels < 0] = chances.argmax(axis=1)
     present, labels = np.unique(labels, return_inverse=True)
@@ -106,15 +110,15 @@ def _is_member(block: Any, clustering: Clustering, cluster: int) -> Any:
     return clustering.places(block.x) == cluster
 
 
-def _pieces(x: FloatArray, cluster: int, count: int, schema: Schema, seed: int) -> Clustering:
-    n_distinct = len(np.unique(np.nan_to_num(x, nan=np.inf), axis=0))
+def _pieces(x: Any, cluster: int, count: int, schema: Schema, seed: int) -> Clustering:
+    n_distinct = len(set(row_keys(x)))
     if n_distinct < count:
         raise ValueError(
             f"Cluster {cluster} has {n_distinct} distinct rows, which are too few for {count} "
             "pieces. Ask for fewer."
         )
     # A column may be empty in one cluster. A constant is then as good, and is not used either.
-    x = np.where(np.isnan(x).all(axis=0), 0, x)
+    x = x if isinstance(x, SparseTable) else np.where(np.isnan(x).all(axis=0), 0, x)
     search = Search(ArrayRows(x), schema, [count], seed, Hints())
     return Offers(Steering(search, Hints(), [count], None)).lists()[1][0].clustering
 

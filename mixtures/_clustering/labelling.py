@@ -8,9 +8,12 @@ from mixtures._data.rows import ArrayRows, Block, Rows
 from mixtures._explanation.grouped import GroupedRows, categories
 from mixtures._explanation.traits import leading_traits
 from mixtures._input.hints import Hints
+from mixtures._input.sparse_table import SparseTable, by_blocks
 from mspe_dist._types import FloatArray, IntArray
 
 from .findings import Clustering
+
+_COLUMNS_AT_ONCE, _LISTED = 500, 6
 
 
 def labelled(clustering: Clustering, rows: Rows, sample: FloatArray) -> Clustering:
@@ -33,10 +36,36 @@ def described(clustering: Clustering, sample: FloatArray) -> Clustering:
         labels=None if clustering.labels is None else numbers[clustering.labels],
         names=None if clustering.names is None else [clustering.names[k] for k in order[:size]],
     )
-    places = ordered.places(sample)
+    places = by_blocks(ordered.places, sample)
+    if isinstance(sample, SparseTable):
+        return _described_sparse(ordered, sample, places)
     grouped = GroupedRows(sample, places, np.ones(len(sample)), size, categories(law._adapter))
     traits = leading_traits(grouped) if size > 1 else None
     return ordered._replace(quartiles=_quartiles(sample, places, size), traits=traits)
+
+
+def _described_sparse(clustering: Clustering, sample: SparseTable, places: IntArray) -> Clustering:
+    """Few columns are made dense: those that a cluster often has, or has most above the others."""
+    size, quartiles = len(clustering.stability), []
+    for cluster in range(size):
+        own = sample.matrix[places == cluster]
+        common = np.flatnonzero(np.bincount(own.indices) > own.shape[0] / 5)
+        quartiles.append(found := np.zeros((3, own.shape[1])) + (0 if own.shape[0] else np.nan))
+        for columns in np.array_split(common, len(common) // _COLUMNS_AT_ONCE + 1):
+            found[:, columns] = _quartiles(
+                own[:, columns].toarray(), 0 * places[: own.shape[0]], 1
+            )[:, 0]
+    members = (places == np.arange(size)[:, None]).astype(float)
+    counts, held = members.sum(axis=1)[:, None].clip(1), sample.matrix.sign()
+    gains = np.abs(members @ held / counts - held.mean(axis=0))
+    listed = np.unique(np.argsort(-gains, kind="stable")[:, :_LISTED])
+    x = sample.matrix[:, listed].toarray()
+    traits = leading_traits(GroupedRows(x, places, np.ones(len(x)), size, {}))
+    known = ~np.isnan(traits[..., 1])
+    traits[known, 1] = listed[traits[known, 1].astype(np.int64)]
+    return clustering._replace(
+        quartiles=np.stack(quartiles, axis=1), traits=traits if size > 1 else None
+    )
 
 
 def with_hints(clustering: Clustering, hints: Hints, rows: Rows) -> Clustering:

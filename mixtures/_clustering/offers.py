@@ -8,6 +8,7 @@ import numpy as np
 from mixtures._data.threads import single_threaded
 from mixtures._input.hints import Hints
 from mixtures._input.limits import MOST_AXES, check_groups
+from mixtures._input.sparse_table import rows_to_hold
 from mixtures._new_rows.held_back import held_back_scores
 
 from .answers import Answer
@@ -74,5 +75,6 @@ class Offers:
                 found = labelled(
                     Clustering(with_noise(noise), answer.support, answer.stability), rows, sample
                 )
-            held_back = held_back_scores(found.distribution, sample, shares)
+            few = slice(None, None, -(-len(sample) // rows_to_hold(sample, len(sample))))
+            held_back = held_back_scores(found.distribution, sample[few], shares[few])
             return with_hints(found._replace(held_back=held_back), self.steering.hints, rows)

@@ -12,6 +12,7 @@ from mixtures._input.hints import Hints
 from mixtures._input.limits import MAX_COMPONENTS
 from mixtures._input.schema import Schema
 from mixtures._input.warn import warn
+from mixtures._preprocessing.sample import row_keys
 from mixtures._preprocessing.working_table import WorkingTable
 from mixtures._starts.gaussian import GaussianFit
 from mspe_dist import FitWarning
@@ -106,10 +107,10 @@ class Search:
         return Ranking(self.proposals, self.proposals.log_odds())
 
     def _check_sizes(self) -> None:
-        kept = self.table.sample.rows[~self.table.outlying]
-        if self.sizes and min(self.sizes) > (
-            most := len(np.unique(np.nan_to_num(kept, nan=np.inf), axis=0))
-        ):
+        if not self.sizes:
+            return
+        keys = zip(row_keys(self.table.sample.rows), self.table.outlying, strict=True)
+        if min(self.sizes) > (most := len({key for key, is_outlying in keys if not is_outlying})):
             raise ValueError(
                 f"n_clusters asks for {min(self.sizes):,} clusters, but X has only {most:,} "
                 "distinct rows to make them from, outliers aside. Ask for fewer."

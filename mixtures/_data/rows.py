@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from mixtures._input.sparse_table import SparseTable
 from mspe_dist._engine import block_rows
 from mspe_dist._types import FloatArray, IntArray
 
@@ -126,12 +127,15 @@ class Rows(ABC):
 
 
 class ArrayRows(Rows):
-    """Rows in an array or a memory map, with threads over the blocks."""
+    """Rows in an array, a memory map or a sparse table, with threads over the blocks."""
 
     def __init__(self, x: Any, *companions: Any, n_threads: int = 1) -> None:
         super().__init__(x, *companions)
         self.n_threads = n_threads
         self._slices = block_slices(self.n_rows, self.dim)
+        if isinstance(x, SparseTable):
+            starts = range(0, self.n_rows, x.rows_at_once)
+            self._slices = [slice(start, start + x.rows_at_once) for start in starts]
         self._only = self._block(self._slices[0]) if len(self._slices) == 1 else None
 
     def __reduce__(self) -> tuple[Any, ...]:

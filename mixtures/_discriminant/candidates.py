@@ -11,7 +11,7 @@ from mixtures._input.frames import name_columns
 from mixtures._laws.product import column_powers
 from mixtures._mixture import Mixture
 from mixtures._preprocessing.coordinates import Coordinates
-from mixtures._preprocessing.scan import scan
+from mixtures._preprocessing.scan import Scan, scan
 from mixtures._preprocessing.treatment import Treatment
 from mixtures._preprocessing.user_units import UserUnits
 from mspe_dist import FrozenMPE
@@ -47,7 +47,7 @@ def find_classifier(
 ) -> tuple[Mixture, Calibration, Treatment, Findings]:
     """A law for each class of the labelled `rows`."""
     split = rows.split
-    n_gaps = _count_gaps(rows, split.continuous_names(names) if split else names) if rows.dim else 0
+    whole = _scanned(rows, split.continuous_names(names) if split else names) if rows.dim else None
     sample = labelled_sample(rows, np.random.default_rng(seed))
     if not len(sample.columns) and (sample.cells is None or not np.ptp(sample.cells, axis=0).any()):
         raise ValueError(
@@ -63,11 +63,11 @@ def find_classifier(
     model = choice.model
 
     counts = np.bincount(np.asarray(rows.labels) + 1, rows.weights).astype(float)
-    distribution = _distribution(model, sample, coordinates)
+    distribution = _distribution(model, sample, coordinates, whole)
     continuous = split.schema.continuous if split else np.arange(rows.dim)
     constant, n_missing = np.zeros(distribution.dim, bool), np.zeros(distribution.dim)
     constant[np.delete(continuous, sample.columns)] = True
-    n_missing[continuous] = n_gaps
+    n_missing[continuous] = 0 if whole is None else whole.n_missing
     powers, n_axes = column_powers(distribution.components[0]), data.x.shape[2] * data.rotated
     treatment = Treatment(sample.n_drawn, n_axes, powers, constant, 0 * powers, n_missing)
     return (
@@ -89,24 +89,26 @@ def find_classifier(
     )
 
 
-def _count_gaps(rows: Rows, names: Any) -> Any:
+def _scanned(rows: Rows, names: Any) -> Scan:
     whole = scan(rows, None, names)
     if len(empty := np.flatnonzero(whole.lower > whole.upper)):
         raise ValueError(
             f"X has no observed cell in {name_columns(empty, names)}, among the rows that have "
             "weight. Drop such columns."
         )
-    return whole.n_missing
+    return whole
 
 
 def _distribution(
-    model: Discriminant, sample: LabelledSample, coordinates: Coordinates | None
+    model: Discriminant, sample: LabelledSample, coordinates: Coordinates | None, whole: Scan | None
 ) -> Mixture:
     """Each class's law in the user's units."""
     (lower, upper), size = (
         np.nan_to_num([np.fmin.reduce(sample.x), np.fmax.reduce(sample.x)]),
         len(model.owners),
     )
+    if sample.coordinates is not None and whole is not None:
+        lower, upper = whole.lower, whole.upper
     if coordinates is None:
         flat = FrozenMPE(lower, np.diag(np.maximum(lower**2, 1)), 1.0) if len(lower) else None
         continuous = [flat] * size

@@ -9,11 +9,15 @@ from numpy.random import Generator
 from mixtures._data.rows import Rows
 from mixtures._data.sample import draw_sample
 from mixtures._data.split import ColumnSplit
+from mixtures._input.limits import MOST_AXES
+from mixtures._preprocessing.coordinates import Coordinates
 from mixtures._preprocessing.sample import distinct_rows
+from mixtures._preprocessing.sparse_axes import is_wide_and_sparse, sparse_coordinates
 from mspe_dist._types import FloatArray, IntArray
 
 # Of labelled rows, and of unlabelled ones. An accuracy is then known to within 0.01.
 MOST_ROWS = 5_000
+_MOST_LOADINGS = 2_000_000
 
 
 class LabelledSample(NamedTuple):
@@ -27,6 +31,12 @@ class LabelledSample(NamedTuple):
     n_drawn: int  # 0 if no row was left out.
     split: ColumnSplit | None = None  # With one, x has the continuous columns alone.
     cells: IntArray | None = None
+    coordinates: Coordinates | None = None  # Of a sparse table, whose scores are then x.
+
+
+def most_axes(n_rows: int, dim: int, n_classes: int) -> int:
+    """To which a wide table is cut. Beyond 10,000 columns they are fewer, to bound the model."""
+    return min(MOST_AXES, max(n_rows - 1, 1), max(_MOST_LOADINGS // dim, 2 * n_classes))
 
 
 def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
@@ -37,7 +47,11 @@ def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
     """
     assert rows.labels is not None
     index, weights, is_whole = _draw(rows, rows.labels, rng)
-    x, labels = rows.take(index), rows.labels[index]
+    labels, coordinates = rows.labels[index], None
+    if is_wide_and_sparse(rows):
+        count = most_axes(len(index), rows.dim, labels.max() + 1)
+        varying, coordinates = sparse_coordinates(rows.x.of_rows(index), weights, count)
+    x = rows.take(index) if coordinates is None else coordinates.x
     cells = rows.companions(index)[4]
     whole = x if cells is None else np.hstack([x, _nameless(cells, weights, labels)])
     first, weights, columns, ranks = distinct_rows(whole, weights, labels)
@@ -49,8 +63,10 @@ def labelled_sample(rows: Rows, rng: Generator) -> LabelledSample:
     held = weights if are_copies else np.minimum(weights, 1)
     n_drawn = 0 if is_whole else len(index)
     discrete = rows.split, None if cells is None else cells[first]
-    columns = columns[columns < rows.dim]
-    return LabelledSample(x[first], labels[first], weights, held, columns, n_drawn, *discrete)
+    columns = columns[columns < rows.dim] if coordinates is None else varying
+    return LabelledSample(
+        x[first], labels[first], weights, held, columns, n_drawn, *discrete, coordinates
+    )
 
 
 def _nameless(cells: IntArray, weights: FloatArray, labels: IntArray) -> FloatArray:

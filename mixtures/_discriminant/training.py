@@ -14,7 +14,7 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .discrete import DiscreteRows
 from .discriminant import Setting, Start, Training, fit_discriminant
-from .sample import LabelledSample
+from .sample import LabelledSample, most_axes
 
 _WIDEST_UNIT = 10.0  # In standard deviations within classes. Few real columns part them further.
 # Linear discriminant analysis of the labelled rows, shrunk enough for two labels a class.
@@ -32,6 +32,13 @@ def training_rows(sample: LabelledSample) -> tuple[Training, Coordinates | None]
         x = np.empty((sample.labels.max() + 1, len(sample.x), 0))
         data = Training(x, sample.labels, sample.weights, sample.held, np.empty((0, 0)))
         return _with_discrete(data, sample, slice(None)), None
+    if sample.coordinates is not None:
+        # The floors of the covariance matrices are for scores of about unit variance.
+        found, unit = sample.coordinates, np.sqrt(np.mean(sample.x**2)) or 1.0
+        x = np.broadcast_to(sample.x / unit, (sample.labels.max() + 1, *sample.x.shape))
+        blur = np.zeros((x.shape[2],) * 2)
+        found = replace(found, spread=found.spread * unit, residual=found.residual / unit**2)
+        return Training(x, sample.labels, sample.weights, sample.held, blur, True), found
     table = sample.x[:, sample.columns]
     powers = choose_powers(table)
     outlying = _outlying(powers.forward(table), sample.labels)
@@ -65,7 +72,7 @@ def _behind(
 ) -> tuple[Training, Coordinates]:
     y, labels = powers.forward(sample.x[:, sample.columns]), sample.labels[~outlying]
     # The cost grows as the square of the columns, so a wide table is cut to its principal axes.
-    n_axes = (y.shape[1] > MOST_AXES) * min(MOST_AXES, max(len(labels) - 1, 1))
+    n_axes = (y.shape[1] > MOST_AXES) * most_axes(len(labels), y.shape[1], labels.max() + 1)
     spread = _units(y[~outlying], guesses)
     coordinates = Coordinates.standardising(y, outlying, powers, spread, n_axes)
     x, dim = coordinates.x, coordinates.x.shape[1]

@@ -16,6 +16,7 @@ from mixtures._data.threads import in_threads
 from mixtures._input import settings
 from mixtures._input.same_kind import drawn_table
 from mixtures._input.schema import Schema
+from mixtures._input.sparse_table import SparseTable
 from mixtures._input.tables import check_table, check_weights, is_dask
 from mixtures._input.warn import held_warnings, warn
 from mixtures._laws.product import is_noise
@@ -67,16 +68,17 @@ def by_row(apply: Callable[[FloatArray], Any], X: Any, names: Any, gaps: bool, n
         from mixtures._data.dask_rows import map_rows
 
         return map_rows(apply, X, names, gaps)
-    if len(X) <= _ROWS_AT_ONCE:
+    step = X.rows_at_once if isinstance(X, SparseTable) else _ROWS_AT_ONCE
+    if len(X) <= step:
         return apply(np.asarray(X, dtype=float))
     first = apply(np.asarray(X[:1], dtype=float))
     out = np.empty((len(X), *first.shape[1:]), first.dtype)
 
     def fill(start: int) -> None:
-        rows = slice(start, start + _ROWS_AT_ONCE)
+        rows = slice(start, start + step)
         out[rows] = apply(np.asarray(X[rows], dtype=float))
 
-    with in_threads(fill, range(0, len(X), _ROWS_AT_ONCE), settings.workers(n_jobs)) as filled:
+    with in_threads(fill, range(0, len(X), step), settings.workers(n_jobs)) as filled:
         list(filled)
     return out
 
@@ -102,6 +104,7 @@ class DensityEstimator(Explanations, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.estimator_type = "density_estimator"
+        tags.input_tags.sparse = getattr(self, "_takes_wide", False)
         tags.input_tags.allow_nan = self.missing == "marginalize"
         return tags
 
@@ -151,7 +154,8 @@ class DensityEstimator(Explanations, BaseEstimator):
         if is_dask(table):
             return self._apply(partial(_warning_if_far, assignment, function, names), table)
         values = self._apply(partial(function, assignment), table)
-        assignment.warn_if_far(table, values, names)
+        if not isinstance(table, SparseTable):  # There any rare cell lies far out.
+            assignment.warn_if_far(table, values, names)
         return values
 
     def _held(self, draws: FloatArray) -> Any:
@@ -268,7 +272,7 @@ class DensityEstimator(Explanations, BaseEstimator):
         """
         X = self._checked(X)
         apply = partial(tail_probabilities, self.distribution_, self._held_back_)
-        return self._apply(apply, X) if is_dask(X) else apply(X)
+        return self._apply(apply, X) if is_dask(X) or isinstance(X, SparseTable) else apply(X)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean log-density of the rows.

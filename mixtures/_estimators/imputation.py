@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mixtures._input.cells import TIMES
 from mixtures._input.frames import as_frame, is_dask
@@ -18,6 +19,8 @@ from mspe_dist._types import FloatArray
 
 def imputed(assignment: Assignment, schema: Schema, X: Any, table: Any, seed: int | None) -> Any:
     """X, whose checked cells are `table`, with means in its gaps, or draws if there is a seed."""
+    if sparse.issparse(X):
+        return _filled_sparse(assignment, seed, X, table)
     if as_frame(X) is None and np.ndim(X) == 3:
         return imputed(assignment, schema, table, table, seed).reshape(np.shape(X))
     if not is_dask(table):
@@ -52,6 +55,17 @@ def _filled(
         return filled
     held = extent.held_means(filled) if rng is None else extent.held_draws(filled)
     return np.where(np.isnan(x), held, x)
+
+
+def _filled_sparse(assignment: Assignment, seed: int | None, X: Any, table: Any) -> Any:
+    """Its gaps are the NaN that it stores."""
+    cells = X.tocoo(copy=True)
+    cells.sum_duplicates()
+    gaps = np.flatnonzero(np.isnan(cells.data))
+    for row in np.unique(cells.row[gaps]).tolist():
+        own = gaps[cells.row[gaps] == row]
+        cells.data[own] = _filled(assignment, seed, table[row : row + 1], (row,))[0, cells.col[own]]
+    return cells.asformat(X.format)
 
 
 def _filled_chunk(

@@ -20,6 +20,7 @@ from mixtures._data.threads import single_threaded
 from mixtures._input import settings
 from mixtures._input.hints import with_answer
 from mixtures._input.limits import check_groups
+from mixtures._input.sparse_table import by_blocks
 from mixtures._new_rows.assignment import Assignment
 from mixtures._preprocessing.treatment import Treatment
 from mspe_dist._checks import whole_number
@@ -331,4 +332,4 @@ class Steered(DensityEstimator):
 
     def _partition_of(self, search: Search) -> Any:
         table = search.table
-        return renumbered(self._answer.places(table.sample.rows[~table.outlying]))
+        return renumbered(by_blocks(self._answer.places, table.sample.rows)[~table.outlying])

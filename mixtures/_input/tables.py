@@ -19,13 +19,14 @@ from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .cells import REAL_KINDS, cells_of, narwhals_array, real_numbers
 from .frames import Names, as_frame, column_names, is_dask, is_dask_frame, libraries, name_columns
-from .inference import vouched_for
+from .inference import AUTO, asked_kinds, vouched_for
 from .limits import MAX_MAGNITUDE, check_groups, check_size
 from .misreadings import check_layout
 from .non_measurements import report_non_measurements
 from .reading import by_partition, encoded, schema_of
 from .schema import CONTINUOUS, NotNumberError, Schema
 from .settings import takes_gaps
+from .sparse_table import CELLS_AT_ONCE, SparseTable
 from .warn import warn
 
 _CELLS_AT_ONCE = 2**17
@@ -46,7 +47,8 @@ def check_table(
     """X as a table of real numbers, with NaN only if `gaps` or the estimator's `missing` allows.
 
     The result is C-ordered float64, and is X itself if X already was. A memory map or a Dask array
-    is always returned as it is, and a Dask data frame becomes a Dask array, whose values are left
+    is always returned as it is, a large sparse matrix becomes a `SparseTable` if the estimator
+    `_takes_wide`, and a Dask data frame becomes a Dask array, whose values are left
     to `check_finite`.
 
     With `reset`, as in a fit, the limits on size and magnitude apply and the estimator, unless it
@@ -56,7 +58,7 @@ def check_table(
     """
     gaps = gaps or takes_gaps(getattr(estimator, "missing", "raise"))
     takes_wide = getattr(estimator, "_takes_wide", False)
-    table = as_table(X)
+    table = _from_sparse(X, estimator, reset) if takes_wide and sparse.issparse(X) else as_table(X)
     if getattr(table, "ndim", 2) == 3 and hasattr(estimator, "_matrix_shapes"):
         table = _flattened(table, estimator._matrix_shapes())
     names = column_names(table)
@@ -70,24 +72,51 @@ def check_table(
     kinds = getattr(estimator, "kinds", CONTINUOUS)
     cells: list[Any] = []
     schema = getattr(estimator, "_schema_", None) if not reset else None
-    if reset and not (isinstance(kinds, str) and kinds == CONTINUOUS):
+    is_sparse = isinstance(table, SparseTable)
+    if reset and not (is_sparse or (isinstance(kinds, str) and kinds == CONTINUOUS)):
         schema, cells = schema_of(table, kinds, names)
-    if schema is None or schema.is_plain:
+    if is_sparse:
+        values = table
+        _check_stored(table, MAX_MAGNITUDE if reset else math.inf)
+    elif schema is None or schema.is_plain:
         values = _as_numbers(table, names)
     else:
         values, gaps = encoded(table, schema, gaps, cells), True
     _check_shape(values.shape, min_rows)
-    if not is_dask(values):
+    if not (is_sparse or is_dask(values)):
         check_finite(values, names, limit=MAX_MAGNITUDE if reset else math.inf, gaps=gaps)
     if not reset:
         return values
     schema, has_kinds = schema or Schema.of_numbers(shape[1], names), hasattr(estimator, "predict")
     vouched = vouched_for(kinds, shape[1], names) if has_kinds else ()
-    report_non_measurements(values, schema, vouched, has_kinds, gaps)
+    if not is_sparse:
+        report_non_measurements(values, schema, vouched, has_kinds, gaps)
     if estimator is not None:
         _match_columns(estimator, header, reset=True)
         estimator._schema_ = schema
     return values
+
+
+def _from_sparse(X: Any, estimator: Any, reset: bool) -> Any:
+    """A table that is no larger than a block is read as any array is."""
+    if X.ndim != 2:
+        _check_shape(X.shape, 1)
+    table = SparseTable(X)
+    if table.size <= CELLS_AT_ONCE or not (reset or estimator._schema.is_plain):
+        return table[:]
+    if reset and {*asked_kinds(estimator.kinds, X.shape[1], None)} - {AUTO, CONTINUOUS}:
+        raise ValueError(
+            f"kinds is {estimator.kinds!r}, but every column of a large sparse X is continuous. "
+            "Leave kinds out, or pass X.toarray()."
+        )
+    return table
+
+
+def _check_stored(table: SparseTable, limit: float) -> None:
+    cells = np.abs(table.matrix.data)
+    if len(bad := np.flatnonzero(np.isinf(cells) | (cells > limit))):
+        row = int(table.matrix.indptr.searchsorted(bad[0], "right")) - 1
+        check_finite(table[row : row + 1], None, limit=limit, gaps=True)
 
 
 def _match_columns(estimator: Any, header: Any, *, reset: bool) -> None:
@@ -125,7 +154,8 @@ def as_table(X: Any) -> Any:
     if sparse.issparse(X):
         raise TypeError(
             "X is sparse, but dense data is required: a mixture centres every row. "
-            "Use X.toarray(), or reduce X with sklearn.decomposition.TruncatedSVD."
+            "Use X.toarray(), or reduce X with sklearn.decomposition.TruncatedSVD. "
+            "AutoMixture and AutoClassifier take it as it is."
         )
     if is_dask(X):
         if any(math.isnan(length) for length in X.shape):

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from mixtures._data.rows import Rows
 from mixtures._data.sample import draw_sample, unique_rows
+from mixtures._input.sparse_table import SparseTable
 from mspe_dist._types import FloatArray, IntArray
 
 from .categories import by_frequency
@@ -25,7 +27,7 @@ class Sample:
     `positions` are the rows' places in the table, or −1 where those are not known.
     """
 
-    rows: FloatArray
+    rows: Any  # An array, or a `SparseTable`.
     positions: IntArray
     columns: IntArray
     shares: FloatArray
@@ -41,10 +43,21 @@ class Sample:
         return {key: place for place, key in enumerate(row_keys(self.rows))}
 
 
-def row_keys(x: FloatArray) -> list[bytes]:
+def row_keys(x: FloatArray | SparseTable) -> list[bytes]:
     """Checksums, which are equal for equal rows."""
+    if isinstance(x, SparseTable):
+        return [key for block in x.blocks() for key in row_keys(block)]
     rows = np.where(np.isnan(x), np.inf, x + 0.0)
     return [blake2b(row.tobytes(), digest_size=16).digest() for row in rows]
+
+
+def drawn_with(rows: Rows, rng: Generator, kept: IntArray) -> tuple[IntArray, FloatArray]:
+    """Ascending positions, among which are those that are `kept`, and their weights."""
+    index, weights = draw_sample(rows, None, MOST_ROWS, rng)
+    if len(missed := np.setdiff1d(kept, index)):
+        at = index.searchsorted(missed)
+        index, weights = np.insert(index, at, missed), np.insert(weights, at, weights.min())
+    return index, weights
 
 
 def search_sample(rows: Rows, rng: Generator, kept: IntArray, nominal: IntArray) -> Sample:
@@ -54,10 +67,7 @@ def search_sample(rows: Rows, rng: Generator, kept: IntArray, nominal: IntArray)
     those that are `nominal`. If the table is short, nor does it depend on `rng`, or on the order of
     the rows, and a row of weight 2 is the same as that row twice.
     """
-    index, weights = draw_sample(rows, None, MOST_ROWS, rng)
-    if len(missed := np.setdiff1d(kept, index)):
-        at = index.searchsorted(missed)
-        index, weights = np.insert(index, at, missed), np.insert(weights, at, weights.min())
+    index, weights = drawn_with(rows, rng, kept)
     x = rows.take(index)
     n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
     is_whole = len(index) == n_counted

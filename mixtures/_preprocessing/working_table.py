@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixtures._data.rows import Rows
+from mixtures._data.rows import ArrayRows, Rows
 from mixtures._data.split import ColumnSplit
 from mixtures._input.frames import name_columns
 from mixtures._input.limits import MAX_MAGNITUDE
@@ -14,11 +14,13 @@ from mixtures._input.schema import CATEGORICAL, IGNORE, Schema
 from mixtures._laws.transformed import Powers
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
+from .axes import n_axes_for
 from .categories import DiscreteSample
 from .measurements import Measurements
 from .rare import Bulk, with_rare_groups
-from .sample import Sample, search_sample
+from .sample import Sample, drawn_with, search_sample
 from .scan import Scan, scan
+from .sparse_axes import is_wide_and_sparse, sparse_coordinates
 from .treatment import Treatment
 from .user_units import UserUnits
 
@@ -55,6 +57,8 @@ class WorkingTable:
         for outliers. `powers`, of the continuous columns, are chosen unless they are given."""
         whole = scan(rows, None, schema.names)
         _check_columns(whole, schema)
+        if is_wide_and_sparse(rows):
+            return cls._of_sparse(rows, schema, whole, np.random.default_rng(seed), kept)
         nominal = schema.columns(CATEGORICAL)
         sample = search_sample(rows, np.random.default_rng(seed), kept, nominal)
         if not len(sample.columns):
@@ -77,6 +81,26 @@ class WorkingTable:
             if lost := [own for own in known if table.outlying[own].sum() > max(len(own) / 2, 1)]:
                 table = replace(of_sample(table.sample, np.concatenate(lost)), astray=table.astray)
         return table
+
+    @classmethod
+    def _of_sparse(
+        cls, rows: Rows, schema: Schema, whole: Scan, rng: np.random.Generator, kept: IntArray
+    ) -> "WorkingTable":
+        """The search sees the rows' scores on the principal axes, and no row is an outlier."""
+        index, weights = drawn_with(rows, rng, kept)
+        columns, found = sparse_coordinates(rows.x.of_rows(index), weights, n_axes_for(len(index)))
+        drawn = search_sample(ArrayRows(found.x, weights), rng, index.searchsorted(kept), _NONE)
+        x, positions = drawn.rows, index[drawn.positions]
+        n_counted = rows.n_rows if rows.weights is None else np.count_nonzero(rows.weights)
+        sample = replace(
+            drawn, rows=rows.x.of_rows(positions), positions=positions, columns=columns
+        )
+        sample = replace(sample, is_whole=drawn.is_whole and len(index) == n_counted)
+        found = replace(found, x=x, outlying=np.zeros(len(x), dtype=bool))
+        measurements = Measurements(x, found, (x, x, x), x, np.zeros((1, len(columns)), dtype=bool))
+        return cls(
+            schema, sample, columns, measurements, DiscreteSample.of(x, _NONE, schema, x), whole
+        )
 
     @classmethod
     def _of_sample(

@@ -14,6 +14,7 @@ from mixtures._data.sample import draw_sample
 from mixtures._explanation.directions import FitSize, Projection, projection
 from mixtures._explanation.grouped import GroupedRows
 from mixtures._explanation.profiles import Profile, profiles_of, relevances
+from mixtures._input.sparse_table import rows_to_hold
 from mspe_dist._types import FloatArray, IntArray
 
 from .glossary import Glossary, percent
@@ -37,7 +38,7 @@ class Account:
     @classmethod
     def of(cls, model: Any, table: Rows, most: int = MOST_ROWS) -> Account:
         """A long table gives a random sample, which is the same at every call."""
-        size = min(most, max(_MOST_CELLS // table.dim, 5_000))
+        size = rows_to_hold(table.x, min(most, max(_MOST_CELLS // table.dim, 5_000)))
         index, weights = draw_sample(table, None, size, np.random.default_rng(0))
         n_rows = table.n_rows if table.weights is None else np.count_nonzero(table.weights)
         return cls._of_rows(model, table.take(index), weights, index, int(n_rows))

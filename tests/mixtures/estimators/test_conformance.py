@@ -32,6 +32,9 @@ estimators = pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type
 
 
 def expected_failures(estimator):
+    if isinstance(estimator, AutoMixture):
+        checks = "check_estimator_sparse_array", "check_estimator_sparse_matrix"
+        return dict.fromkeys(checks, "It takes whatever has predict_proba for a classifier.")
     if not is_classifier(estimator):
         return {}
     return {"check_classifiers_classes": "It uses -1 as a class, and -1 marks an unlabelled row."}
