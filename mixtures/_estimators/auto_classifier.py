@@ -29,7 +29,6 @@ from mixtures._report.account import Account
 from mixtures._report.auto_classifier import summarise_auto_classifier
 from mspe_dist._types import FloatArray
 
-from .base import cluster_labels
 from .labelled import Classifier
 from .progress import progress_bar
 
@@ -155,7 +154,7 @@ class AutoClassifier(Classifier):
         self._traits_ = leading_traits(sample)
         with single_threaded():
             self._held_back_ = held_back_scores(self.distribution_, sample.x, sample.weights)
-        guesses = self._by_row(cluster_labels, table) if codes.min() < 0 else codes
+        guesses = self._apply(self._assignment.labels, table) if codes.min() < 0 else codes
         self.transduction_ = self._named(np.where(codes < 0, guesses, codes))
         return self
 

@@ -59,6 +59,10 @@ class Steered(DensityEstimator):
         self.cluster_names_ = np.fromiter(answer.names or [None] * self.n_clusters_, object)
         self.powers_, self._held_back_ = self._treatment_.powers.copy(), answer.held_back
         if answer.labels is not None:
+            rows = self._offers_.search.rows if hasattr(self, "_offers_") else None
+            if rows is not None and rows.weights is not None and not rows.weights.all():
+                idle = np.flatnonzero(rows.weights == 0)  # Their cells may be out of range.
+                answer.labels[idle] = self._predicted(rows.take(idle))
             self.labels_ = answer.labels.astype(np.int64)
         elif hasattr(self, "_offers_"):
             self.labels_ = self._predicted(self._offers_.search.rows.x)

@@ -137,7 +137,7 @@ def _coded(column: Any, values: list[Any], form: str) -> Cells:
     codes, values = np.full(len(column), -1), [value for value in values if value is not None]
     if values:
         found = column.drop_nulls().replace_strict(
-            values, range(len(values)), return_dtype=nw.Int64
+            values, list(range(len(values))), return_dtype=nw.Int64
         )
         codes[~column.is_null().to_numpy()] = found.to_numpy()
     return Cells(form, values, codes)

@@ -15,7 +15,8 @@ def test_starts_whose_pooled_scatter_is_singular_to_rounding_end_soundly():
     assert outcome(case).startswith(("valid model", "ValueError: "))
 
 
-@pytest.mark.parametrize("number", [152])  # A t law without a mean, beside a category.
+# A t law without a mean beside a category, and a row of no weight that is out of range.
+@pytest.mark.parametrize("number", [152, 1244])
 def test_a_case_that_once_failed_ends_in_a_valid_model(number):
     assert outcome(make_case(number)).startswith("valid model")
 

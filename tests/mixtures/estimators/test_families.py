@@ -16,6 +16,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from mixtures import Mixture, MSPEClassifier, MSPEMixture, MSPESearch, load, plot
 from mixtures.structures._registry import ALL_STRUCTURES
+from mspe_dist import FitWarning
 from mspe_dist import multivariate_genhyperbolic as gh
 from mspe_dist import multivariate_skew_t as skew_t
 
@@ -135,7 +136,8 @@ class TestAFamily:
     def test_a_wild_row_leaves_the_groups_as_they_were(self, family):
         model = estimator(family).fit(np.vstack([X, [1e8, -1e8]]))
         assert adjusted_rand_score(Y, model.labels_[:-1]) > 0.9
-        assert_allclose(model.predict_proba([[1e300, -1e308], [0, 1e200]]).sum(axis=1), 1)
+        with pytest.warns(FitWarning, match="2 of 2 rows lie far"):
+            assert_allclose(model.predict_proba([[1e300, -1e308], [0, 1e200]]).sum(axis=1), 1)
 
     def test_a_few_labels_classify_the_rest(self, family):
         x, species = load_iris(return_X_y=True)

@@ -196,7 +196,7 @@ def test_a_word_among_numbers_is_a_gap_with_a_warning(read, column, word):
     frame.loc[9, column] = word
     with pytest.warns(FitWarning, match=f"column '{column}'.*as gaps"):
         values, _ = encoded(read(frame.to_csv(index=False)))
-    assert_array_equal(values, encoded(frame.replace(word, np.nan))[0])
+    assert_array_equal(values, encoded(CLEAN.mask(frame.eq(word)))[0])
 
 
 @pytest.mark.parametrize("read", READERS)
