@@ -182,7 +182,7 @@ class Steered(DensityEstimator):
         >>> import numpy as np
         >>> from mixtures import AutoMixture
         >>> X = np.random.default_rng(0).normal(np.repeat([0, 10, 20], [40, 30, 20]))[:, None]
-        >>> np.bincount(AutoMixture().fit(X).merge([1, 2]).labels_).tolist()
+        >>> np.bincount(AutoMixture(3).fit(X).merge([1, 2]).labels_).tolist()
         [50, 40]
         """
         check_is_fitted(self)
