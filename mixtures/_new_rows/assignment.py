@@ -98,7 +98,11 @@ class Assignment:
     def _far_cells(self, x: FloatArray, values: Any) -> BoolArray:
         """Of the far rows alone. Those that the noise takes are not among them."""
         low, _, high = _percentiles(self.distribution)
-        lower, upper = low - _WIDTHS * (high - low), high + _WIDTHS * (high - low)
+        widths = high - low
+        if self.extent is not None:  # A group that lies on a pile has next to no width.
+            spans = np.ptp(self.extent.ends, axis=0)
+            widths = np.maximum(widths, np.where(self.extent.attained.any(axis=0), spans / 2, 0))
+        lower, upper = low - _WIDTHS * widths, high + _WIDTHS * widths
         is_far = (x < np.fmax.reduce(lower)) | (x > np.fmin.reduce(upper))
         if not (is_far.any() or self._sides.any()):
             return is_far[:0]

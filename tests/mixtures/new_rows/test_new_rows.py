@@ -72,6 +72,16 @@ def test_a_row_between_tight_groups_is_far_and_a_heavy_tail_is_not():
     AutoMixture(1).fit(draws[:300]).predict(draws)
 
 
+def test_a_rare_small_count_in_a_column_of_zeros_is_not_far():
+    X, y = plain_groups()
+    X, y = np.c_[np.tile(X, (20, 1)), np.arange(3_000) == 0], np.tile(y, 20)
+    X[:, :2] += np.random.default_rng(0).normal(0, 0.1, (3_000, 2))
+    model = AutoClassifier(kinds="continuous").fit(X, y)
+    assert model.predict([[6, 0, 2]]).tolist() == [1]
+    with pytest.warns(FitWarning, match="far from every group, in column 2"):
+        model.predict([[6, 0, 99]])
+
+
 @pytest.mark.parametrize("model", [AutoMixture(), MSPEMixture(noise=True, kinds="auto", **NORMAL)])
 def test_outliers_score_lower_the_farther_they_are(model):
     X = np.r_[plain_groups()[0], [[90, 0], [0, -70], [-60, 60]]]
