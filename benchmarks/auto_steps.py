@@ -1,9 +1,9 @@
 """What each step of `AutoMixture` is worth, and how far its answers can be trusted.
 
-`steps` leaves one step out at a time. `rule` chooses the vote's weights with each table left out of
-its own tuning. `answers` sets the groupings, the support and the stability against the known
-classes. `populations` counts the single groups that stay whole. `density` scores held-back rows.
-`agreement` compares answers across seeds and subsamples.
+`steps` leaves one step out at a time, on at most 500 rows of each real table. `rule` chooses the
+vote's weights with each table left out of its own tuning. `answers` sets the groupings, the support
+and the stability against the known classes. `populations` counts the single groups that stay whole.
+`density` scores held-back rows. `agreement` compares answers across seeds and subsamples.
 """
 
 import argparse
@@ -79,10 +79,17 @@ def with_idle_columns(X: np.ndarray, y: np.ndarray) -> Table:
     return np.c_[X, np.random.default_rng(0).normal(size=(len(X), 20))], y
 
 
+def shortened(X: np.ndarray, y: np.ndarray, most: int = 500) -> Table:
+    rows = np.sort(np.random.default_rng(0).permutation(len(X))[:most])
+    return X[rows], y[rows]
+
+
 def steps(real: dict[str, list[Table]], options: argparse.Namespace) -> None:
-    tables = real | {
+    tables = {name: [shortened(*table) for table in group] for name, group in real.items()} | {
         "those with 20 idle columns": [with_idle_columns(*each) for each in real["paper's sets"]],
-        "shapes": [shapes.table(*case) for case in product(shapes.SHAPES, (101, 103))],
+        "shapes": [
+            shortened(*shapes.table(*case), 1_000) for case in product(shapes.SHAPES, (100, 103))
+        ],
         "one population": [
             (simulations.population(kind, 500, seed), np.zeros(500, int))
             for kind, seed in product(simulations.POPULATIONS, SEEDS)
@@ -151,7 +158,7 @@ def is_whole(kind: str, n_rows: int, seed: int) -> bool:
 
 
 def populations(_: Any, options: argparse.Namespace) -> None:
-    kinds, lengths, seeds = simulations.POPULATIONS, (300, 3_000, 30_000), range(1000, 1010)
+    kinds, lengths, seeds = simulations.POPULATIONS, (300, 3_000, 30_000), SEEDS
     whole = np.reshape(run_all(is_whole, product(kinds, lengths, seeds), options.jobs), (6, 3, -1))
     print(f"One cluster in {whole.mean():.1%} of the tables. Of {len(seeds)} in each cell:\n")
     print_table(["Rows", *kinds], np.c_[lengths, whole.sum(axis=2).T])
