@@ -20,7 +20,7 @@ from sklearn.semi_supervised import LabelSpreading
 
 from mixtures import AutoClassifier, AutoMixture
 
-COUNTS = (5, 10, 20, 40, 80, "a quarter")
+COUNTS = (5, 10, 20, 40, "a quarter")
 METHODS = "with examples", "unaided", "logistic regression", "AutoClassifier", "LabelSpreading"
 ASKED, N_WRONG = (5, 10, 20), 2
 

@@ -6,7 +6,10 @@ from benchmarks.tied_groups import Table, make_table, recovers
 from mixtures import MSPEMixture
 
 
-@pytest.mark.parametrize("number", range(24))
+MISSED = pytest.param(2765222145, marks=pytest.mark.xfail(reason="Rounded groups that it misses"))
+
+
+@pytest.mark.parametrize("number", [*range(24), MISSED])
 def test_damaged_groups_are_recovered_wherever_a_gaussian_mixture_recovers_them(number):
     table = make_table(number)
     assert recovers(MSPEMixture, table) or not recovers(GaussianMixture, table)
