@@ -5,7 +5,6 @@ from sklearn.mixture import GaussianMixture
 from benchmarks.tied_groups import Table, make_table, recovers
 from mixtures import MSPEMixture
 
-
 MISSED = pytest.param(2765222145, marks=pytest.mark.xfail(reason="Rounded groups that it misses"))
 
 
