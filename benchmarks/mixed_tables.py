@@ -5,6 +5,7 @@ is a CSV file with its known class in a last column called `label`. `index.csv` 
 table's `categorical` columns, which are read as text.
 
 clusters  ARI of `AutoMixture`, with G chosen and with G given, beside the recorded peers'.
+simulated ARI of `AutoMixture` on simulated surveys, and on numeric tables cut into bands.
 labels    ARI on the hidden labels, when a quarter of each class is labelled.
 latent    The published maxima of latent class models, from the default starts.
 stepmix   CPU seconds of a search over 1 to 8 classes. It needs StepMix on the path.
@@ -19,10 +20,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import corpus
 import numpy as np
 import pandas as pd
 from common import print_table, quietly
 from few_labels import MOST_ROWS, hide_labels
+from mixed_simulations import banded, survey
 from scipy.stats import gmean
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
@@ -68,6 +71,22 @@ def clusters(options: Any) -> None:
         rows.append([name, *scores, chosen.n_clusters_, size, seconds, *peers.loc[name, recorded]])
     header = ["table", "G chosen", "G given", "G", "classes", "seconds", *recorded]
     print_table(header, with_means(rows))
+
+
+def simulated(options: Any) -> None:
+    sets = [
+        corpus.load(path) for path in sorted((options.data / "corpus" / "tables").glob("*.csv"))
+    ]
+    narrow = [data for data in sets if 4 <= data.X.shape[1] <= corpus.WIDE]
+    kinds = {
+        "surveys": [survey(seed) for seed in range(60)],
+        "banded": [(banded(data.X, seed), data.codes) for seed, data in enumerate(narrow)],
+    }
+    model, rows = AutoMixture(random_state=0, verbose=0), []
+    for name, tables in kinds.items():
+        aris = [adjusted_rand_score(truth, quietly(model.fit, X).labels_) for X, truth in tables]
+        rows.append([name, len(aris), f"{np.mean(aris):.3f}"])
+    print_table(["tables", "number", "mean ARI"], rows)
 
 
 def one_hot(X: pd.DataFrame) -> np.ndarray:
@@ -191,7 +210,7 @@ def long(options: Any) -> None:
     print_table(["rows", "seconds", "peak memory, in tables of floats", "ARI"], rows)
 
 
-PARTS = {part.__name__: part for part in (clusters, labels, latent, stepmix, long)}
+PARTS = {part.__name__: part for part in (clusters, simulated, labels, latent, stepmix, long)}
 
 
 def main() -> None:
