@@ -132,13 +132,16 @@ def two_jobs() -> Iterator[Row]:
     X = large_table(5_000_000)
     for n_rows in 2_000_000, 5_000_000:
         fits = [large_fit(X[:n_rows], n_jobs=n_jobs) for n_jobs in (1, 2)]
-        yield speed_up(f"a fit of {n_rows:,} rows", [fits], 5)
+        yield speed_up(f"a fit of {n_rows:,} rows", [fits], 2)
+    for name, table in ("5,000,000 rows", X), ("2,000,000 mixed rows", mixed_table(X[:2_000_000])):
+        models = [AutoMixture(random_state=0, verbose=0, n_jobs=n_jobs) for n_jobs in (1, 2)]
+        yield speed_up(f"`AutoMixture()` on {name}", [[partial(m.fit, table) for m in models]], 1)
     designs = simulations.simulation_1, simulations.simulation_2, simulations.simulation_3
     tables = [design(0, n=2000)[0] for design in designs]
     for name, make in ("the paper's", MSPESearch.paper), ("the default", MSPESearch):
         searches = [make(random_state=0, verbose=0, n_jobs=n_jobs) for n_jobs in (1, 2)]
         pairs = [[partial(search.fit, x) for search in searches] for x in tables]
-        yield speed_up(f"{name} search on three tables of 2,000 rows", pairs, 5)
+        yield speed_up(f"{name} search on three tables of 2,000 rows", pairs, 2)
 
 
 def mixed_table(X: np.ndarray) -> pd.DataFrame:
