@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import aligned, inner_loop, subroutine
-from .._jit.lanes import WIDTH, Lanes, if_less, load, splat, store, total
+from .._jit.lanes import NARROW, WIDTH, Lanes, if_less, load, load_narrow, narrow_zeros, splat, store, total
 from .._types import FloatArray, IntArray
 from . import records as R
 from .matrices import precision_entry
@@ -244,13 +244,16 @@ def add_scatter(
     for j in range(single, dim, 2):
         for k in range(0, j + 2, 3):
             k1, k2 = min(k + 1, j + 1), min(k + 2, j + 1)
-            a = a1 = a2 = b = b1 = b2 = splat(0.0)
-            for i in range(0, size, WIDTH):
-                weight = load(factor, 0, i)
-                upper, lower = weight * load(r, j, i), weight * load(r, j + 1, i)
-                column, column1, column2 = load(r, k, i), load(r, k1, i), load(r, k2, i)
-                a, a1, a2 = a + upper * column, a1 + upper * column1, a2 + upper * column2
-                b, b1, b2 = b + lower * column, b1 + lower * column1, b2 + lower * column2
+            a = a1 = a2 = b = b1 = b2 = narrow_zeros()
+            for i in range(0, size, NARROW):
+                weight = load_narrow(factor, 0, i)
+                upper, lower = weight * load_narrow(r, j, i), weight * load_narrow(r, j + 1, i)
+                column = load_narrow(r, k, i)
+                a, b = a + upper * column, b + lower * column
+                column = load_narrow(r, k1, i)
+                a1, b1 = a1 + upper * column, b1 + lower * column
+                column = load_narrow(r, k2, i)
+                a2, b2 = a2 + upper * column, b2 + lower * column
             out[j, k] += total(a)
             out[j + 1, k] += total(b)
             if k1 > k:

@@ -5,18 +5,28 @@ kernel's arithmetic is vector arithmetic by construction, in a fixed order, and 
 whatever registers the processor has. Numbers mix with lanes as they do with NumPy arrays.
 """
 
+import contextlib
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .arrays import address, intrinsic
 
+
+def _has_wide_registers() -> bool:
+    with contextlib.suppress(RuntimeError):  # LLVM cannot list the features on every platform.
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    return False
+
+
 WIDTH = 16
+# Narrow lanes are for a loop with many running sums, which must all stay in registers.
+NARROW = WIDTH if _has_wide_registers() else WIDTH // 2
 Lanes = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -25,17 +35,18 @@ _FUSABLE = ("contract",)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
 
 
-_LANES = _LanesType()
+_LANES, _NARROW_LANES = _LanesType(WIDTH), _LanesType(NARROW)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, ir.VectorType(ir.DoubleType(), numba_type.width))
 
 
 def _shuffle(builder: Any, vector: Any, order: Sequence[int]) -> Any:
@@ -44,7 +55,7 @@ def _shuffle(builder: Any, vector: Any, order: Sequence[int]) -> Any:
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
-    if value.type == _DOUBLES:
+    if isinstance(value.type, ir.VectorType):
         return value
     first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
     return _shuffle(builder, first, [0] * WIDTH)
@@ -59,15 +70,16 @@ def _elementwise(result: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[.
 
 def _define_operator(function: Any, instruction: str) -> None:
     operands = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+    results = dict.fromkeys(operands, _LANES) | {(_NARROW_LANES, _NARROW_LANES): _NARROW_LANES}
 
     @type_callable(function)
     def infer(context: Any) -> Any:
-        return lambda a, b: _LANES if (a, b) in operands else None
+        return lambda a, b: results.get((a, b))
 
     def emit(builder: Any, a: Any, b: Any) -> Any:
         return getattr(builder, instruction)(a, b, flags=_FUSABLE)
 
-    for pair in operands:
+    for pair in results:
         lower_builtin(function, *pair)(_elementwise(None, emit)[1])
 
 
@@ -76,19 +88,32 @@ for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
-def _address(context: Any, builder: Any, arguments: Any) -> Any:
-    pointer = address(context, builder, arguments[0], arguments[1:3], WIDTH)
-    return builder.bitcast(pointer, _DOUBLES.as_pointer())
+def _address(context: Any, builder: Any, arguments: Any, width: int = WIDTH) -> Any:
+    pointer = address(context, builder, arguments[0], arguments[1:3], width)
+    return builder.bitcast(pointer, ir.VectorType(ir.DoubleType(), width).as_pointer())
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, arguments, signature.return_type.width), align=8)
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + WIDTH]."""
+    return _LANES(array, types.intp, types.intp), _load
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, arguments), align=8)
 
-    return _LANES(array, types.intp, types.intp), generate
+@intrinsic
+def load_narrow(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """array[row, column : column + NARROW]. Narrow lanes mix only with each other."""
+    return _NARROW_LANES(array, types.intp, types.intp), _load
+
+
+@intrinsic
+def narrow_zeros(typing: Any) -> Any:
+    """0 in each of the narrow lanes."""
+    zeros = ir.Constant(ir.VectorType(ir.DoubleType(), NARROW), None)
+    return _elementwise(_NARROW_LANES(), lambda builder: zeros)
 
 
 @intrinsic
@@ -119,7 +144,7 @@ def total(typing: Any, lanes: Any) -> Any:
             vector = builder.fadd(low, _shuffle(builder, vector, range(half, 2 * half)))
         return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return _elementwise(types.float64(_LANES), emit)
+    return _elementwise(types.float64(lanes), emit)
 
 
 @intrinsic
