@@ -24,7 +24,7 @@ from .moments import moment_start, scatters, skew_from_moments, weakest, with_sh
 from .records import Components, Factors, Point, Rules, State, Step, Sums
 from .single import log_density, stack_of_one, weighted_sums
 from .special import exp, log
-from .steps import component_steps
+from .steps import component_steps, normal_steps
 
 __all__ = [
     "Accelerator",
@@ -55,6 +55,7 @@ __all__ = [
     "moment_start",
     "new_sums",
     "new_workspace",
+    "normal_steps",
     "read_block",
     "records",
     "scatters",

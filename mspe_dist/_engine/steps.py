@@ -72,6 +72,43 @@ def shape_after_move(
         zeros[0, g], zeros[1, g] = beta[g] * math.exp(log_sum + v[g]) / trace[g], math.exp(v[g])
 
 
+def normal_steps(
+    components: Components, sums: Sums, rules: Rules, length: float
+) -> tuple[Components, FloatArray, FloatArray]:
+    """`component_steps` where β is fixed at 1 and η at 0, so that μ's step is to the mean.
+
+    A Gaussian fit then compiles none of Newton's method.
+    """
+    mu, eta, beta, Sigma = components
+    moved = Components(np.empty(mu.shape), eta, beta, Sigma.copy())
+    scatter, counts = np.zeros(Sigma.shape), np.empty(len(mu))
+    _normal_steps(components, sums, rules, length, moved.mu, scatter, counts)
+    return moved, scatter, counts
+
+
+@compiled
+def _normal_steps(
+    components: Components,
+    sums: Sums,
+    rules: Rules,
+    length: float,
+    mu: FloatArray,
+    scatter: FloatArray,
+    counts: FloatArray,
+) -> None:
+    size, dim = mu.shape
+    for g in range(size):
+        move, count = mu[g], sums.scalars[g, R.COUNT]
+        for j in range(dim):
+            move[j] = length * sums.vectors[g, R.W_R, j] / sums.scalars[g, R.W]
+        _moved_scatter(sums, rules, g, move, move, scatter[g])
+        counts[g] = count / length
+        for j in range(dim):
+            mu[g, j] += components.mu[g, j]
+            for k in range(dim if length < 1.0 else 0):
+                scatter[g, j, k] += (counts[g] - count) * components.Sigma[g, j, k]
+
+
 def component_steps(
     components: Components,
     factors: Factors,

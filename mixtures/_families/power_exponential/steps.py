@@ -20,12 +20,18 @@ from .e_step import PowerExponentialKernel
 class PowerExponentialGEM(JudgedGEM):
     kernel = PowerExponentialKernel()
 
+    def __init__(self, *model: Any) -> None:
+        super().__init__(*model)
+        self._is_normal = self.family.starts_from_groups
+
     def _factorise(self, components: Components) -> tuple[Factors, float]:
         return engine.factorise(components, self.rules)
 
     def _moved(
         self, state: State, length: float, minorise: bool
     ) -> tuple[Components, FloatArray, FloatArray]:
+        if self._is_normal:
+            return engine.normal_steps(state.point.components, state.sums, self.rules, length)
         known = state.point.components, state.factors, state.sums, self.rules
         return engine.component_steps(*known, length, minorise)
 
