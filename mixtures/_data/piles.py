@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mspe_dist._engine import records
+from mspe_dist._jit import compiled
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 # Fewer equal rows are a coincidence.
@@ -44,18 +45,16 @@ class Piles(NamedTuple):
 
     def by_column(self, held: FloatArray, dim: int) -> FloatArray:
         """The blur's sums over the rows of groups that hold these weights of each pile, (G, p)."""
-        blurs = held * self.blurred[:, records.VARIANCE]
-        sums = np.bincount(self._places(len(held), dim), blurs.ravel(), len(held) * dim)
-        return sums.reshape(len(held), dim).astype(float, copy=False)
+        sums = np.zeros((len(held), dim))
+        _add_blurs(self.blurred, held, sums)
+        return sums
 
-    def greatest(self, shares: FloatArray, dim: int) -> FloatArray:
-        """For groups with these shares on each pile, the greatest in each column, (G, p)."""
-        found = np.zeros(len(shares) * dim)
-        np.maximum.at(found, self._places(len(shares), dim), shares.ravel())
-        return found.reshape(len(shares), dim)
 
-    def _places(self, size: int, dim: int) -> IntArray:
-        return (self.columns + dim * np.arange(size)[:, None]).ravel()
+@compiled
+def _add_blurs(piles: FloatArray, held: FloatArray, sums: FloatArray) -> None:
+    for g in range(len(held)):
+        for k in range(len(piles)):
+            sums[g, int(piles[k, records.COLUMN])] += held[g, k] * piles[k, records.VARIANCE]
 
 
 NO_PILES = Piles(np.empty((0, 4)), np.empty((0, 4)), np.empty(0))

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from mixtures._input import settings
 from mixtures._input.tables import check_finite
+from mspe_dist._engine import records
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .columns import column_ranges, describe_columns
@@ -179,6 +180,13 @@ class PreparedData:
         return self.piles.holds(self.sample_x()).astype(float)
 
     @cached_property
+    def widest_blur(self) -> FloatArray:
+        """In each column, the rounding and the blur of all its piles: more than any row has."""
+        piles = self.piles
+        blurs = np.bincount(piles.columns, piles.blurred[:, records.VARIANCE], len(self.rounding))
+        return np.asarray(self.rounding + blurs)
+
+    @cached_property
     def stages(self) -> list[Rows]:
         """Ever larger draws that lead from the sample to all the rows."""
         if self.complete:
@@ -321,7 +329,7 @@ def prepare(rows: Rows, how: Preparation, rng: np.random.Generator) -> PreparedD
             (cells - centre) / scale, weights, labels, step * local / scale, columns.slack / scale
         ),
         floor=floor * area * penalised,
-        tie_floor=without(floor, exempt) * area * penalised,
+        tie_floor=_without(floor, exempt) * area * penalised,
         yardstick=0.01 * _FLOOR * (scatter + flat @ flat.T) * area,
         flat=flat,
         sampled=index,
@@ -405,7 +413,7 @@ def _thin_directions(centred: FloatArray, floor: FloatArray) -> FloatArray:
     return np.asarray(inverse @ vectors[:, shares > 1 / 3])
 
 
-def without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
+def _without(matrix: FloatArray, directions: FloatArray) -> FloatArray:
     """What is left of a covariance matrix once these directions' values are known."""
     variances = (directions * (matrix @ directions)).sum(axis=0)
     units = directions[:, variances > 0] / np.sqrt(variances[variances > 0])

@@ -30,7 +30,8 @@ class Groups:
         self._sample, self._block = data.sample, block
         self._blur: FloatArray | float = 0.0
         if data.penalised and len(data.piles.shares):
-            self._blur = data.piles.by_column(z @ data.piles.holds(x), x.shape[1])
+            on_piles = data.on_piles if x is data.sample_x() else data.piles.holds(x)
+            self._blur = data.piles.by_column(z @ on_piles, x.shape[1])
         self.counts = np.maximum(z.sum(axis=1), 1e-100)
         self.means = z @ x / self.counts[:, None]
         self._pooled_share = 1 / max(np.count_nonzero(z.any(axis=0)), self.counts.sum())

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from mixtures._data.prepared import without
 from mixtures._gem.steps import COLLAPSED, GEM
 from mixtures.structures import EVE, VVE
-from mspe_dist._engine import Point, State, records
+from mspe_dist._engine import Factors, Point, State, records
 from mspe_dist._engine.compact import algebra
+from mspe_dist._engine.matrices import add_multiple, cholesky, precision_entry
+from mspe_dist._jit import compiled, subroutine
+from mspe_dist._types import FloatArray
 
 from .steps import LocationScaleGEM
-from .ties import Ties, as_sharp_as, find_ties, mean_weights
+from .ties import Ties, as_sharp_as, find_ties, mean_weight, mean_weights
 
 TIED = "a component collapsed onto tied values"
 FLAT = "a component collapsed onto rows that span too few dimensions"
@@ -18,6 +20,7 @@ TOO_SMALL = "a component has too few rows for a shape of its own"
 
 # A component has collapsed when the floor is this much of its scale in some direction.
 _FLOOR_SHARE = 0.9
+_DEPENDENT = 1e-10  # The share of a variance that is left by rounding alone.
 
 
 class JudgedGEM(LocationScaleGEM):
@@ -67,24 +70,65 @@ def _is_singular(state: State) -> bool:
 
 def _rests_on_floor(gem: LocationScaleGEM, state: State, ties: Ties) -> bool:
     """Whether w̄Σ⁻¹R has an eigenvalue near 1, once the columns with ties are taken out of R."""
-    weights, factors = mean_weights(state), state.factors
-    precisions, tied = algebra.inverse_diagonals(factors.precision), ties.degree == 1
-    traces = factors.scalars[:, records.FLOOR] + (precisions * ties.floors).sum(axis=1)
-    for g in np.flatnonzero(weights * traces > _FLOOR_SHARE):
-        if gem.rules.diagonal or gem.n_factors:
-            floors = gem.data.tie_floor.diagonal() + ties.floors[g]
-            largest = (precisions[g] * floors * ~tied[g]).max()
-        else:
-            floor = gem.data.tie_floor + np.diag(ties.floors[g])
-            # The trace over the other columns bounds the eigenvalue, and is far cheaper.
-            if weights[g] * (~tied[g] @ (floor * factors.precision[g]) @ ~tied[g]) <= _FLOOR_SHARE:
-                continue
-            if tied[g].any():
-                floor = without(floor, np.eye(len(floor))[:, tied[g]])
-            largest = np.linalg.eigvalsh(factors.whitener[g] @ floor @ factors.whitener[g].T)[-1]
-        if weights[g] * largest > _FLOOR_SHARE:
+    Sigma, by_column = state.point.components.Sigma, gem.rules.diagonal or bool(gem.n_factors)
+    scratch = np.empty((0 if by_column else Sigma.shape[2], Sigma.shape[2]))
+    floors = gem.data.tie_floor, ties.floors, ties.degree
+    return _any_on_floor(Sigma, state.factors, state.sums.scalars, *floors, scratch)
+
+
+@compiled
+def _any_on_floor(
+    Sigma: FloatArray,
+    factors: Factors,
+    sums: FloatArray,
+    floor: FloatArray,
+    floors: FloatArray,
+    degree: FloatArray,
+    scratch: FloatArray,
+) -> bool:
+    """R is `floor` plus the diagonal `floors[g]`. Without scratch, only the columns are tried."""
+    size, dim = degree.shape
+    for g in range(size):
+        most = _FLOOR_SHARE / mean_weight(sums, g)
+        trace, largest = factors.scalars[g, records.FLOOR], 0.0
+        for j in range(dim):
+            precision = precision_entry(factors.precision[g], j)
+            trace += precision * floors[g, j]
+            if degree[g, j] < 1.0:
+                largest = max(largest, precision * (floor[j, j] + floors[g, j]))
+        if not trace > most:  # It bounds the eigenvalue.
+            continue
+        is_on_floor = largest > most
+        if len(scratch):
+            _untied_floor(floor, floors[g], degree[g], scratch)
+            for j in range(dim):
+                for k in range(j + 1):
+                    scratch[j, k] = most * Sigma[g, j, k] - scratch[j, k]
+            is_on_floor = not cholesky(scratch, scratch)
+        if is_on_floor:
             return True
     return False
+
+
+@subroutine
+def _untied_floor(
+    floor: FloatArray, added: FloatArray, degree: FloatArray, out: FloatArray
+) -> None:
+    """What is left of floor + diag(added) once the wholly tied columns are known."""
+    dim = len(out)
+    for j in range(dim):
+        for k in range(dim):
+            out[j, k] = floor[j, k]
+        out[j, j] += added[j]
+    for t in range(dim):
+        if degree[t] == 1.0:
+            # A column that the earlier ones explain has nothing to add.
+            is_new = out[t, t] > _DEPENDENT * (floor[t, t] + added[t])
+            for j in range(dim):
+                if is_new and j != t and out[j, t] != 0.0:
+                    add_multiple(-out[j, t] / out[t, t], out[t], out[j])
+            for j in range(dim):
+                out[j, t] = out[t, j] = 0.0
 
 
 def _is_below_rounding(gem: LocationScaleGEM, state: State, ties: Ties) -> bool:
