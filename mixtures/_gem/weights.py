@@ -63,10 +63,8 @@ class Weights:
         return np.concatenate([np.log(proportions), *starts])
 
     def normalised(self, coordinates: FloatArray) -> FloatArray:
-        if log_mass := _log_mass(coordinates[: self.size]):
-            coordinates = coordinates.copy()
-            coordinates[: self.size] -= log_mass
-        return coordinates
+        shifted = coordinates.copy()
+        return shifted if _normalise(shifted, self.size) else coordinates
 
     def penalty(self, coordinates: FloatArray) -> float:
         return sum(term.penalty(own) for term, own in self.each(coordinates))
@@ -90,7 +88,9 @@ class Weights:
         A `length` below 1 shortens any part of it that might overshoot.
         """
         new, moves = np.empty(len(coordinates)), np.empty((3, len(coordinates)))
-        _step_weights(coordinates[: self.size], totals, new, moves)
+        _step_weights(coordinates, self.size, totals, new, moves)
+        if not self.terms:
+            return new, moves
         at, rest = self.size, totals[COUNTS + self.size :]
         for term, own in self.each(coordinates):
             span = slice(at, at + len(own))
@@ -112,19 +112,20 @@ class WeightsAccelerator(Accelerator):
 
 
 @compiled
-def _log_mass(log_weights: FloatArray) -> float:
+def _normalise(log_weights: FloatArray, size: int) -> bool:
+    """Make the first `size` weights sum to 1. False if they do already, and stay bit for bit."""
     mass = 0.0
-    for g in range(len(log_weights)):
+    for g in range(size):
         mass += math.exp(log_weights[g])
-    # Weights that sum to 1 already stay as they are, bit for bit.
-    return math.log(mass) if abs(mass - 1.0) > 1e-14 else 0.0
+    for g in range(size):
+        log_weights[g] -= math.log(mass)
+    return abs(mass - 1.0) > 1e-14
 
 
 @compiled
 def _step_weights(
-    log_weights: FloatArray, totals: FloatArray, new: FloatArray, moves: FloatArray
+    log_weights: FloatArray, size: int, totals: FloatArray, new: FloatArray, moves: FloatArray
 ) -> None:
-    size = len(log_weights)
     n = 0.0
     for g in range(size):
         n += totals[COUNTS + g]

@@ -1,6 +1,7 @@
 """What a scale structure is, and what the built-in ones have in common."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -147,7 +148,7 @@ class BuiltIn(Structure):
         return super().update(scatter, counts, current, memory)
 
     def __eq__(self, other: object) -> bool:
-        if is_built_in(self) and type(other) is type(self):
+        if type(other) is type(self) and is_built_in(self):
             return vars(self) == vars(other)
         return self is other
 
@@ -172,9 +173,12 @@ class BuiltIn(Structure):
 
 def is_built_in(structure: Structure) -> bool:
     """Whether the structure's own class, not just an ancestor, belongs to this package."""
-    return isinstance(structure, BuiltIn) and type(structure).__module__.startswith(
-        f"{__package__}._"
-    )
+    return _is_own_class(type(structure))
+
+
+@lru_cache(maxsize=64)
+def _is_own_class(kind: Any) -> bool:
+    return issubclass(kind, BuiltIn) and kind.__module__.startswith(f"{__package__}._")
 
 
 def _checked(

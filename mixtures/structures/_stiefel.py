@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from mspe_dist._engine import cholesky, invert_lower
+from mspe_dist._engine.matrices import add_multiple, dot
 from mspe_dist._jit import compiled, subroutine
 from mspe_dist._jit.blas import PLAIN, TRANSPOSED, product
 from mspe_dist._types import FloatArray
@@ -96,15 +97,6 @@ def _search(
 
 
 @subroutine
-def _inner(a: FloatArray, b: FloatArray) -> float:
-    """a′b. At these lengths a call to BLAS costs more than the sum."""
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
-
-
-@subroutine
 def _objective(
     scatter: FloatArray,
     counts: FloatArray,
@@ -173,18 +165,16 @@ def _direction(
         out[k] = -gradient[k]
     for age in range(kept):
         pair = history[2 * ((stored - 1 - age) % _HISTORY) :]
-        shares[age, 0] = _inner(pair[0], pair[1])
-        shares[age, 1] = share = _inner(pair[0], out) / shares[age, 0]
-        for k in range(size):
-            out[k] -= share * pair[1, k]
+        shares[age, 0] = dot(pair[0], pair[1])
+        shares[age, 1] = share = dot(pair[0], out) / shares[age, 0]
+        add_multiple(-share, pair[1], out)
     for k in range(size):
         out[k] /= curvature[k]
     for age in range(kept - 1, -1, -1):
         pair = history[2 * ((stored - 1 - age) % _HISTORY) :]
-        share = shares[age, 1] - _inner(pair[1], out) / shares[age, 0]
-        for k in range(size):
-            out[k] += share * pair[0, k]
-    return _inner(gradient, out)
+        share = shares[age, 1] - dot(pair[1], out) / shares[age, 0]
+        add_multiple(share, pair[0], out)
+    return dot(gradient, out)
 
 
 @subroutine
@@ -236,9 +226,8 @@ def _descend(
         pair = history[2 * (stored % _HISTORY) :]
         _derivatives(rotated, weights, gradient, curvature)
         if step > 0:
-            for k in range(size):
-                pair[1, k] += gradient[k]
-            stored = stored + 1 if _inner(pair[0], pair[1]) > 0 else 0
+            add_multiple(1.0, gradient, pair[1])
+            stored = stored + 1 if dot(pair[0], pair[1]) > 0 else 0
         slope = _direction(gradient, curvature, history, stored, shares, angles)
         if not enough < -slope < math.inf:
             break

@@ -52,8 +52,8 @@ class Ascent:
         self.history: list[float] = []
         self.converged = False
         self.degeneracy = problem.degeneracy(start)
-        self._total_weight = start.total_weight
-        self._accelerator = problem.accelerator(start)
+        self._total_weight = 0.0
+        self._accelerator: Accelerator | None = None
         self._exhausted: State | None = None
 
     def run(self, tol: float, max_iter: int) -> "Ascent":
@@ -80,6 +80,9 @@ class Ascent:
     def _iterate(self) -> State:
         """The first of the proposals that gains, or else the present state."""
         state = self.state
+        if not self.history:  # Many starts are dropped before their first iteration.
+            self._total_weight = state.total_weight
+            self._accelerator = self.problem.accelerator(state)
         rounding = _ROUNDING * (abs(state.objective) + self._total_weight)
         for trial in self._proposals(state, rounding):
             if trial is not None and trial.objective - state.objective > rounding:

@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import aligned, inner_loop, subroutine
-from .._jit.lanes import NARROW, WIDTH, Lanes, if_less, load, load_narrow, narrow_zeros, splat, store, total
+from .._jit.lanes import (
+    NARROW,
+    WIDTH,
+    Lanes,
+    if_less,
+    load,
+    load_narrow,
+    narrow_zeros,
+    splat,
+    store,
+    total,
+)
 from .._types import FloatArray, IntArray
 from . import records as R
 from .matrices import precision_entry
