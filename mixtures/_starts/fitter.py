@@ -172,7 +172,8 @@ class Fitter:
         structures, control = self.structures, self.control
         if control.trial:
             structures, control = [VII()], replace(control, n_init=1)
-        return Fitter(self.data.without_outlying_rows(), self.size, structures, control, self.seed)
+        inliers = self.screening.partitioner.of_inliers
+        return Fitter(inliers.data, self.size, structures, control, self.seed, inliers)
 
     def _heavy_start(self, gem: LocationScaleGEM, model: Model) -> Point | None:
         """The Gaussian fit to the inlying rows, with tails heavy enough for the outlying ones."""

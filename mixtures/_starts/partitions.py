@@ -1,5 +1,7 @@
 """First guesses at the groups: k-means, hierarchical trees and random memberships."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -24,7 +26,7 @@ class Partitioner:
 
     def __init__(self, data: PreparedData) -> None:
         standard, weights = data.sample_x() / data.spread, np.asarray(data.sample.weights)
-        self.weights = weights
+        self.data, self.weights = data, weights
         centred = standard - np.average(standard, axis=0, weights=weights)
         values, vectors = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
         live = values > 1e-9 * values.max(initial=1.0)
@@ -39,6 +41,11 @@ class Partitioner:
                 # Rows that are all alike still need a coordinate.
                 joint = np.hstack([centred, discrete if discrete.size else 0 * weights[:, None]])
                 self.views = [joint, *([self.views[:2][-1], discrete] if centred.size else [])]
+
+    @cached_property
+    def of_inliers(self) -> "Partitioner":
+        """That of the sample without its outlying rows."""
+        return Partitioner(self.data.without_outlying_rows())
 
     def k_means(self, n_groups: int, count: int, rng: np.random.Generator) -> list[IntArray]:
         """`count` runs of k-means, taking the views in turn."""
