@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mspe_dist._engine import Components, Factors, Rules, Sums, component_steps
+from mspe_dist._engine import Components, Factors, Rules, Sums, component_steps, normal_steps
 from mspe_dist._engine.acceleration import _record
 from mspe_dist._engine.location import location_curvature, location_gradient
 from mspe_dist._engine.shape import shape_derivatives, volume_cost
@@ -151,3 +151,16 @@ def test_a_short_m_step_climbs(beta, penalised, minorise):
     moved, scatter, counts = component_steps(components, factors, sums, rules, 0.05, minorise)
     (stepped,) = twin.each(moved._replace(Sigma=scatter / counts[0]))
     assert twin.objective(X, WEIGHTS, stepped, rules) > before
+
+
+@pytest.mark.parametrize("length", [1.0, 0.3])
+def test_a_normal_step_goes_that_far_towards_the_mean_and_the_covariance(length):
+    components, rules = twin.random_model(DIM, [1.0], penalised=False)
+    components = components._replace(eta=np.zeros((1, DIM)))
+    _, sums, _ = twin.engine_sums(X, WEIGHTS, components, rules)
+    moved, scatter, counts = normal_steps(components, sums, rules, length)
+    (mu,), (Sigma,) = components.mu, components.Sigma
+    mu = mu + length * (np.average(X, axis=0, weights=WEIGHTS) - mu)
+    covariance = ((X - mu).T * WEIGHTS) @ (X - mu) / WEIGHTS.sum() + rules.floor
+    assert_allclose(moved.mu[0], mu)
+    assert_allclose(scatter[0] / counts[0], Sigma + length * (covariance - Sigma))
