@@ -11,9 +11,11 @@ from numpy.random import Generator, RandomState
 
 from mspe_dist._density import row_blocks
 from mspe_dist._law import Law
+from mspe_dist._strips import GREATEST_BETA, LEAST_BETA, RadiusStrips, noisy_signs
 from mspe_dist._types import FloatArray
 
 _LOG_LARGEST_RADIUS = 700.0
+_TABULATED_ROWS = 2**17
 # They are so close that short series give the angles between them to the last digit.
 _DIRECTIONS = np.exp(2j * math.pi * np.arange(4096) / 4096)
 
@@ -26,13 +28,16 @@ def fast_generator(source: Generator | RandomState) -> Generator:
 def exact_draws(law: Law, size: int, rng: Generator) -> FloatArray:
     """Independent rows: a symmetric draw z, turned into −z with probability Φ(−slant′z)."""
     out = np.empty((size, law.dim))
-    for rows in row_blocks(size, law.dim + 4):
+    is_long = size >= _TABULATED_ROWS
+    has_table = is_long and law.beta != 1 and LEAST_BETA <= law.beta <= GREATEST_BETA
+    strips = RadiusStrips(law.dim, law.beta) if has_table else None
+    for rows in row_blocks(size, law.dim + (2 if is_long else 4)):
         n = rows.stop - rows.start
-        z, stretch = _directions_and_stretch(n, law.dim, law.beta, rng)
+        z, stretch = _directions_and_stretch(n, law.dim, law.beta, rng, strips)
         if law.psi.any():
             side = law.slant @ z
             side *= stretch
-            side += _normals(n, rng)
+            side = noisy_signs(side, rng) if is_long else side + _normals(n, rng)
             np.copysign(stretch, side, out=stretch)
         z *= stretch
         colour(law, z.T, out[rows])
@@ -61,12 +66,12 @@ def colour(law: Law, z: FloatArray, out: FloatArray) -> None:
 
 
 def _directions_and_stretch(
-    size: int, dim: int, beta: float, rng: Generator
+    size: int, dim: int, beta: float, rng: Generator, strips: RadiusStrips | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """Columns in uniform directions, and the factors that make them standard MPE draws."""
     if beta == 1:
         return _normals(dim * size, rng).reshape(dim, size), np.ones(size)
-    radii = radial_draws(size, dim, beta, rng)
+    radii = strips.draws(size, rng) if strips else radial_draws(size, dim, beta, rng)
     if dim == 1:
         return np.copysign(1.0, rng.random((1, size)) - 0.5), radii
     if dim == 2:

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from mspe_dist import mpe, mspe
+from mspe_dist import _strips, mpe, mspe
 from mspe_dist._chain import effective_size, held_proposals
 from mspe_dist._draws import _circle
 
@@ -28,6 +28,27 @@ def follows_the_law(x, law):
 def test_draws_have_the_gamma_law_and_the_moments(make_law, method, dim, beta, skew):
     law = make_law(dim, beta, skew)
     assert follows_the_law(law.rvs(30_000, 1, method), law) == (True, True)
+
+
+@pytest.mark.parametrize(("dim", "beta"), [(1, 5), (2, 0.8), (3, 1), (3, 0.3), (2, 20)])
+def test_so_have_draws_that_are_many_enough_for_tables(make_law, dim, beta):
+    law = make_law(dim, beta, 2)
+    assert follows_the_law(law.rvs(140_000, 1), law) == (True, True)
+
+
+@pytest.mark.parametrize("n_strips", [4, 2048])
+@pytest.mark.parametrize(("dim", "beta"), [(1, 0.1), (1, 5), (2, 0.8), (50, 0.1), (50, 5)])
+def test_tabulated_radii_are_exact_however_coarse_the_table(monkeypatch, n_strips, dim, beta):
+    monkeypatch.setattr(_strips, "_STRIPS", n_strips)
+    radii = _strips.RadiusStrips(dim, beta).draws(50_000, np.random.default_rng(0))
+    gamma = stats.gamma(dim / (2 * beta), scale=2)
+    assert stats.kstest(radii ** (2 * beta), gamma.cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("value", [-3.3, -0.4, 0.0, 0.001, 2.0, 3.3])
+def test_noisy_signs_are_positive_with_the_normal_probability(value):
+    signs = _strips.noisy_signs(np.full(10**6, value), np.random.default_rng(0))
+    assert stats.binomtest(int((signs > 0).sum()), 10**6, stats.norm.cdf(value)).pvalue > 1e-3
 
 
 def test_a_chain_that_drops_its_rejections_fails_those_checks(make_law):
