@@ -17,11 +17,13 @@ from mspe_dist._engine.kernel import (
     squared_distances,
 )
 from mspe_dist._engine.matrices import invert, multiply
-from mspe_dist._jit import compiled, reshaped, subroutine
-from mspe_dist._jit.lanes import WIDTH, if_less, load, splat, store, total
+from mspe_dist._jit import compiled, inner_loop, reshaped, subroutine
+from mspe_dist._jit.lanes import WIDTH, Lanes, if_less, load, splat, store, total
 from mspe_dist._types import FloatArray, IntArray
 
 from .records import Expectations, Patterns, Regressions
+
+_NEGLIGIBLE = 1e-17  # A pattern with this share of a component adds nothing to its sums.
 
 
 def regress(
@@ -46,7 +48,7 @@ def add_expected_sums(
 ) -> None:
     """Add the expectations of f, f r and f rr′ to the sums, with the weights z, (G, n)."""
     dim, n_rows = patterns.x.shape
-    scratch = _scratch(patterns), np.empty((3 + dim, n_rows))
+    scratch = _scratch(patterns), np.empty((max(1 + dim, 2 * sums.matrices.shape[1]), n_rows))
     _add_sums(patterns, regressions, expected, z, factors, rules, *scratch, sums)
 
 
@@ -138,27 +140,28 @@ def _weigh(z: FloatArray, values: FloatArray, out: FloatArray) -> float:
 
 
 @subroutine
-def _add_second_moments(
+def _add_shifted_scatter(
     centres: FloatArray,
     b: FloatArray,
     moments: FloatArray,
-    z: FloatArray,
     diagonal: bool,
     work: FloatArray,
     out: FloatArray,
 ) -> None:
-    """Add E[f rr′] but for its part E[fv²] C. About the f-weighted mean it has no cross term."""
-    size, shifted = z.shape[1], work[3:]
+    """Add the part of E[f rr′] that the f-weighted mean of r makes, with the weights work[0]."""
+    size, shifted = work.shape[1], work[1 : 1 + len(b)]
     for i in range(0, size, WIDTH):
-        mass, first = load(moments, 0, i), load(moments, 1, i)
-        shift = if_less(0.0, mass, first / mass, 0.0)
-        store(work, 1, i, load(moments, 2, i) - first * shift - load(moments, 3, i))
+        shift = _mean_shift(moments, i)
         for j in range(len(b)):
             store(shifted, j, i, load(centres, j, i) + shift * load(b, j, i))
-    _weigh(z, moments, work)
     add_scatter(shifted, size, work, diagonal, out)
-    if _weigh(z, work[1:], work) != 0.0:
-        add_scatter(b, size, work, diagonal, out)
+
+
+@inner_loop
+def _mean_shift(moments: FloatArray, i: int) -> Lanes:
+    """E[fu] / E[f]."""
+    mass = load(moments, 0, i)
+    return if_less(0.0, mass, load(moments, 1, i) / mass, 0.0)
 
 
 @compiled
@@ -188,31 +191,47 @@ def _add_sums(
                 diagonal = rules.diagonal and slot != R.H_RR
                 if slot == R.W_RR:
                     add_pile_scatter(patterns.x, size, rules.piles, work, matrices[slot])
-                _add_second_moments(centres, b, moments, z[g:], diagonal, work, matrices[slot])
-        for slot in range(len(matrices)):
-            _weigh(z[g:], expected.matrices[g, slot][3:], work[slot:])
-        _add_residual_scales(
-            patterns, factors.precision[g], rules.diagonal, work, scratch, matrices
+                _add_shifted_scatter(centres, b, moments, diagonal, work, matrices[slot])
+        precision, moments = factors.precision[g], expected.matrices[g]
+        _add_spreads(
+            patterns, b, moments, z[g:], precision, rules.diagonal, scratch, work, matrices
         )
 
 
 @subroutine
-def _add_residual_scales(
+def _add_spreads(
     patterns: Patterns,
+    b: FloatArray,
+    moments: FloatArray,
+    z: FloatArray,
     precision: FloatArray,
     diagonal: bool,
-    weights: FloatArray,
     scratch: FloatArray,
+    work: FloatArray,
     matrices: FloatArray,
 ) -> None:
-    """Add Σ weights[slot] · C to the lower triangle of each of the matrices."""
+    """Add the rest of E[f rr′]: multiples of C and of bb′, which a pattern's rows share."""
+    for slot in range(len(matrices)):
+        own, along = moments[slot], work[2 * slot + 1 :]
+        for i in range(0, z.shape[1], WIDTH):
+            about_mean = load(own, 2, i) - load(own, 1, i) * _mean_shift(own, i)
+            store(along, 0, i, about_mean - load(own, 3, i))
+        _weigh(z, along, along)
+        _weigh(z, own[3:], work[2 * slot :])
+    least = _NEGLIGIBLE * _weigh(z, moments[R.W_RR][3:], work)
     for q in range(len(patterns.first_row) - 1):
+        first = patterns.first_row[q]
+        for row in range(2 * len(matrices)):
+            for i in range(first + 1, patterns.first_row[q + 1]):
+                work[row, first] += work[row, i]
+        if work[2 * R.W_RR, first] <= least:
+            continue
         columns = patterns.columns[patterns.first_column[q] : patterns.first_column[q + 1]]
         C, _ = _residual_scale(precision, columns, diagonal, scratch)
         for slot in range(len(matrices)):
-            weight = 0.0
-            for i in range(patterns.first_row[q], patterns.first_row[q + 1]):
-                weight += weights[slot, i]
+            across, along_b = work[2 * slot, first], work[2 * slot + 1, first]
             for a in range(len(columns)):
-                for b in range(a + 1):
-                    matrices[slot, columns[a], columns[b]] += weight * C[a, b]
+                lean = along_b * b[columns[a], first]
+                for c in range(a if diagonal and slot != R.H_RR else 0, a + 1):
+                    entry = across * C[a, c] + lean * b[columns[c], first]
+                    matrices[slot, columns[a], columns[c]] += entry
