@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dgejsv
 
+from mspe_dist._engine.eigen import eigh
 from mspe_dist._jit import compiled
 from mspe_dist._types import FloatArray
 
@@ -16,7 +17,7 @@ def principal_axes(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Rising eigenvalues, and eigenvectors in columns, of a stack of semidefinite matrices."""
     ratio = _variance_ratio(matrices)
     if ratio <= _MAX_VARIANCE_RATIO:
-        return np.linalg.eigh(matrices)
+        return eigh(matrices)
     if math.isnan(ratio):
         raise np.linalg.LinAlgError("A scale or scatter matrix holds NaN or infinity.")
     values, vectors = np.empty(matrices.shape[:2]), np.empty(matrices.shape)
