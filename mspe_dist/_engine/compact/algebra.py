@@ -4,13 +4,16 @@ An inverse, Ψ⁻¹ − B′B, is held as [diag Ψ⁻¹; B], where B = M^(−½)
 A scatter S enters a step only as [diag S; BS].
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator
 
+from ..._jit import compiled
 from ..._types import FloatArray
+from ..eigen import eigh
 
 # The least share of a column's variance that the factors leave unexplained.
 LEAST_UNIQUENESS = 1e-6
@@ -54,9 +57,10 @@ def square(Sigma: FloatArray) -> FloatArray:
 def scaled(Sigma: FloatArray, factors: FloatArray | float) -> FloatArray:
     """Compact or square matrices, each times its factor."""
     factors = np.asarray(factors)[..., None, None]
-    if is_compact(Sigma):
-        factors = np.where(np.arange(Sigma.shape[-2])[:, None], np.sqrt(factors), factors)
-    return np.asarray(Sigma * factors)
+    out = Sigma * factors
+    if 1 < Sigma.shape[-2] < Sigma.shape[-1]:
+        np.multiply(Sigma[..., 1:, :], np.sqrt(factors), out=out[..., 1:, :])
+    return np.asarray(out)
 
 
 def plus_outer(Sigma: FloatArray, vectors: FloatArray) -> FloatArray:
@@ -75,12 +79,28 @@ def times(rows: FloatArray, Sigma: FloatArray) -> FloatArray:
 
 
 def inverse_root(gram: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """(I + gram)^(−½) and log|I + gram|, for small symmetric matrices. NaN unless definite."""
+    """(I + gram)^(−½) and log|I + gram|, for a stack of symmetric matrices. NaN unless definite."""
     if not np.isfinite(gram).all():
         return gram * np.nan, np.full(gram.shape[:-2], np.nan)
-    values, vectors = np.linalg.eigh(gram)
-    root = (vectors / np.sqrt(1 + values)[..., None, :]) @ vectors.swapaxes(-1, -2)
-    return root, np.log1p(values).sum(axis=-1)
+    roots, log_dets = np.empty(gram.shape), np.zeros(len(gram))
+    _inverse_roots(*eigh(gram), roots, log_dets)
+    return roots, log_dets
+
+
+@compiled
+def _inverse_roots(
+    values: FloatArray, vectors: FloatArray, roots: FloatArray, log_dets: FloatArray
+) -> None:
+    for g in range(len(values)):
+        for k in range(values.shape[1]):
+            log_dets[g] += math.log1p(values[g, k])
+            values[g, k] = 1.0 / math.sqrt(1.0 + values[g, k])
+        for i in range(values.shape[1]):
+            for j in range(i + 1):
+                entry = 0.0
+                for k in range(values.shape[1]):
+                    entry += vectors[g, i, k] * values[g, k] * vectors[g, j, k]
+                roots[g, i, j] = roots[g, j, i] = entry
 
 
 @np.errstate(all="ignore")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._jit import compiled
+from ..._jit import compiled, subroutine
 from ..._types import FloatArray
 from .. import records as R
-from ..matrices import divide, dot, multiply
+from ..matrices import add_multiple, divide, dot, multiply
 from ..records import Components, Factors, Rules, Sums
 from ..steps import damped_count, shape_after_move
 from .algebra import factor_step, scaled
@@ -22,18 +22,45 @@ def scatter_products(
     pairs: list[tuple[FloatArray, FloatArray]],
 ) -> FloatArray:
     """[diag S; BS], where S = by_sums Σ zw (rr′ + R) + by_Sigma Σ + the sum of ab′ over `pairs`."""
-    B, loadings = factors.precision[:, 1:], Sigma[:, 1:]
-    by_sums, by_Sigma = by_sums[:, None, None], by_Sigma[:, None, None]
-    floor = sums.matrices[:, R.PILE_RR, :1] + sums.scalars[:, R.W, None, None] * rules.floor
-    base = by_sums * floor + by_Sigma * Sigma[:, :1]
-    out = by_sums * sums.matrices[:, R.W_RR]
-    out[:, :1] += base + sum(a * b for a, b in pairs)[:, None]  # type: ignore[index]
-    if B.size:
-        left = np.concatenate([by_Sigma * loadings, *(a[:, None] for a, _ in pairs)], axis=1)
-        right = np.concatenate([loadings, *(b[:, None] for _, b in pairs)], axis=1)
-        out[:, 0] += by_Sigma[:, 0] * np.square(loadings).sum(axis=1)
-        out[:, 1:] += B * base + B @ left.swapaxes(1, 2) @ right
-    return np.asarray(out)
+    out, both = np.empty(Sigma.shape), np.array(pairs)
+    _scatter_products(Sigma, factors.precision, sums, rules.floor, by_sums, by_Sigma, both, out)
+    return out
+
+
+@compiled
+def _scatter_products(
+    Sigma: FloatArray,
+    precision: FloatArray,
+    sums: Sums,
+    floor: FloatArray,
+    by_sums: FloatArray,
+    by_Sigma: FloatArray,
+    pairs: FloatArray,
+    out: FloatArray,
+) -> None:
+    size, rows, dim = Sigma.shape
+    for g in range(size):
+        matrices, B = sums.matrices[g], precision[g]
+        for j in range(dim):
+            blur = matrices[R.PILE_RR, 0, j] + sums.scalars[g, R.W] * floor[0, j]
+            base = by_sums[g] * blur + by_Sigma[g] * Sigma[g, 0, j]
+            for k in range(rows):
+                out[g, k, j] = by_sums[g] * matrices[R.W_RR, k, j] + (B[k, j] if k else 1.0) * base
+        for k in range(1, rows):
+            _add_outer(by_Sigma[g], Sigma[g, k], Sigma[g, k], B, out[g])
+        for k in range(len(pairs)):
+            _add_outer(1.0, pairs[k, 0, g], pairs[k, 1, g], B, out[g])
+
+
+@subroutine
+def _add_outer(
+    factor: float, a: FloatArray, b: FloatArray, precision: FloatArray, out: FloatArray
+) -> None:
+    """Add [diag S; BS] for S = factor·ab′."""
+    for j in range(len(a)):
+        out[0, j] += factor * a[j] * b[j]
+    for k in range(1, len(out)):
+        add_multiple(factor * dot(precision[k], a), b, out[k])
 
 
 @np.errstate(all="ignore")
