@@ -42,7 +42,9 @@ def criteria(fit: Fit, dim: int, n_rows: float) -> dict[str, float]:
 
 def score(fit: Fit, criterion: str, dim: int, n_rows: float) -> float:
     """What a search minimises: the criterion, without what equal values add to the likelihood."""
-    return criteria(fit, dim, n_rows)[criterion] + 2 * fit.tie_reward * (criterion != "auto")
+    if (dim, n_rows) not in fit.scores:
+        fit.scores[dim, n_rows] = criteria(fit, dim, n_rows)
+    return fit.scores[dim, n_rows][criterion] + 2 * fit.tie_reward * (criterion != "auto")
 
 
 def _for_groups(fit: Fit, n_parameters: int, n_rows: float) -> float:

@@ -42,6 +42,8 @@ class Fit:
     ties: Ties | None = None
     tie_reward: float = 0.0
     certainty: float = math.nan
+    # The criteria, by the size of the table. A search asks for a fit's score some twenty times.
+    scores: dict[tuple[int, float], dict[str, float]] = field(default_factory=dict, init=False)
 
     @property
     def ok(self) -> bool:
