@@ -12,6 +12,7 @@ from .neighbours import nearest_rows
 SMALLEST_GROUP = 5  # This many rows that agree are a group, and fewer are strays.
 ISOLATION = 4.0  # An outlier's neighbours are this many times as far as those of nine rows in ten.
 _PROBES = 1_000
+_CONTRAST = 3.0  # Groups are this many times as dense as clutter. Chance alone gives about 2.
 
 
 def robust_spread(x: FloatArray) -> FloatArray:
@@ -57,10 +58,14 @@ def clutter(x: FloatArray) -> BoolArray:
         count = min(count, *(np.count_nonzero(p_values <= t) / t for t in (0.2, 0.35, 0.5)))
     if count < max(20, 0.025 * n_rows):
         return none
-    if count > n_rows / 2:
-        # Nearly all is even, so only rows far denser than any random point can be groups.
-        is_dense = own[:, -1] < 0.8 * reference[_PROBES // 100]
-        return ~is_dense if np.count_nonzero(is_dense) >= max(15, 0.01 * n_rows) else none
     # Rows are taken, sparsest first, while a third of them are expected to be clutter.
     ascending, taken = np.sort(p_values), np.arange(1, n_rows + 1)
-    return p_values <= ascending[np.argmax(3 * np.minimum(taken, count * ascending) - taken)]
+    is_taken = p_values <= ascending[np.argmax(3 * np.minimum(taken, count * ascending) - taken)]
+    if is_taken.mean() < 0.8:
+        sparse, dense = (np.median(own[rows, -1]) for rows in (is_taken, ~is_taken))
+        if sparse > _CONTRAST ** (1 / dim) * dense:
+            return is_taken
+    # If nearly all is even, only rows far denser than any random point can be groups.
+    is_dense = own[:, -1] < 0.8 * reference[_PROBES // 100]
+    has_groups = count > n_rows / 2 and np.count_nonzero(is_dense) >= max(15, 0.01 * n_rows)
+    return ~is_dense if has_groups else none
