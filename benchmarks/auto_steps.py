@@ -56,6 +56,7 @@ WITHOUT: dict[str, list[tuple[Any, str, Any]]] = {
     "dips in the vote": rules(depth=0),
     "recurrence in the vote": rules(recurrence=0),
     "cut edges in the vote": rules(cut=0),
+    "the plain mixture": [(search, "explaining_mixture", lambda *_: None)],
     "the test for one group": [(search, "evidence_of_groups", lambda *_: 9.0)],
 }
 GRID = [vote.Rule(*w) for w in product((1.5, 3, 6), (1.25, 2.5, 5), (-11, -22, -44))]
@@ -89,6 +90,9 @@ def steps(real: dict[str, list[Table]], options: argparse.Namespace) -> None:
         "those with 20 idle columns": [with_idle_columns(*each) for each in real["paper's sets"]],
         "shapes": [
             shortened(*shapes.table(*case), 1_000) for case in product(shapes.SHAPES, (100, 103))
+        ],
+        "paper's designs": [
+            design(seed)[:2] for design, seed in product([*simulations.PAPER.values()][:3], SEEDS)
         ],
         "one population": [
             (simulations.population(kind, 500, seed), np.zeros(500, int))

@@ -28,6 +28,7 @@ from mspe_dist._engine import Point, records
 from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 from .agreement import overlaps
+from .plain_mixture import rows_for_a_shape
 
 _PARTS = (2, 3, 4, 6, 9, 13, 19, 28)
 _WORTH_A_PART = 0.1  # The log-likelihood for each cell that several laws must add, beyond BIC's.
@@ -194,7 +195,7 @@ class _Components:
     def _bent(self, normal: PowerExponentialGEM, point: Point) -> tuple[PowerExponentialGEM, Point]:
         """With fitted tails, and then skewness, for each component whose rows pay for them."""
         z, dim = normal.memberships(point), self.data.rows.dim
-        can = z.sum(axis=1) >= 3 * dim + 10
+        can = z.sum(axis=1) >= rows_for_a_shape(dim)
         if not can.any():
             return normal, point
         gems = normal, self._gem(can & False, can), self._gem(can, can)

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixtures._families.hyperbolic.family import Student
-from mixtures._gem.e_step import LOG_LIKELIHOOD
-from mixtures._gem.groups import Groups
 from mixtures._preprocessing.working_table import WorkingTable
 from mixtures._starts.gaussian import GaussianFit, GaussianRuns
 from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
 from .distances import FEW, Space
+from .plain_mixture import PlainFit, merit
 from .vote import DEEP
 
 _FLAT_SHAPES, _RATES = (2.0, 5.0), (-0.5, -0.3, -0.15, 0.15, 0.3, 0.5)
@@ -23,9 +21,16 @@ _FEWEST_ROWS = 7  # Fewer cannot show that they are not one group.
 
 
 def evidence_of_groups(
-    table: WorkingTable, space: Space, fits: Sequence[GaussianFit], z: float
+    table: WorkingTable,
+    space: Space,
+    fits: Sequence[GaussianFit],
+    z: float,
+    explaining: PlainFit | None,
 ) -> float:
-    """Above 1, groups are shown: by a deep dip, or by a mixture that beats any one population."""
+    """Above 1, groups are shown: by a deep dip, or by a mixture that beats any one population.
+
+    A mixture that is `explaining` the table gains nothing from a misfit, so a small lead will do.
+    """
     runs = space.runs
     if not runs.dim:
         can_show = len(table.categories.used) and runs.n_rows >= _FEWEST_ROWS
@@ -33,15 +38,19 @@ def evidence_of_groups(
     # Copies of a row deepen the dips that chance leaves: a design effect, from 1 to 2.
     z /= np.sqrt(2 - table.sample.n_distinct / len(table.sample.rows))
     evidence = z / DEPTHS[runs.dim <= FEW or _is_spherical(table.measurements.forms[0], runs.x)]
-    if evidence < 2 and runs.n_rows >= _FEWEST_ROWS:
-        evidence = max(evidence, _advantage(runs, fits) / (_ADVANTAGE * runs.n_rows + _CHANCE))
+    if explaining is not None:
+        if explaining.size > 1:
+            evidence = max(evidence, (merit(explaining) - _one_population(runs, fits[0])) / _CHANCE)
+    elif evidence < 2 and runs.n_rows >= _FEWEST_ROWS:
+        best = max((merit(fit) for fit in fits if fit.size > 1), default=-np.inf)
+        advantage = best - _one_population(runs, fits[0])
+        evidence = max(evidence, advantage / (_ADVANTAGE * runs.n_rows + _CHANCE))
     return float(evidence)
 
 
 def _by_latent_classes(fits: Sequence[GaussianFit]) -> float:
     """Categories part the rows by themselves, so their dips show nothing. Their dependence does."""
-    merits = [fit.log_likelihood - fit.n_parameters for fit in fits]
-    return max(np.subtract(merits, merits[0])) / (2 * _CHANCE)
+    return (max(map(merit, fits)) - merit(fits[0])) / (2 * _CHANCE)
 
 
 def _is_spherical(columns: FloatArray, axes: FloatArray) -> bool:
@@ -50,38 +59,26 @@ def _is_spherical(columns: FloatArray, axes: FloatArray) -> bool:
     return bool(np.linalg.eigvalsh(axes.T @ axes / len(axes))[-1] < 1.1 * edge)
 
 
-def _advantage(runs: GaussianRuns, fits: Sequence[GaussianFit]) -> float:
-    """The best mixture's log-likelihood less the best single population's, each at Akaike's price.
+def _one_population(runs: GaussianRuns, full: GaussianFit) -> float:
+    """The best single population's `merit`. `full` is the normal law.
 
     A population may be normal, heavy-tailed, flat-topped, bent or skewed. A mixture beats the
     normal law on any of those, so beating the normal law alone says nothing of groups.
     """
-
-    def merit(fit: GaussianFit) -> float:
-        return fit.log_likelihood - fit.n_parameters
-
-    full = fits[0]
     variances, axes = np.linalg.eigh(full.covariances[0])
     scores = runs.x @ (axes / np.sqrt(variances))
     # Directions that the floor fills hold no shape, so a radius leaves them out.
     is_filled = (variances > 2 * runs.floor @ axes**2) | (variances == variances.max())
+    # Light tails with a matrix of their own would fit any few rows, so `_flat_gain` has those.
+    tailed = PlainFit.of(runs, np.zeros(runs.n_rows, dtype=np.int64), False)
     gains = (
-        _heavy_gain(runs, full) - 1,
+        merit(tailed) - merit(full) if tailed.beta[0] < 1 else 0,
         _flat_gain(scores[:, is_filled]) - 1,
         sum(max(_flat_gain(c[:, None]) - 3, 0) for c in axes @ scores.T),
         _bent_gain(runs) - (runs.dim - 1),
         _skewed_gain(runs),
     )
-    best = max((merit(fit) for fit in fits if fit.size > 1), default=-np.inf)
-    return best - merit(full) - max(gains)
-
-
-def _heavy_gain(runs: GaussianRuns, normal: GaussianFit) -> float:
-    """What Student's t with the structure of `normal` adds to its log-likelihood."""
-    gem = Student(False).gem(runs.data, runs.data.rows, normal.structure, 1)
-    run = gem.start_run(gem.starts_from(Groups(runs.x, np.ones((1, runs.n_rows)), runs.data))[0])
-    assert run is not None
-    return float(run.run(0.1, 12).state.totals[LOG_LIKELIHOOD]) - normal.log_likelihood
+    return merit(full) + max(gains)
 
 
 def _flat_gain(white: FloatArray) -> float:

@@ -25,6 +25,7 @@ from .distances import FEW, Space
 from .graph import Graph, islands
 from .hinted_vote import Pool
 from .one_group import evidence_of_groups
+from .plain_mixture import PlainFit, explaining_mixture
 from .questions import Questions
 from .vote import Proposals
 
@@ -60,7 +61,8 @@ class Search:
         self.evidence = 0.0
         if len(proposals.labels):
             z = softmax(proposals.log_odds(by_shapes=True)) @ proposals.evidence.deepest
-            self.evidence = evidence_of_groups(self.table, space, mixtures, z)
+            explaining = self._explaining(mixtures)
+            self.evidence = evidence_of_groups(self.table, space, mixtures, z, explaining)
         proposals.release()
 
     def _sources(self, mixtures: list[GaussianFit]) -> Iterator[Iterable[IntArray]]:
@@ -90,6 +92,15 @@ class Search:
                 yield propose.of_size(space, size)
                 odds = Ranking(proposals, proposals.log_odds(), sizes=[size]).odds
                 yield [propose.consensus(proposals.labels, odds, size)]
+
+    def _explaining(self, mixtures: list[GaussianFit]) -> PlainFit | None:
+        """A plain mixture that explains the table, if any. Its clusters then lead the vote."""
+        if self.space.discrete:
+            return None
+        starts = {size: self.proposals.labels[at] for size, at in self._unasked().best.items()}
+        if (fit := explaining_mixture(self.space.runs, mixtures, starts)) is not None:
+            self.proposals.favoured = self.proposals.add([fit.memberships.argmax(axis=0)])
+        return fit
 
     def _islands(self) -> IntArray:
         labels = max(islands(self.graphs[0].x), islands(self.space.runs.x), key=np.max)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, softmax
+from scipy.special import entr, logsumexp, softmax
 
 from mixtures._input.limits import MAX_COMPONENTS
 from mspe_dist._types import FloatArray, IntArray
@@ -56,6 +56,7 @@ class Proposals:
     """Distinct partitions of the rows, (m, n), with the `evidence` for each.
 
     `counts` says how often each was proposed, and `agreement` has every pair's adjusted Rand index.
+    One that is `favoured` weighs as much as all together, even under the flatter odds.
     """
 
     def __init__(self, space: Space, graphs: Sequence[Graph]) -> None:
@@ -68,6 +69,7 @@ class Proposals:
         self.labels = np.empty((0, len(x)), dtype=np.int64)
         self.evidence = Evidence(*np.empty((len(Evidence._fields), 0)))
         self.counts, self.agreement = np.empty(0), np.empty((0, 0))
+        self.favoured: list[int] = []
         self._places: dict[bytes, int] = {}
 
     @property
@@ -123,6 +125,8 @@ class Proposals:
     def log_odds(self, by_shapes: bool | None = None) -> FloatArray:
         """The measurements and the categories vote in proportion to their numbers."""
         log_odds, share = self._by_measurements(by_shapes), self._space.discrete
+        if self.favoured:
+            log_odds[self.favoured] = logsumexp(FLATTER * log_odds) / FLATTER
         if not (share and len(log_odds)):
             return log_odds
         utility = self.evidence.utility / max(np.abs(self.evidence.utility).max(), 1e-3)

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from sklearn.datasets import make_circles
 from sklearn.metrics import adjusted_rand_score
 
-from mixtures import AutoMixture, load
+from mixtures import AutoMixture, Mixture, load
 from mspe_dist import FitWarning, mspe
 
 # MSPE_VARIANTS=12 runs every test here on that many tables.
@@ -66,6 +66,35 @@ def test_plain_groups_stay_apart_in_uniform_noise(seed):
     rng, groups = np.random.default_rng(seed), np.arange(800) % 4
     x = rng.normal(6 * np.c_[groups % 2, groups // 2])
     assert_found(np.r_[groups, np.full(90, -1)], np.vstack([x, rng.uniform(-12, 18, (90, 2))]))
+
+
+def test_groups_are_found_in_clutter_that_outnumbers_them(seed):
+    rng, groups = np.random.default_rng(seed), np.arange(360) % 3
+    x = rng.normal(np.array([[0.2, 0.3], [0.5, 0.8], [0.8, 0.4]])[groups], 0.03)
+    x = np.vstack([x, rng.random((540, 2))])
+    model = assert_found(np.r_[groups, np.full(540, -1)], x, bar=0.75)
+    assert np.mean(model.labels_[360:] == -1) > 0.6
+
+
+@pytest.mark.parametrize("shear", [0.1, 0.15, 0.2])
+def test_an_even_population_that_nearly_fills_its_box_is_not_clutter(seed, shear):
+    x = np.random.default_rng(seed).random((300, 2)) @ [[1, shear], [shear, 1]]
+    assert np.mean(AutoMixture(random_state=0).fit(x).labels_ == -1) < 0.1
+
+
+@pytest.mark.parametrize("design", ["flat", "skewed"])
+def test_overlapping_groups_of_the_model_are_parted_nearly_as_by_bayes_rule(seed, design):
+    flat = [mspe([0, 0], 1, 2, [0, 0]), mspe([2, 0], 1, 5, [0, 0])]
+    skewed = [mspe([0, 0], 1, 0.9, [-8, 2]), mspe([0.5, 0], 1, 1.5, [8, 2])]
+    truth = Mixture(flat if design == "flat" else skewed, [0.45, 0.55])
+    x, groups = truth.draw(450, np.random.default_rng(seed))
+    model = assert_found(groups, x, adjusted_rand_score(groups, truth.predict(x)) - 0.1)
+    assert model.n_clusters_ == 2
+
+
+def test_a_population_that_is_both_skewed_and_heavy_tailed_stays_whole(seed):
+    x = mspe(np.zeros(3), 1, 0.45, [3, -2, 1]).rvs(600, random_state=seed)
+    assert AutoMixture(random_state=0).fit(x).n_clusters_ == 1
 
 
 @pytest.mark.parametrize(("shape", "size"), [((12, 10), 15), ((20, 20), 6)])
