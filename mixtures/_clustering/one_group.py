@@ -10,7 +10,7 @@ from mspe_dist._normaliser import log_normaliser
 from mspe_dist._types import FloatArray
 
 from .distances import FEW, Space
-from .plain_mixture import PlainFit, merit
+from .plain_mixture import PlainFit, are_wide, merit
 from .vote import DEEP
 
 _FLAT_SHAPES, _RATES = (2.0, 5.0), (-0.5, -0.3, -0.15, 0.15, 0.3, 0.5)
@@ -67,13 +67,12 @@ def _one_population(runs: GaussianRuns, full: GaussianFit) -> float:
     """
     variances, axes = np.linalg.eigh(full.covariances[0])
     scores = runs.x @ (axes / np.sqrt(variances))
-    # Directions that the floor fills hold no shape, so a radius leaves them out.
-    is_filled = (variances > 2 * runs.floor @ axes**2) | (variances == variances.max())
     # Light tails with a matrix of their own would fit any few rows, so `_flat_gain` has those.
     tailed = PlainFit.of(runs, np.zeros(runs.n_rows, dtype=np.int64), False)
     gains = (
         merit(tailed) - merit(full) if tailed.beta[0] < 1 else 0,
-        _flat_gain(scores[:, is_filled]) - 1,
+        # Directions that the floor fills hold no shape, so a radius leaves them out.
+        _flat_gain(scores[:, are_wide(runs, variances, axes)]) - 1,
         sum(max(_flat_gain(c[:, None]) - 3, 0) for c in axes @ scores.T),
         _bent_gain(runs) - (runs.dim - 1),
         _skewed_gain(runs),

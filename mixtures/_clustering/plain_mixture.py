@@ -17,7 +17,7 @@ from mixtures._selection.criteria import bic
 from mixtures._starts.gaussian import GaussianFit, GaussianRuns
 from mixtures._starts.partitions import one_hot
 from mixtures.structures import EEE
-from mspe_dist._types import FloatArray, IntArray
+from mspe_dist._types import BoolArray, FloatArray, IntArray
 
 _MOST_CLUSTERS, _ITERATIONS = 5, 15
 # In log-likelihood for each row: the most that tails and skewness are expected to add to a
@@ -60,6 +60,11 @@ def rows_for_a_shape(dim: int) -> int:
     return 3 * dim + 10
 
 
+def are_wide(runs: GaussianRuns, variances: FloatArray, axes: FloatArray) -> BoolArray:
+    """Whether the rows, and not the floor, give each axis most of its variance."""
+    return (variances > 2 * runs.floor @ axes**2) | (variances == variances.max())
+
+
 def merit(fit: PlainFit | GaussianFit) -> float:
     """The log-likelihood at Akaike's price."""
     return fit.log_likelihood - fit.n_parameters
@@ -72,7 +77,9 @@ def explaining_mixture(
 
     It may have one component. `starts` has a partition for each count.
     """
-    if (most := min(runs.n_rows // rows_for_a_shape(runs.dim), _MOST_CLUSTERS + 1)) < 2:
+    most = min(runs.n_rows // rows_for_a_shape(runs.dim), _MOST_CLUSTERS + 1)
+    # On a thin sheet of rows, tails and skewness gain by fitting the floor.
+    if most < 2 or not are_wide(runs, *np.linalg.eigh(gaussians[0].covariances[0])).all():
         return None
     rival, whole = max(map(merit, gaussians)), np.zeros(runs.n_rows, dtype=np.int64)
     shared = (f for f in gaussians if f.size <= _MOST_CLUSTERS and f.structure.name == "EEE")

@@ -92,6 +92,15 @@ def test_overlapping_groups_of_the_model_are_parted_nearly_as_by_bayes_rule(seed
     assert model.n_clusters_ == 2
 
 
+@pytest.mark.parametrize("draw", [1001, 1002])
+def test_a_long_population_with_derived_columns_stays_whole(seed, draw):
+    height, weight = np.random.default_rng(draw + seed).normal(
+        [[170], [70]], [[10], [8]], (2, 3000)
+    )
+    x = np.c_[height, weight, weight / height**2, np.sqrt(height * weight)]
+    assert AutoMixture(random_state=0).fit(x).n_clusters_ == 1
+
+
 def test_a_population_that_is_both_skewed_and_heavy_tailed_stays_whole(seed):
     x = mspe(np.zeros(3), 1, 0.45, [3, -2, 1]).rvs(600, random_state=seed)
     assert AutoMixture(random_state=0).fit(x).n_clusters_ == 1
