@@ -4,15 +4,28 @@ LOWEST_PYTHON ?= python3.10
 LOWEST := build/lowest
 # These run a second time, with the indices of compiled code checked.
 COMPILED_TESTS := tests/mspe_dist/engine tests/mspe_dist/jit/test_compiler.py
+# These reach most of the compiled code. They run first, or every worker would compile it for itself.
+FIRST_TESTS := tests/benchmarks/test_awkward_tables.py
+# The workers fill the cores, so threads of BLAS would only wait for each other.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q
+# Python compiles the few modules that are imported, in far less time than pip takes for all.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-first test-indices test-lowest lint docs
 
 demo: .venv/.base
 	$(BIN)/python examples/demo.py
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -q
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q $(COMPILED_TESTS)
+	$(MAKE) --jobs 2 test-first test-indices
+	$(PYTEST) -n auto --maxprocesses 4 --ignore $(FIRST_TESTS)
+
+test-first: .venv/.dev
+	$(PYTEST) $(FIRST_TESTS)
+
+test-indices: .venv/.dev
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(COMPILED_TESTS)
 
 test-lowest: $(LOWEST)/.dev
 	$(LOWEST)/bin/python -m pytest -q $(PYTEST_FLAGS)
@@ -30,15 +43,15 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.base: pyproject.toml Makefile | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[plot]" pandas
+	$(INSTALL) --editable ".[plot]" pandas
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/.base
 
 .venv/.docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	$(INSTALL) --editable ".[docs]"
 	touch $@
 
 # Each "name>=version" of pyproject.toml becomes the constraint "name==version".
